@@ -1,0 +1,1 @@
+"""Private: from counts to copy-number calls."""

@@ -1,0 +1,1 @@
+"""Private: the files that rankscan reads and writes."""

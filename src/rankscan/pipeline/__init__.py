@@ -1,0 +1,1 @@
+"""Private: settings, the steps that the workflow runs, and its launcher."""

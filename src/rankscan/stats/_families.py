@@ -1,0 +1,40 @@
+"""Families of intervals to scan."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rankscan.stats._jit import Array
+
+
+@dataclass(frozen=True)
+class Family:
+    """Row i holds the intervals of ``lengths[i]`` that start at ``offsets[i] + k * strides[i]`` for k = 0, 1, ..."""
+
+    lengths: Array
+    strides: Array
+    offsets: Array
+
+    def sizes(self, n: int) -> Array:
+        """The number of intervals of each row that fit in a sequence of n values."""
+        return np.maximum((n - self.lengths - self.offsets) // self.strides + 1, 0)
+
+
+def every_start(lengths: Iterable[int]) -> Family:
+    """All intervals of the given lengths."""
+    rows = np.array(list(lengths), dtype=np.int64)
+    return Family(rows, np.ones_like(rows), np.zeros_like(rows))
+
+
+def dyadic(max_length: int, min_length: int = 2) -> Family:
+    """All intervals whose length is a power of two."""
+    return every_start(2**j for j in range(int(max_length).bit_length()) if 2**j >= min_length)
+
+
+def fine_grid(max_length: int, min_length: int = 2) -> Family:
+    """Four lengths per doubling, each moved in steps of an eighth of itself."""
+    steps = np.arange(4 * int(max_length).bit_length())
+    lengths = np.unique(np.rint(2 ** (steps / 4)).astype(np.int64))
+    lengths = lengths[(lengths >= min_length) & (lengths <= max_length)]
+    return Family(lengths, np.maximum(lengths // 8, 1), np.zeros_like(lengths))

@@ -1,0 +1,26 @@
+"""The robust segment identifier of Cai, Jeng and Li (2012)."""
+
+import numpy as np
+
+from rankscan.stats._families import Family
+from rankscan.stats._jit import Array
+from rankscan.stats._robust import robust_sd
+from rankscan.stats._scan import prefix_sums
+from rankscan.stats._selection import Selection, select
+
+
+def standardise_medians(medians: Array) -> Array:
+    """Bin medians are close to normal whatever the noise, so their own centre and scale standardise them."""
+    return (medians - np.median(medians)) / (robust_sd(medians) or 1.0)
+
+
+def rsi_threshold(observations: int) -> float:
+    """sqrt(2 log n), where n counts the observations before binning."""
+    return float(np.sqrt(2 * np.log(observations)))
+
+
+def select_from_medians(
+    medians: Array, observations: int, family: Family, sign: int, breaks: Array | None = None
+) -> Selection:
+    """RSI's segments, in units of bins, before merging."""
+    return select(prefix_sums(standardise_medians(medians)), family, rsi_threshold(observations), sign, breaks=breaks)

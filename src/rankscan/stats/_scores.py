@@ -1,0 +1,48 @@
+"""Ranks, and scores of ranks."""
+
+import numpy as np
+
+from rankscan.stats._jit import Array
+
+
+def random_ranks(values: Array, rng: np.random.Generator) -> Array:
+    """Ranks from 1 to n, with ties broken at random."""
+    shuffled = rng.permutation(len(values))
+    order = shuffled[np.argsort(values[shuffled], kind="stable")]
+    ranks = np.empty(len(values))
+    ranks[order] = np.arange(1, len(values) + 1)
+    return ranks
+
+
+def centred_ranks(n: int) -> Array:
+    """The ranks 1 to n, less their mean."""
+    return np.arange(n) - (n - 1) / 2
+
+
+def normal_scores(n: int) -> Array:
+    """Van der Waerden's scores of the ranks 1 to n."""
+    from scipy.special import ndtri
+
+    return ndtri(np.arange(1, n + 1) / (n + 1))
+
+
+def stratified_normal_scores(values: Array, key: Array, strata: int) -> Array:
+    """Normal scores of each value's rank among those of like key, in strata of equal size.
+
+    Ties go by position, so the caller must have broken them.
+    """
+    scores = np.empty(len(values), dtype=np.float32)
+    for members in np.array_split(_stable_order(key), strata):
+        scores[members[_stable_order(values[members])]] = normal_scores(len(members))
+    return scores
+
+
+def _stable_order(values: Array) -> Array:
+    """A stable argsort at single precision, by one plain sort of value and index packed together (far faster)."""
+    bits = np.ascontiguousarray(values, dtype=np.float32).view(np.int32)
+    packed = (bits ^ ((bits >> 31) & 0x7FFFFFFF)).astype(np.int64)
+    packed <<= 32
+    packed |= np.arange(len(values), dtype=np.uint32)
+    packed.sort()
+    packed &= 0xFFFFFFFF
+    return packed

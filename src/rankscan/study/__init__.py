@@ -1,0 +1,1 @@
+"""Private: simulation, and the experiments of the paper."""
