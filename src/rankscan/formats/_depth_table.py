@@ -1,0 +1,211 @@
+"""Reading binned depth: mosdepth regions, bedGraph, fixedStep wig and the output of ``rankscan depth``."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rankscan._errors import InputError
+from rankscan.formats._genome import LONGEST_CONTIG, MOST_CONTIGS, Grid
+from rankscan.formats._intervals import Interval, read_intervals
+from rankscan.formats._text import MISSING, find_column, open_bytes, parse_number, read_lines, require_readable
+from rankscan.stats._jit import Array
+
+_DEPTH_HEADINGS = ("depth", "count", "counts", "coverage", "meandepth", "mean", "reads", "value")
+_NARROWEST_BIN = 50
+_RESAMPLED_BIN = 200
+_LARGEST_DEPTH = 1e12
+_Row = tuple[int, str, int, int, float]
+
+
+class _Rows(NamedTuple):
+    names: list[str]
+    lines: Array
+    contigs: Array
+    starts: Array
+    ends: Array
+    values: Array
+
+
+def sample_columns(path: Path) -> list[str]:
+    """The headings of a table with one column per sample, or nothing for a table of one sample."""
+    first = None if _is_wig(path) else next(read_intervals(path), None)
+    columns = [] if first is None else [name for name in first.headings if name]
+    if first is None or len(columns) < 2 or find_column(columns, _DEPTH_HEADINGS) is not None:
+        return []
+    numeric = [name for name, cell in zip(first.headings, first.cells, strict=False) if name and _is_value(cell)]
+    return [require_readable(path, first.line - 1, name) for name in numeric] if len(numeric) > 1 else []
+
+
+def check_start(path: Path, column: str | None) -> None:
+    """Read the first rows, to find most faults before the long work."""
+    if not list(islice(_parse(path, column), 1000)):
+        raise _no_rows(path)
+
+
+def read_depth_table(path: Path, column: str | None = None) -> tuple[Grid, Array]:
+    """The table on a regular grid, with NaN where it gives no value."""
+    rows = _read_plain(path) or _collect(path, _parse(path, column))
+    rows = _in_order(path, rows)
+    lengths = np.zeros(len(rows.names), dtype=np.int64)
+    np.maximum.at(lengths, rows.contigs, rows.ends)
+    widths = rows.ends - rows.starts
+    inner = widths[rows.ends < lengths[rows.contigs]]
+    sizes, frequencies = np.unique(inner if len(inner) else widths.max(), return_counts=True)
+    width = int(sizes[frequencies.argmax()])
+    if not (sizes % sizes[0]).any():  # bedGraph joins equal neighbours
+        width = int(sizes[0])
+    grid = Grid(rows.names, lengths, width if width >= _NARROWEST_BIN else _RESAMPLED_BIN)
+    grid.check_size(path)
+    if widths.max() <= grid.width == width and not (rows.starts % width).any():
+        values = np.full(grid.size, np.nan, dtype=np.float32)
+        values[grid.offsets[rows.contigs] + rows.starts // width] = rows.values
+        return grid, values
+    return grid, _resample(rows, grid)
+
+
+def _no_rows(path: Path) -> InputError:
+    return InputError(path, "it holds no rows of depth", "Give a BAM, a CRAM, or a table of chrom, start, end, depth.")
+
+
+def _read_plain(path: Path) -> _Rows | None:
+    """The common case, four clean tab-separated columns, read ten times as fast. Anything else gives None."""
+    with open_bytes(path) as stream:
+        if path.stat().st_size < 500_000 or not re.match(rb"\w[\w.*:-]*\t\d+\t\d+\t[\d.]+\n", stream.readline(1000)):
+            return None
+        import pandas as pd
+
+        stream.seek(0)
+        types = {0: "category", 1: "int64", 2: "int64", 3: "float32"}
+        with suppress(ValueError, OverflowError):
+            table = pd.read_csv(stream, sep="\t", header=None, dtype=types, na_filter=False, skip_blank_lines=False)  # type: ignore[arg-type]
+            starts, ends, values = (table[column].to_numpy() for column in (1, 2, 3))
+            used = pd.unique(table[0].cat.codes.to_numpy())
+            names = list(table[0].cat.categories[used])
+            in_range = (starts >= 0) & (starts < ends) & (ends <= LONGEST_CONTIG) & (values >= 0)
+            plain = all(re.fullmatch(r"\w[\w.*:-]*", name) for name in names) and len(names) <= MOST_CONTIGS
+            if table.shape[1] == 4 and plain and in_range.all() and values.max() <= _LARGEST_DEPTH:
+                contigs = np.argsort(used).astype(np.int32)[table[0].cat.codes.to_numpy()]
+                lines = np.arange(1, len(table) + 1, dtype=np.int32)
+                return _Rows(names, lines, contigs, starts.astype(np.int32), ends.astype(np.int32), values)
+    return None
+
+
+def _parse(path: Path, column: str | None) -> Iterator[_Row]:
+    if _is_wig(path):
+        yield from _parse_wig(path)
+        return
+    index = None
+    for row in read_intervals(path):
+        index = _value_column(path, row, column) if index is None else index
+        if index >= len(row.cells):
+            raise InputError(path, "the row has no depth", "Give one, or NA.", row.line)
+        if not row.headings and any(row.cells[index + 1 :]):
+            raise InputError(path, "the row has more cells than the first", "Correct the line.", row.line)
+        if row.end > row.start:
+            yield row.line, row.contig, row.start, row.end, _value(path, row.line, row.cells[index])
+
+
+def _value_column(path: Path, row: Interval, column: str | None) -> int:
+    if column is not None:
+        if column not in row.headings:
+            raise InputError(path, f"it has no column {column!r}", f"Choose from: {', '.join(row.headings)}.")
+        return row.headings.index(column)
+    if (named := find_column(row.headings, _DEPTH_HEADINGS)) is not None:
+        return named
+    numeric = [index for index, cell in enumerate(row.cells) if cell and _is_value(cell) and cell != "."]
+    if len(numeric) > 1:
+        fix = "Add a header line that names the column 'depth', or names each sample."
+        raise InputError(path, "more than one column could be the depth", fix, row.line)
+    return numeric[0] if numeric else 0
+
+
+def _is_value(cell: str) -> bool:
+    return cell.lower() in MISSING or parse_number(cell) is not None
+
+
+def _value(path: Path, line: int, cell: str) -> float:
+    if cell.lower() in MISSING:
+        return np.nan
+    value = parse_number(cell)
+    if value is None or not 0 <= value <= _LARGEST_DEPTH:
+        raise InputError(
+            path, f"{cell[:40]!a} is not a depth", "Give a number of 0 or more (no logarithm), or NA.", line
+        )
+    return value
+
+
+def _is_wig(path: Path) -> bool:
+    return any(
+        text.strip().lower().startswith(("fixedstep", "variablestep")) for _, text in islice(read_lines(path), 30)
+    )
+
+
+def _parse_wig(path: Path) -> Iterator[_Row]:
+    contig, start, step, span = "", 0, 0, 0
+    for line, text in read_lines(path):
+        words = text.split()
+        if not words or words[0].startswith("#") or words[0].lower() in ("track", "browser"):
+            continue
+        if words[0].lower() in ("fixedstep", "variablestep") or not contig:
+            fields = {key.lower(): value for key, _, value in (word.partition("=") for word in words[1:])}
+            numbers = [fields.get("start", ""), fields.get("step", ""), fields.get("span", fields.get("step", ""))]
+            if not fields.get("chrom") or not all(re.fullmatch(r"[1-9][0-9]{0,9}", number) for number in numbers):
+                fix = "Write it as: fixedStep chrom=1 start=1 step=1000, or convert the file to bedGraph."
+                raise InputError(path, "this is not a whole fixedStep line", fix, line)
+            contig = require_readable(path, line, fields["chrom"])
+            start, step, span = int(numbers[0]) - 1, int(numbers[1]), int(numbers[2])
+        elif start + span > LONGEST_CONTIG:
+            raise InputError(path, f"the contig runs past the limit of {LONGEST_CONTIG:,} bp", "Check the step.", line)
+        else:
+            yield line, contig, start, start + span, _value(path, line, text.strip())
+            start += step
+
+
+def _collect(path: Path, rows: Iterator[_Row]) -> _Rows:
+    names: dict[str, int] = {}
+    numbers, values = array("i"), array("f")
+    for line, contig, start, end, value in rows:
+        numbers.extend((line, names.setdefault(contig, len(names)), start, end))
+        values.append(value)
+        if len(names) > MOST_CONTIGS:
+            raise InputError(path, f"it has over {MOST_CONTIGS:,} contigs", "Keep only the large ones.", line)
+    if not names:
+        raise _no_rows(path)
+    lines, contigs, starts, ends = np.frombuffer(numbers, np.int32).reshape(-1, 4).T
+    return _Rows(list(names), lines, contigs, starts, ends, np.frombuffer(values, np.float32))
+
+
+def _in_order(path: Path, rows: _Rows) -> _Rows:
+    """Sort, with contigs in natural order, so that the order of the rows changes nothing."""
+    names = sorted(rows.names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) + " " + name)
+    places = {name: place for place, name in enumerate(names)}
+    contigs = np.array([places[name] for name in rows.names], dtype=np.int32)[rows.contigs]
+    order = np.argsort((contigs.astype(np.int64) << 32) | rows.starts, kind="stable")
+    rows = _Rows(names, *(column[order] for column in (rows.lines, contigs, *rows[3:])))
+    clashes = np.flatnonzero((rows.contigs[1:] == rows.contigs[:-1]) & (rows.starts[1:] < rows.ends[:-1]))
+    if len(clashes):
+        first, second = sorted(rows.lines[clashes[0] : clashes[0] + 2])
+        raise InputError(path, f"the bin overlaps the one on line {first}", "Give each position once.", int(second))
+    return rows
+
+
+def _resample(rows: _Rows, grid: Grid) -> Array:
+    """The mean in each bin, where the rows give a value for at least half of it."""
+    known = ~np.isnan(rows.values)
+    origins = grid.offsets[rows.contigs] * grid.width
+    knots = np.column_stack([origins + rows.starts, origins + rows.ends]).ravel()
+    edges = np.arange(grid.size + 1) * grid.width
+
+    def integrate(heights: Array) -> Array:
+        totals = np.append(0, np.cumsum(heights.astype(np.float64) * (rows.ends - rows.starts)))
+        return np.diff(np.interp(edges, knots, np.repeat(totals, 2)[1:-1]))
+
+    covered = integrate(known)
+    means = integrate(np.where(known, rows.values, 0)) / np.maximum(covered, 1)
+    return np.where(2 * covered >= grid.widths(), means.round(4), np.nan).astype(np.float32)

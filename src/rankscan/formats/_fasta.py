@@ -1,0 +1,153 @@
+"""A reference FASTA: its contigs, checksums, GC and gaps, computed once and cached by content."""
+
+import hashlib
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import deflate
+import numpy as np
+
+from rankscan._cache import cache_folder
+from rankscan._errors import InputError
+from rankscan.formats import _store
+from rankscan.formats._bgzf import EOF_BLOCK
+from rankscan.formats._genome import LONGEST_CONTIG, Grid, match_names, some_names
+from rankscan.formats._text import open_bytes
+from rankscan.stats._jit import Array, kernel
+
+_CELL = 50
+_STRETCH = 100_000 * _CELL
+_KIND = "reference"
+
+
+class Reference:
+    """The stored summary of a FASTA file, which also stands in for its index: none is written beside it."""
+
+    def __init__(self, fasta: Path, summary: Path) -> None:
+        self.path = fasta
+        self.store = _store.Store(summary, _KIND)
+        self.grid = Grid.from_facts(self.store.facts["grid"])
+
+    def match(self, source: Path, names: Sequence[str], lengths: Array, slack: int | None = None) -> Array:
+        """Our index of each of a sample's contigs, or -1. With a slack, lengths are lower bounds, as in a table."""
+        matches = match_names(names, self.grid.names)
+        fix = "Give the reference that the reads were aligned to."
+        if (matches < 0).all():
+            cause = f"its contigs ({some_names(self.grid.names)}) are not those of {source} ({some_names(names)})"
+            raise InputError(self.path, cause, fix)
+        ours = self.grid.lengths[matches]
+        for contig in np.flatnonzero((matches >= 0) & (lengths != ours if slack is None else lengths > ours + slack)):
+            cause = (
+                f"it is the wrong reference: {self.grid.names[matches[contig]]} has {ours[contig]:,} bp, "
+                f"but {names[contig]} has {lengths[contig]:,} bp in {source}"
+            )
+            raise InputError(self.path, cause, fix)
+        return matches
+
+    @contextmanager
+    def indexed(self, renamed: Mapping[str, str] | None = None) -> Iterator[Path]:
+        """A temporary link to the FASTA with its index beside it, for htslib; contigs may get other names."""
+        rows = (line.split("\t", 1) for line in self.store["fai"].tobytes().decode().splitlines())
+        with _linked(self.path) as link:
+            Path(f"{link}.fai").write_text(
+                "".join(f"{(renamed or {}).get(name, name)}\t{rest}\n" for name, rest in rows)
+            )
+            if "gzi" in self.store:
+                Path(f"{link}.gzi").write_bytes(self.store["gzi"].tobytes())
+            yield link
+
+    def bases(self, places: Sequence[tuple[str, int]]) -> list[str]:
+        """The base at each contig and 0-based position; N where it is unknown."""
+        import pysam
+
+        matches = match_names([name for name, _ in places], self.grid.names)
+        with self.indexed() as link, pysam.FastaFile(str(link)) as fasta:
+            found = [
+                fasta.fetch(self.grid.names[match], position, position + 1).upper() if match >= 0 else "N"
+                for match, (_, position) in zip(matches, places, strict=True)
+            ]
+        return [base if base in ("A", "C", "G", "T") else "N" for base in found]
+
+
+def check_fasta(path: Path) -> None:
+    with open_bytes(path) as stream:
+        if not stream.read(1000).lstrip().startswith(b">"):
+            raise InputError(path, "it is not a FASTA file", "Give the reference that the reads were aligned to.")
+    with path.open("rb") as raw:
+        start = raw.read(16)
+        if start[:2] != b"\x1f\x8b":
+            return
+        if start[12:14] != b"BC":
+            raise InputError(path, "plain gzip allows no random access", "Unpack it with gunzip, or use bgzip.")
+        raw.seek(-min(len(EOF_BLOCK), path.stat().st_size), 2)
+        if raw.read() != EOF_BLOCK:
+            raise InputError(path, "it is truncated (no end-of-file block)", "Copy or make it again.")
+
+
+def load_reference(fasta: Path) -> Reference:
+    check_fasta(fasta)
+    summary = cache_folder() / "references" / f"{_content_key(fasta)}.v{_store.VERSION}.zip"
+    with suppress(InputError, OSError):
+        return Reference(fasta, summary)
+    _summarise(fasta, summary)
+    return Reference(fasta, summary)
+
+
+def _content_key(path: Path) -> str:
+    """A digest of the CRC of every megabyte: any change shows, at the speed of reading."""
+    digest, buffer = hashlib.sha256(), memoryview(bytearray(2**20))
+    with path.open("rb", buffering=0) as stream:
+        while size := stream.readinto(buffer):
+            digest.update(f"{size}:{deflate.crc32(buffer[:size])},".encode())
+    return digest.hexdigest()[:32]
+
+
+@contextmanager
+def _linked(fasta: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="rankscan-") as folder:
+        link = Path(folder) / "reference.fa"
+        link.symlink_to(fasta.absolute())
+        yield link
+
+
+def _summarise(fasta: Path, summary: Path) -> None:
+    import pysam
+
+    pysam.set_verbosity(0)
+    with _linked(fasta) as link:
+        try:
+            with pysam.FastaFile(str(link)) as sequences:
+                grid = Grid(list(sequences.references), np.array(sequences.lengths, dtype=np.int64), _CELL)
+                if grid.lengths.max(initial=0) > LONGEST_CONTIG:
+                    raise InputError(fasta, f"a contig is longer than the limit of {LONGEST_CONTIG:,} bp", "Split it.")
+                gc, unknown = np.zeros(grid.size, np.uint8), np.zeros(grid.size, np.uint8)
+                checksums = []
+                for name, length, offset in zip(grid.names, grid.lengths, grid.offsets, strict=False):
+                    md5 = hashlib.md5(usedforsecurity=False)
+                    for start in range(0, length, _STRETCH):
+                        bases = np.frombuffer(sequences.fetch(name, start, start + _STRETCH).encode(), np.uint8)
+                        first = offset + start // _CELL
+                        md5.update(_count_bases(bases[: length - start], gc[first:], unknown[first:]).data)
+                    checksums.append(md5.hexdigest())
+        except (OSError, ValueError) as error:
+            cause = "it is corrupt, or its lines are not all of one length"
+            raise InputError(fasta, cause, "Check it with `samtools faidx`, and copy or make it again.") from error
+        indexes = {index.suffix[1:]: np.fromfile(index, np.uint8) for index in link.parent.glob(f"{link.name}.*")}
+    _store.save(summary, _KIND, {"grid": grid.to_facts(), "md5": checksums}, {"gc": gc, "unknown": unknown, **indexes})
+
+
+@kernel
+def _count_bases(bases: Array, gc: Array, unknown: Array) -> Array:
+    """Count G or C, and letters other than ACGT, in each cell. Returns the bases in upper case."""
+    upper = np.empty(len(bases), np.uint8)
+    kinds = np.empty(len(bases), np.uint16)
+    for i in range(len(bases)):
+        base = upper[i] = bases[i] - 32 * ((bases[i] >= 97) & (bases[i] <= 122))
+        strong, weak = (base == 67) | (base == 71), (base == 65) | (base == 84)
+        kinds[i] = 1 if strong else 0 if weak else 256
+    for cell in range(-(-len(bases) // _CELL)):
+        total = kinds[cell * _CELL : (cell + 1) * _CELL].sum()
+        gc[cell], unknown[cell] = total & 255, total >> 8
+    return upper

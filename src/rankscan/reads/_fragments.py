@@ -1,0 +1,67 @@
+"""Count each fragment once, in the bin of its midpoint."""
+
+import numpy as np
+
+from rankscan.formats._genome import Grid
+from rankscan.stats._jit import Array, kernel
+
+AMBIGUOUS_BELOW = 10  # MAPQ
+_LONGEST_INSERT = 2000
+
+
+class FragmentCounter:
+    """A proper pair counts at its middle. Any other pair counts at the middle of its first read, or its mapped one."""
+
+    def __init__(self, grid: Grid, ambiguous_below: int = AMBIGUOUS_BELOW) -> None:
+        self._grid, self._ambiguous_below = grid, ambiguous_below
+        self.counts = np.zeros(grid.size, np.uint32)
+        self.ambiguous = np.zeros(grid.size, np.uint32)  # these are in ``counts`` too
+        self._inserts = np.zeros(_LONGEST_INSERT + 1, np.int64)
+        self._totals = np.zeros(2, np.int64)
+
+    def add(self, records: Array, data: Array) -> None:
+        layout = (self._grid.offsets, self._grid.lengths)
+        outputs = (self.counts, self.ambiguous, self._inserts, self._totals)
+        _count(records, *layout, self._grid.width, self._ambiguous_below, *outputs)
+
+    def library(self) -> dict[str, float]:
+        """How many reads and fragments there were, and how long."""
+        reads, bases = self._totals.tolist()
+        read_length = bases / max(reads, 1)
+        shares = np.cumsum(self._inserts) / max(self._inserts.sum(), 1)
+        paired = 4 * self._inserts.sum() > reads
+        typical, longest = np.searchsorted(shares, [0.5, 0.999]).tolist() if paired else (read_length, read_length)
+        return {"reads": reads, "read_length": read_length, "fragment_length": typical, "longest_fragment": longest}
+
+
+@kernel
+def _count(
+    records: Array,
+    offsets: Array,
+    lengths: Array,
+    width: int,
+    ambiguous_below: int,
+    counts: Array,
+    ambiguous: Array,
+    inserts: Array,
+    totals: Array,
+) -> None:
+    bases = 0
+    for i in range(len(records)):
+        read = records[i]
+        span, insert = read.end - read.start, np.int64(read.tlen)
+        bases += span
+        # Written without branches: which read of a pair comes next cannot be predicted.
+        mated = read.flag & 0x9 == 0x1
+        proper = mated & (read.flag & 0x2 != 0) & (read.mate_contig == read.contig)
+        proper &= (insert != 0) & (abs(insert) <= _LONGEST_INSERT)
+        counted = (proper & (insert > 0)) | ((not proper) & (not (mated & (read.flag & 0xC0 == 0x80))))
+        insert = max(insert, 0) * proper  # type: ignore[assignment]
+        midpoint = min(read.start + (insert if proper else span) // 2, lengths[read.contig] - 1)
+        where = offsets[read.contig] + np.uint32(midpoint) // np.uint32(width)
+        counts[where] += counted
+        inserts[insert] += insert > 0
+        if read.mapq < ambiguous_below:
+            ambiguous[where] += counted
+    totals[0] += len(records)
+    totals[1] += bases

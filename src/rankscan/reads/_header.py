@@ -1,0 +1,146 @@
+"""What kind of file an input is, and what its header says. Quick enough to run on every input before any work."""
+
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from rankscan._errors import InputError
+from rankscan.formats import _bgzf
+from rankscan.formats._bgzf import DamagedError
+from rankscan.formats._genome import LONGEST_CONTIG, MOST_CONTIGS, some_names
+from rankscan.formats._text import open_bytes, require_file
+from rankscan.stats._jit import Array
+
+Kind = Literal["BAM", "CRAM", "SAM", "table"]
+
+LARGEST_HEADER = 2**30
+_LONGEST_NAME = 10_000
+_CRAM_ENDINGS = (bytes.fromhex("010001000100ee63014b"), bytes.fromhex("0001000606010001000100"))  # versions 3, 2.1
+_SAM_START = re.compile(rb"@(HD|SQ|RG|PG|CO)\t")
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    lengths: Array
+    text: str
+
+    def lines(self, kind: str) -> Iterator[dict[str, str]]:
+        for line in re.findall(rf"^@{kind}\t([^\r\n\0]*)", self.text, re.MULTILINE):
+            yield {field[:2]: field[3:] for field in line.split("\t")}
+
+    def sample(self, path: Path) -> str | None:
+        samples = sorted({group["SM"] for group in self.lines("RG") if group.get("SM", "").strip()})
+        if len(samples) > 1:
+            fix = "Split it with `samtools split`, or give its read groups one SM with `samtools reheader`."
+            raise InputError(path, f"it holds {len(samples)} samples ({some_names(samples)})", fix)
+        return samples[0] if samples else None
+
+
+def damaged(path: Path, cause: object) -> InputError:
+    return InputError(path, str(cause), "Copy or make the file again.")
+
+
+def kind_of(path: Path) -> Kind:
+    """By content; the name only makes the message clearer."""
+    require_file(path)
+    if path.stat().st_size == 0:
+        raise damaged(path, "the file is empty")
+    with open_bytes(path) as stream:
+        start = stream.read(4)
+    if start == b"BAM\1":
+        return "BAM"
+    if start == b"CRAM":
+        return "CRAM"
+    if _SAM_START.match(start):
+        return "SAM"
+    if start[:1] in (b"@", b">"):
+        cause = f"it holds {'FASTQ reads' if start[:1] == b'@' else 'FASTA sequences'}, not alignments"
+        raise InputError(path, cause, "Align the reads first (with bwa or minimap2, say) and give the BAM file.")
+    if path.suffix.lower() in (".bam", ".cram", ".sam"):
+        raise damaged(path, f"it does not start as a {path.suffix[1:].upper()} file with a header does")
+    return "table"
+
+
+def read_header(path: Path, kind: Kind) -> Header:
+    try:
+        _check_ending(path, kind)
+        if kind == "BAM":
+            with path.open("rb") as stream:
+                header, _ = parse_bam_header(_bgzf.inflate(stream))
+        else:
+            header = _header_by_htslib(path)
+    except DamagedError as error:
+        raise damaged(path, error) from error
+    if not header.lengths.any():
+        raise InputError(path, "its header names no contigs, so the reads are not aligned", "Align them first.")
+    if len(set(header.names)) < len(header.names):
+        raise damaged(path, "its header names a contig twice")
+    if header.lengths.max() > LONGEST_CONTIG:
+        raise InputError(path, f"a contig is longer than the limit of {LONGEST_CONTIG:,} bp", "Split it.")
+    return header
+
+
+def _check_ending(path: Path, kind: Kind) -> None:
+    with path.open("rb") as stream:
+        start = stream.read(14)
+        stream.seek(max(path.stat().st_size - 64, 0))
+        ending = stream.read()
+    if kind == "BAM" and start[3:4] != b"\x04":
+        raise InputError(path, "it is not compressed in BGZF blocks", "Convert it with `samtools view -b`.")
+    if kind != "SAM" and not ending.endswith(_bgzf.EOF_BLOCK if kind == "BAM" else _CRAM_ENDINGS):
+        raise DamagedError("it is truncated (no end-of-file block)")
+
+
+def _header_by_htslib(path: Path) -> Header:
+    import pysam
+
+    pysam.set_verbosity(0)
+    try:
+        # Given a file and not a name, htslib neither looks for an index nor takes the name for a URL.
+        with path.open("rb") as stream, pysam.AlignmentFile(stream, check_sq=False) as alignments:
+            lengths = np.array(alignments.lengths, dtype=np.int64)
+            return Header(list(alignments.references), lengths, str(alignments.header))
+    except (OSError, ValueError) as error:
+        raise DamagedError(f"its header is corrupt ({error})") from error
+
+
+def parse_bam_header(chunks: Iterator[memoryview]) -> tuple[Header, memoryview]:
+    """Take the header off a BAM stream; also return what is left of the last chunk."""
+    rest = memoryview(b"")
+
+    def take(size: int) -> bytes:
+        nonlocal rest
+        taken = bytearray()  # grows with the data that are there, never by a stated length
+        while len(taken) + len(rest) < size:
+            taken += rest
+            if (chunk := next(chunks, None)) is None:
+                raise DamagedError("it ends inside its header")
+            rest = chunk
+        needed = size - len(taken)
+        taken += rest[:needed]
+        rest = rest[needed:]
+        return bytes(taken)
+
+    def take_number(what: str, limit: int) -> int:
+        (number,) = struct.unpack("<I", take(4))
+        if number > limit:
+            raise DamagedError(f"its header is corrupt or too large: {what} is {number:,}, and the limit is {limit:,}")
+        return number
+
+    if take(4) != b"BAM\1":
+        raise DamagedError("it does not start as a BAM file does")
+    text = take(take_number("the size of its text", LARGEST_HEADER)).decode(errors="replace")
+    names, lengths = [], []
+    for _ in range(take_number("the number of contigs", MOST_CONTIGS)):
+        name = take(take_number("the size of a contig's name", _LONGEST_NAME))
+        if not re.fullmatch(rb"[ -~]+\0", name):
+            raise DamagedError("a contig's name in its header is corrupt")
+        names.append(name[:-1].decode())
+        lengths.append(take_number("a contig's length", LONGEST_CONTIG))
+    return Header(names, np.array(lengths, dtype=np.int64), text), rest

@@ -1,0 +1,97 @@
+"""CRAM and SAM: htslib, in a process of its own, turns them into an uncompressed BAM stream for our walker."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from rankscan._errors import InputError
+from rankscan.formats._bgzf import DamagedError
+from rankscan.formats._fasta import Reference
+from rankscan.reads._header import Header
+
+# htslib's SAM_* bits: flag, contig, position, MAPQ, CIGAR, mate's contig and position, TLEN; and the tags.
+_PLACEMENT_FIELDS, _TAG_FIELD = 0x1FE, 0x800
+_SAMTOOLS = """
+import sys, pysam
+try:
+    pysam.view(*sys.argv[1:], catch_stdout=False)
+except pysam.SamtoolsError as error:
+    sys.exit(error.value)
+"""
+
+
+def no_reference(path: Path, header: Header) -> InputError:
+    origin = next((line["UR"] for line in header.lines("SQ") if "UR" in line), None)
+    needed = f"contig {header.names[0]} of {header.lengths[0]:,} bp" + (
+        f"; its header names {origin}" if origin else ""
+    )
+    return InputError(path, f"a CRAM file needs its reference ({needed})", "Give that FASTA file with --reference.")
+
+
+def check_cram_reference(path: Path, header: Header, reference: Reference) -> dict[str, str]:
+    """htslib checks nothing when it decodes no bases, so we compare checksums. Returns the CRAM's name for each."""
+    matches = reference.match(path, header.names, header.lengths)
+    stated = {line.get("SN"): line.get("M5", "").lower() for line in header.lines("SQ")}
+    renamed = {}
+    for name, match in zip(header.names, matches, strict=True):
+        if match < 0:
+            continue
+        renamed[reference.grid.names[match]] = name
+        if stated.get(name) and stated[name] != (found := reference.store.facts["md5"][match]):
+            cause = f"it is the wrong reference for {path}: {name} has MD5 {found}, and the CRAM needs {stated[name]}"
+            raise InputError(reference.path, cause, "Give the reference that the CRAM was written with.")
+    return renamed
+
+
+@contextmanager
+def bam_stream(
+    path: Path, header: Header, reference: Reference | None, threads: int, tags: bool
+) -> Iterator[IO[bytes]]:
+    """``reference`` is that of a CRAM file, and None for SAM."""
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rankscan-")))
+        options = ["-u", "--no-PG", "-@", str(threads if threads > 1 else 0)]
+        if reference is not None:
+            fasta = stack.enter_context(reference.indexed(check_cram_reference(path, header, reference)))
+            fields = _PLACEMENT_FIELDS | (_TAG_FIELD if tags else 0)
+            for option in (f"reference={fasta}", f"required_fields={fields:#x}", "decode_md=0"):
+                options += ["--input-fmt-option", option]
+        # Unless both are set, some htslib versions ask a public server for a contig that they lack.
+        environment = {**os.environ, "REF_PATH": str(scratch / "%s"), "REF_CACHE": str(scratch / "%s")}
+        (scratch / "reads").symlink_to(path.absolute())  # htslib gives meaning to some characters in a name
+        messages = stack.enter_context((scratch / "messages").open("w+", errors="replace"))
+        command = [sys.executable, "-P", "-c", _SAMTOOLS, *options, str(scratch / "reads")]
+        process = stack.enter_context(
+            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=messages, env=environment)
+        )
+        assert process.stdout is not None
+        _widen(process.stdout)
+        fault = None
+        try:
+            yield process.stdout
+        except DamagedError as error:  # if htslib failed, it knows the cause better
+            fault = error
+        process.stdout.close()
+        if process.wait() > 0 or (process.returncode and not fault):
+            messages.seek(0)
+            said = " ".join(messages.read(2000).split())[:400].replace(str(scratch / "reads"), path.name)
+            if "reference" in said.lower() and reference is not None:
+                cause = f"it lacks a contig that {path} needs (htslib: {said})"
+                raise InputError(reference.path, cause, "Give the reference that the CRAM was written with.")
+            raise DamagedError(f"it is corrupt or truncated (htslib: {said or 'stopped with no message'})")
+        if fault:
+            raise fault
+
+
+def _widen(pipe: IO[bytes]) -> None:
+    """A wider pipe means fewer switches between the two processes."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 2**20)

@@ -1,0 +1,72 @@
+"""One pass over a file of alignments."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from itertools import chain
+from pathlib import Path
+from typing import IO, Protocol
+
+from rankscan._errors import InputError
+from rankscan.formats import _bgzf
+from rankscan.formats._fasta import Reference
+from rankscan.formats._genome import Grid
+from rankscan.reads._header import damaged, kind_of, parse_bam_header, read_header
+from rankscan.reads._htslib import bam_stream, no_reference
+from rankscan.reads._records import walk
+from rankscan.stats._jit import Array
+
+
+class Consumer(Protocol):
+    def add(self, records: Array, data: Array) -> None: ...
+
+
+class Alignments:
+    """A BAM, CRAM or SAM file, in any order. No index is needed."""
+
+    def __init__(self, path: Path, reference: Reference | None = None) -> None:
+        self.path, self.kind = path, kind_of(path)
+        if self.kind == "table":
+            raise InputError(path, "it is not a BAM, CRAM or SAM file", "Give a file of aligned reads.")
+        self.header = read_header(path, self.kind)
+        self.header.sample(path)
+        if reference is not None:
+            reference.match(path, self.header.names, self.header.lengths)
+        elif self.kind == "CRAM":
+            raise no_reference(path, self.header)
+        self._reference = reference if self.kind == "CRAM" else None
+
+    def grid(self, width: int) -> Grid:
+        grid = Grid(self.header.names, self.header.lengths, width)
+        grid.check_size(self.path)
+        return grid
+
+    def feed(
+        self,
+        consumers: Sequence[Consumer],
+        threads: int = 1,
+        progress: Callable[[float], None] = lambda share: None,
+        tags: bool = True,
+    ) -> None:
+        """Give every record that counts to each consumer, in the file's order."""
+        is_bam, size, bases = self.kind == "BAM", self.path.stat().st_size, self.header.lengths.cumsum()
+        try:
+            with self._open(threads, tags) as stream:
+                chunks = _bgzf.inflate(stream, threads if is_bam else 1)
+                header, rest = parse_bam_header(chunks)
+                if header.names != self.header.names or (header.lengths != self.header.lengths).any():
+                    raise _bgzf.DamagedError("it changed while it was being read")
+                for records, data in walk(chain([rest], chunks), header.lengths):
+                    for consumer in consumers:
+                        consumer.add(records, data)
+                    if is_bam:
+                        progress(stream.tell() / size)
+                    else:
+                        contig = records["contig"][-1]
+                        progress((bases[contig] - header.lengths[contig] + records["start"][-1]) / bases[-1])
+        except _bgzf.DamagedError as error:
+            raise damaged(self.path, error) from error
+
+    def _open(self, threads: int, tags: bool) -> AbstractContextManager[IO[bytes]]:
+        if self.kind == "BAM":
+            return self.path.open("rb", buffering=0)
+        return bam_stream(self.path, self.header, self._reference, threads, tags)
