@@ -26,6 +26,14 @@ def normal_scores(n: int) -> Array:
     return ndtri(np.arange(1, n + 1) / (n + 1))
 
 
+def standardise(values: Array) -> Array:
+    """Values brought to mean 0 and variance 1, or zeros if they are all equal."""
+    if not len(values) or values.min() == values.max():
+        return np.zeros(len(values))
+    scaled = np.ldexp(values, -np.frexp(np.abs(values).max())[1])  # exact, and the squares cannot overflow
+    return (scaled - scaled.mean()) / scaled.std()
+
+
 def stratified_normal_scores(values: Array, key: Array, strata: int) -> Array:
     """Normal scores of each value's rank among those of like key, in strata of equal size.
 

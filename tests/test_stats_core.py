@@ -1,0 +1,171 @@
+"""The scan's building blocks against brute force and SciPy."""
+
+import itertools
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from rankscan.stats._calibration import critical_value, p_values, permutation_maxima
+from rankscan.stats._families import Family, approximating_net, dyadic, every_start, fine_grid
+from rankscan.stats._robust import robust_sd
+from rankscan.stats._rsi import select_from_medians
+from rankscan.stats._scan import prefix_sums, row_maxima
+from rankscan.stats._scores import normal_scores, random_ranks, standardise, stratified_normal_scores
+from rankscan.stats._selection import EffectFloor, Selection, merge_touching, select
+
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
+signs = st.sampled_from([1, -1, 0])
+sequences = st.lists(st.integers(-9, 9), min_size=8, max_size=40).map(np.array)
+families = st.lists(st.tuples(st.integers(1, 5), st.integers(1, 3), st.integers(0, 3)), min_size=1, max_size=4).map(
+    lambda rows: Family(*np.array(rows).T.copy())
+)
+
+
+def members(family, n):
+    """Row, start and end of every interval."""
+    rows = enumerate(zip(family.lengths, family.strides, family.offsets, strict=True))
+    return [(row, a, a + length) for row, (length, step, first) in rows for a in range(first, n - length + 1, step)]
+
+
+def strength(x, start, end, sign):
+    total = x[start:end].sum()
+    return (sign * total if sign else abs(total)) * (1 / np.sqrt(end - start))
+
+
+def greedy(x, candidates, critical, sign):
+    kept = []
+    for value, _, start, end in sorted((-strength(x, a, b, sign), row, a, b) for row, a, b in candidates):
+        if -value > critical and all(end <= a or b <= start for a, b in kept):
+            kept.append((start, end))
+    return sorted(kept)
+
+
+def spans(selection):
+    return list(zip(selection.starts, selection.ends, strict=True))
+
+
+@seeded
+@given(sequences, families, signs)
+def test_row_maxima_and_sizes(x, family, sign):
+    rows = [[(a, b) for r, a, b in members(family, len(x)) if r == row] for row in range(len(family.lengths))]
+    assert family.sizes(len(x)).tolist() == [len(row) for row in rows]
+    expected = [max(strength(x, a, b, sign) for a, b in row) for row in rows]
+    assert row_maxima(prefix_sums(x), family, sign) == pytest.approx(expected)
+
+
+@seeded
+@given(sequences, families, signs, st.floats(0, 8), st.lists(st.integers(1, 7), max_size=2))
+def test_selection_is_greedy_and_stops_at_breaks(x, family, sign, critical, breaks):
+    allowed = [(row, a, b) for row, a, b in members(family, len(x)) if not any(a < stop < b for stop in breaks)]
+    found = select(prefix_sums(x), family, critical, sign, breaks=np.array(breaks))
+    assert spans(found) == greedy(x, allowed, critical, sign)
+    assert found.statistics == pytest.approx([x[a:b].sum() / np.sqrt(b - a) for a, b in spans(found)])
+
+
+@pytest.mark.parametrize("family", [dyadic(64), fine_grid(64)])
+def test_selection_on_a_long_sequence_with_an_effect_floor(family):
+    x = np.random.default_rng(0).integers(-20, 21, size=1500)
+    allowed = [(row, a, b) for row, a, b in members(family, len(x)) if abs(x[a:b].mean()) >= 6]
+    floor = EffectFloor(prefix_sums(x), prefix_sums(np.full(len(x), 6)))
+    assert spans(select(prefix_sums(x), family, 15.0, 0, floor=floor)) == greedy(x, allowed, 15.0, 0)
+
+
+def test_merging_joins_touching_intervals_of_one_direction_within_breaks():
+    parts = Selection(np.array([0, 2, 4, 7, 9]), np.array([2, 4, 6, 9, 11]), np.array([3.0, 5, -4, -6, -7]))
+    merged = merge_touching(parts)
+    assert (spans(merged), merged.statistics.tolist()) == ([(0, 4), (4, 6), (7, 11)], [5, -4, -7])
+    assert spans(merge_touching(parts, np.array([9]))) == [(0, 4), (4, 6), (7, 9), (9, 11)]
+
+
+def test_permutations_are_uniform():
+    x = np.array([1.0, 10, 100, 1000])
+    single_positions = Family(np.ones(4, dtype=int), np.full(4, 4), np.arange(4))
+    drawn = Counter(map(tuple, permutation_maxima(x, single_positions, 1, 4800, np.random.default_rng(0))))
+    assert set(drawn) == set(itertools.permutations(x))
+    assert stats.chisquare(list(drawn.values())).pvalue > 0.001
+
+
+def test_permutations_are_the_same_on_any_number_of_threads():
+    one, three = (permutation_maxima(np.arange(99.0), dyadic(8), 0, 50, np.random.default_rng(1), n) for n in (1, 3))
+    assert np.array_equal(one, three)
+
+
+@seeded
+@given(st.lists(st.integers(0, 9), min_size=1, max_size=99).map(np.array), st.sampled_from([0.01, 0.05, 0.1, 0.5]))
+def test_p_values_count_the_data_and_agree_with_the_critical_value(null, alpha):
+    observed = np.arange(-1, 11, 0.5)
+    p = p_values(observed, null)
+    assert p.tolist() == [np.mean(np.append(null, value) >= value) for value in observed]
+    assert np.array_equal(p <= alpha, observed > critical_value(null, alpha))
+
+
+def test_dyadic_lengths():
+    assert dyadic(63).lengths.tolist() == [2, 4, 8, 16, 32]
+    assert dyadic(8, 1).lengths.tolist() == [1, 2, 4, 8]
+
+
+def net_by_definition(n, b):
+    def tiles(j):
+        return {(a, a + 2**j) for a in range(0, n - 2**j + 1, 2**j)} if j >= 0 else set()
+
+    net = set()
+    for j in range(n.bit_length()):
+        layer = tiles(j) | {(a, d) for a, left in tiles(j - 1) for right, d in tiles(j - 1) if left == right}
+        for k in range(1, b + 1):
+            pieces = tiles(j - k if k < b else j - b + 1)
+            before, after = {end: start for start, end in pieces}, dict(pieces)
+            layer = {(a, d) for s, e in layer for a in (s, before.get(s, s)) for d in (e, after.get(e, e))}
+        net |= layer
+    return net
+
+
+@pytest.mark.parametrize("b", range(6))
+def test_net_holds_each_interval_of_its_definition_once(b):
+    built = sorted((a, d) for _, a, d in members(approximating_net(128, b, 128), 128))
+    assert built == sorted(net_by_definition(128, b))
+
+
+@pytest.mark.parametrize("b", range(6))
+def test_net_is_small(b):
+    assert approximating_net(2**20, b, 2**20).sizes(2**20).sum() <= 2**20 * 4 ** (b + 1)
+
+
+@pytest.mark.parametrize("b", range(6))
+def test_net_covers_every_interval_closely(b, n=256):
+    _, starts, ends = np.array(members(approximating_net(n, b, n), n)).T
+    cover = np.full((n + 1, n + 1), np.inf)
+    cover[starts, ends] = ends - starts
+    cover = np.minimum.accumulate(np.minimum.accumulate(cover, axis=0)[:, ::-1], axis=1)[:, ::-1]
+    start, end = np.triu_indices(n + 1, 1)
+    assert np.sqrt((end - start) / cover[start, end]).min() >= (1 + 2 ** (2 - b)) ** -0.5
+
+
+@seeded
+@given(sequences)
+def test_random_ranks_break_only_ties(x):
+    ranks = random_ranks(x, np.random.default_rng(0))
+    assert sorted(ranks) == list(range(1, len(x) + 1))
+    assert (stats.rankdata(x, "min") <= ranks).all() and (ranks <= stats.rankdata(x, "max")).all()
+
+
+def test_scores_and_scales_agree_with_scipy():
+    x, key = np.random.default_rng(0).normal(size=(2, 200))
+    assert normal_scores(3) == pytest.approx(stats.norm.ppf([0.25, 0.5, 0.75]))
+    assert standardise(x * 1e300) == pytest.approx(stats.zscore(x))
+    assert robust_sd(x) == pytest.approx(stats.median_abs_deviation(x, scale="normal"), rel=1e-4)
+    low = key < np.median(key)
+    expected = stats.norm.ppf(stats.rankdata(x[low]) / 101)
+    assert stratified_normal_scores(x, key, 2)[low] == pytest.approx(expected, abs=1e-6)
+
+
+def test_rsi_selects_standardised_medians_above_its_threshold():
+    medians = np.random.default_rng(2).normal(30, 4, size=300) + np.repeat([0, 9, 0, 20, 0], [50, 12, 100, 3, 135])
+    z = (medians - np.median(medians)) / stats.median_abs_deviation(medians, scale="normal")
+    family = every_start(range(1, 9))
+    expected = greedy(z, members(family, 300), np.sqrt(2 * np.log(3000)), 1)
+    assert len(expected) >= 2
+    assert spans(select_from_medians(medians, 3000, family, 1)) == expected
