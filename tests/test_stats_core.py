@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rankscan.stats._calibration import critical_value, p_values, permutation_maxima
+from rankscan.stats._decision import permutation_rejects
 from rankscan.stats._families import Family, approximating_net, dyadic, every_start, fine_grid
 from rankscan.stats._robust import robust_sd
 from rankscan.stats._rsi import select_from_medians
@@ -169,3 +170,13 @@ def test_rsi_selects_standardised_medians_above_its_threshold():
     expected = greedy(z, members(family, 300), np.sqrt(2 * np.log(3000)), 1)
     assert len(expected) >= 2
     assert spans(select_from_medians(medians, 3000, family, 1)) == expected
+
+
+def test_stopping_early_gives_the_full_permutation_verdict():
+    family, verdicts = dyadic(64), []
+    for seed, x in enumerate(np.random.default_rng(0).normal(size=(200, 128))):
+        x -= x.mean()
+        null = permutation_maxima(x, family, 1, 39, np.random.default_rng(seed)).max(axis=1)
+        verdicts.append(p_values(row_maxima(prefix_sums(x), family, 1).max(), null) <= 0.25)
+        assert permutation_rejects(x, family.lengths, 39, 0.25, np.random.default_rng(seed)) == verdicts[-1]
+    assert 0 < sum(verdicts) < 200
