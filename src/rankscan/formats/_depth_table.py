@@ -83,7 +83,7 @@ def _read_plain(path: Path) -> _Rows | None:
         stream.seek(0)
         types = {0: "category", 1: "int64", 2: "int64", 3: "float32"}
         with suppress(ValueError, OverflowError):
-            table = pd.read_csv(stream, sep="\t", header=None, dtype=types, na_filter=False, skip_blank_lines=False)  # type: ignore[arg-type]
+            table = pd.read_csv(stream, sep="\t", header=None, dtype=types, na_filter=False, skip_blank_lines=False)
             starts, ends, values = (table[column].to_numpy() for column in (1, 2, 3))
             used = pd.unique(table[0].cat.codes.to_numpy())
             names = list(table[0].cat.categories[used])

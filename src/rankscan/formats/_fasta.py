@@ -38,7 +38,8 @@ class Reference:
             cause = f"its contigs ({some_names(self.grid.names)}) are not those of {source} ({some_names(names)})"
             raise InputError(self.path, cause, fix)
         ours = self.grid.lengths[matches]
-        for contig in np.flatnonzero((matches >= 0) & (lengths != ours if slack is None else lengths > ours + slack)):
+        differs = lengths != ours if slack is None else lengths > ours + slack
+        for contig in np.flatnonzero((matches >= 0) & differs).tolist():
             cause = (
                 f"it is the wrong reference: {self.grid.names[matches[contig]]} has {ours[contig]:,} bp, "
                 f"but {names[contig]} has {lengths[contig]:,} bp in {source}"

@@ -33,6 +33,10 @@ class Grid:
     def size(self) -> int:
         return int(self.offsets[-1])
 
+    @property
+    def contigs(self) -> dict[str, int]:
+        return dict(zip(self.names, self.lengths.tolist(), strict=True))
+
     def with_width(self, width: int) -> "Grid":
         return Grid(self.names, self.lengths, width)
 
@@ -61,6 +65,14 @@ class Grid:
         short = self.lengths % self.width > 0
         widths[self.offsets[1:][short] - 1] = self.lengths[short] % self.width
         return widths
+
+    def look_up(self, values: Array, other: "Grid") -> Array:
+        """For each bin of another grid over the same contigs, our value at its middle."""
+        if other.width == self.width:
+            return values
+        middles = (np.arange(other.size) - other.per_bin(other.offsets[:-1])) * other.width
+        middles += other.widths().astype(np.int32) // 2
+        return values[other.per_bin(self.offsets[:-1]) + middles // self.width]
 
     def add_up(self, values: Array, width: int) -> Array:
         """Sums of ``values`` over wider bins, whose width is a multiple of ours."""

@@ -27,7 +27,8 @@ class Interval(NamedTuple):
 
 def read_intervals(path: Path) -> Iterator[Interval]:
     """Every row. Comments, track lines, a header and titles above the table are passed over; nothing else is."""
-    columns, headings, started = [0, 1, 2], [], False
+    columns, started = [0, 1, 2], False
+    headings: list[str] = []
     titles: list[InputError] = []
     for line, cells in read_rows(path):
         while not cells[0] and len(cells) > 3 and columns[0] == 0 and parse_position(cells[2]) is not None:

@@ -41,6 +41,9 @@ class Coverage:
     def fragment_length(self) -> int:
         return round(self.library.get("fragment_length", 0))
 
+    def get(self, name: str, default: Array) -> Array:
+        return self.arrays[name] if name in self.arrays else default  # noqa: SIM401 (a Store has no get)
+
     def save(self, path: Path) -> None:
         assert isinstance(self.arrays, dict)
         facts = {"source": str(self.source), "grid": self.grid.to_facts(), "library": self.library}
@@ -76,8 +79,12 @@ def measure_coverage(
     if not fragments.counts.any():
         cause = "it holds no usable reads (mapped, primary, and not marked as duplicate or failed)"
         raise InputError(path, cause, "Check it with `samtools flagstat`.")
-    arrays = {"counts": fragments.counts, "ambiguous": fragments.ambiguous, **extender.finish(), **junctions.finish()}
+    arrays = {"counts": fragments.counts, **extender.finish(), **junctions.finish()}
     notices = []
+    if fragments.ambiguous.sum() < 0.95 * fragments.counts.sum():
+        arrays["ambiguous"] = fragments.ambiguous
+    else:
+        notices.append("Nearly all reads have a low MAPQ, so MAPQ was ignored and repeats were not masked.")
     if extender.in_order:
         arrays["cuts"] = cuts.finish()
     else:

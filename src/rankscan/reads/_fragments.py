@@ -31,7 +31,13 @@ class FragmentCounter:
         shares = np.cumsum(self._inserts) / max(self._inserts.sum(), 1)
         paired = 4 * self._inserts.sum() > reads
         typical, longest = np.searchsorted(shares, [0.5, 0.999]).tolist() if paired else (read_length, read_length)
-        return {"reads": reads, "read_length": read_length, "fragment_length": typical, "longest_fragment": longest}
+        return {
+            "reads": reads,
+            "read_length": read_length,
+            "bases_per_fragment": bases / max(int(self.counts.sum()), 1),
+            "fragment_length": typical,
+            "longest_fragment": longest,
+        }
 
 
 @kernel
@@ -56,7 +62,7 @@ def _count(
         proper = mated & (read.flag & 0x2 != 0) & (read.mate_contig == read.contig)
         proper &= (insert != 0) & (abs(insert) <= _LONGEST_INSERT)
         counted = (proper & (insert > 0)) | ((not proper) & (not (mated & (read.flag & 0xC0 == 0x80))))
-        insert = max(insert, 0) * proper  # type: ignore[assignment]
+        insert = max(insert, 0) * proper
         midpoint = min(read.start + (insert if proper else span) // 2, lengths[read.contig] - 1)
         where = offsets[read.contig] + np.uint32(midpoint) // np.uint32(width)
         counts[where] += counted

@@ -34,14 +34,23 @@ def standardise(values: Array) -> Array:
     return (scaled - scaled.mean()) / scaled.std()
 
 
-def stratified_normal_scores(values: Array, key: Array, strata: int) -> Array:
-    """Normal scores of each value's rank among those of like key, in strata of equal size.
+def rank_within_strata(values: Array, key: Array, strata: int) -> list[Array]:
+    """Split positions by their key into strata of equal size, each in the order of its values.
 
     Ties go by position, so the caller must have broken them.
     """
-    scores = np.empty(len(values), dtype=np.float32)
-    for members in np.array_split(_stable_order(key), strata):
-        scores[members[_stable_order(values[members])]] = normal_scores(len(members))
+    groups = np.array_split(_stable_order(key).astype(np.int32), strata)
+    return [members[_stable_order(values[members])] for members in groups]
+
+
+def stratified_normal_scores(ordered_strata: list[Array], reference: Array) -> Array:
+    """Normal scores of ranks among each stratum's reference values; any other value falls between two of those."""
+    from scipy.special import ndtri
+
+    scores = np.empty(len(reference), dtype=np.float32)
+    for members in ordered_strata:
+        counted = reference[members]
+        scores[members] = ndtri((np.cumsum(counted) + 0.5 * ~counted) / (counted.sum() + 1))
     return scores
 
 

@@ -1,0 +1,67 @@
+"""What the benchmarks share: running and timing programs, and printing tables."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+RANKSCAN = [sys.executable, "-m", "rankscan"]
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float  # peak of the largest process
+
+
+def run(*command: object, log: Path, cores: int | None = None, stdout: Path | None = None, text: str = "") -> Cost:
+    """With ``cores``, the program and its children are pinned to that many."""
+    chosen = sorted(os.sched_getaffinity(0))[:cores]
+    # Peak memory is inherited across fork, so a small helper starts the program and measures it.
+    helper = [sys.executable, "-S", "-c", _MEASURE, str(log.with_suffix(".cost")), *map(str, command)]
+    with log.open("a") as messages, (stdout or log).open("w" if stdout else "a") as output:
+        started = time.monotonic()
+        subprocess.run(
+            helper,
+            input=text.encode(),
+            stdout=output,
+            stderr=messages,
+            check=True,
+            preexec_fn=lambda: os.sched_setaffinity(0, chosen),
+        )
+    cpu, kilobytes = map(float, log.with_suffix(".cost").read_text().split())
+    return Cost(time.monotonic() - started, cpu, kilobytes / 1024)
+
+
+_MEASURE = """
+import os, sys
+_, status, used = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+with open(sys.argv[1], "w") as cost:
+    print(used.ru_utime + used.ru_stime, used.ru_maxrss, file=cost)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+def total(costs: Iterable[Cost]) -> Cost:
+    walls, cpus, megabytes = zip(*costs, strict=True)
+    return Cost(sum(walls), sum(cpus), max(megabytes))
+
+
+def require(*programs: str) -> None:
+    if missing := [program for program in programs if not shutil.which(program)]:
+        sys.exit(f"This benchmark needs {', '.join(missing)} on PATH.")
+
+
+def real_data() -> Path:
+    if "RANKSCAN_DATA" not in os.environ:
+        sys.exit("Set RANKSCAN_DATA to the folder of public data that docs/benchmarks.md describes.")
+    return Path(os.environ["RANKSCAN_DATA"])
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = [headings, ["---"] * len(headings), *rows]
+    print(*("| " + " | ".join(map(str, line)) + " |" for line in lines), "", sep="\n", flush=True)

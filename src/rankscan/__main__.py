@@ -1,0 +1,5 @@
+import sys
+
+from rankscan._cli import main
+
+sys.exit(main())

@@ -1,0 +1,142 @@
+"""The command line. Nothing heavy is imported here, so that --help answers at once."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from rankscan import __version__
+from rankscan._errors import UserError, describe_os_error
+from rankscan._terminal import say
+from rankscan.study import _command as _study
+
+_EXAMPLES = """examples:
+  rankscan demo
+  rankscan run sample.bam --reference genome.fa --out results
+  rankscan run --samples sheet.tsv --reference genome.fa --out results --profile slurm
+  rankscan depth sample.cram --reference genome.fa --out sample.bed.gz
+
+Exit codes: 0 success, 1 a bad file, 2 a bad option."""
+
+
+def _within(kind: Callable[[str], float], low: float, high: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not low <= (value := kind(text)) <= high:
+            raise argparse.ArgumentTypeError(f"{text} is not between {low:,} and {high:,}")
+        return value
+
+    return number
+
+
+def _add_cores(parser: argparse.ArgumentParser) -> None:
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    parser.add_argument("--cores", type=_within(int, 1, 4096), default=available, metavar="N", help="default: all")
+
+
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Arguments after -- go to Snakemake unchanged."
+    add = parser.add_argument
+    add("inputs", nargs="*", type=Path, metavar="INPUT", help="BAM, CRAM, or binned depth (BED, bedGraph, wig)")
+    add("--out", metavar="DIR", help="folder for the results")
+    add("--reference", metavar="FASTA", help="needed for CRAM; gives GC correction and gaps")
+    add("--samples", metavar="SHEET", help="table with the columns sample and path")
+    add("--config", type=Path, metavar="YAML", help="settings; options given here come first")
+    add("--exclude", metavar="BED", help="regions not to judge, such as a blacklist")
+    add = parser.add_argument_group("method").add_argument
+    add("--preset", choices=["default", "paper"], help="paper: the published recipe to the letter")
+    add("--alpha", type=float, metavar="A", help="chance of any false call in a sample (default 0.05)")
+    add("--ploidy", type=int, metavar="N", help="copies of an autosome (default 2)")
+    add("--bin-size", type=int, metavar="BP", help="default: 200, or wider at low depth")
+    add("--panel", metavar="FILE", help="a saved panel; or cohort, none, auto (default: cohort from 10 samples on)")
+    add("--seed", type=int, metavar="N", help="for breaking ties (default 0)")
+    _add_cores(parser)
+    add = parser.add_argument_group("cluster").add_argument
+    add("--profile", metavar="NAME", help="slurm, or any Snakemake profile")
+    add("--account", metavar="NAME", help="Slurm account")
+    add("--partition", metavar="NAME", help="Slurm partition")
+    add("--jobs", type=_within(int, 1, 1_000_000), metavar="N", help="most jobs at a time (default 100 on Slurm)")
+    parser.add_argument("--verbose", action="store_true", help="show Snakemake's own messages")
+
+
+def _add_depth(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", type=Path, metavar="INPUT", help="BAM or CRAM")
+    add("--out", type=Path, required=True, metavar="FILE.bed.gz", help="chrom, start, end, count")
+    add("--reference", type=Path, metavar="FASTA", help="needed for CRAM")
+    add("--bin-size", type=_within(int, 1, 10**9), default=200, metavar="BP", help="default 200")
+    add("--min-mapq", type=_within(int, 0, 255), default=0, metavar="Q", help="default 0: count every fragment")
+    _add_cores(parser)
+
+
+def _add_demo(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, default=Path("rankscan-demo"), metavar="DIR", help="default rankscan-demo")
+    _add_cores(parser)
+
+
+def _add_simulate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="folder for NAME.bam, NAME.truth.bed and NAME.fa")
+    add("--name", default="demo", help="the sample's name (default demo)")
+    add("--reference", type=Path, metavar="FASTA", help="genome to draw reads from (default: a random one)")
+    add("--length", type=_within(int, 10_000, 2 * 10**9), metavar="BP", help="of the random genome (default 3 Mb)")
+    add("--depth", type=_within(float, 0.01, 1000), metavar="X", help="default 30")
+    add("--cnvs", type=_within(int, 0, 10_000), metavar="N", help="default 8; half of them leave a junction")
+    add("--min-size", type=_within(int, 300, 10**9), metavar="BP", help="default 3000")
+    add("--max-size", type=_within(int, 300, 10**9), metavar="BP", help="default 100000")
+    add("--seed", type=_within(int, 0, 2**32 - 1), metavar="N", help="default 0")
+    add("--fastq", action="store_true", help="write interleaved FASTQ for an aligner, not BAM")
+    _add_cores(parser)
+
+
+_COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
+    "run": ("Call CNVs and write a report.", _add_run),
+    "depth": ("Count each fragment once, in bins.", _add_depth),
+    "demo": ("Plant CNVs in simulated reads, and find them.", _add_demo),
+    "simulate": ("Simulate paired reads with planted CNVs.", _add_simulate),
+    "study": ("Repeat the experiments of the paper.", _study.add_arguments),
+}
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="rankscan",
+        description="Find copy-number variants in sequencing reads, with a stated genome-wide false-alarm rate.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"rankscan {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (purpose, add_arguments) in _COMMANDS.items():
+        add_arguments(commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False))
+    if words[:1] != ["run"]:
+        return parser.parse_args(words)
+    ours = words.index("--") if "--" in words else len(words)
+    known = argparse.Namespace(command="run", passed_on=words[ours + 1 :])
+    return commands.choices["run"].parse_intermixed_args(words[1:ours], known)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = _parse(list(sys.argv[1:] if words is None else words))
+    from rankscan._cache import point_libraries_at_cache
+
+    arguments.environment = dict(os.environ)  # jobs choose their own caches, on their own machines
+    try:
+        point_libraries_at_cache()
+        from rankscan import _commands
+
+        getattr(_commands, arguments.command)(arguments)
+    except UserError as error:
+        say(*(f"rankscan: error: {line}" for line in str(error).splitlines()))
+        return error.exit_code
+    except OSError as error:
+        say(f"rankscan: error: {describe_os_error(error)}")
+        return 1
+    except MemoryError:
+        say("rankscan: error: there is not enough memory for this input. Give more, or use a larger --bin-size.")
+        return 1
+    except KeyboardInterrupt:
+        say("rankscan: interrupted. The same command goes on from here.")
+        return 130
+    return 0

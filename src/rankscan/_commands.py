@@ -1,0 +1,91 @@
+"""What each command does with its arguments. Each imports only what it needs."""
+
+import re
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from rankscan._errors import OptionError, UserError
+from rankscan._terminal import ProgressLine, say
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def run(arguments: Namespace) -> None:
+    from rankscan.pipeline._settings import read_config, schema
+
+    given = read_config(arguments.config) if arguments.config else {}
+    given |= _given(arguments, *schema("config")["properties"])
+    if "out" not in given:
+        raise OptionError("Say where the results go, with --out DIR.")
+    _run(arguments.inputs, given, arguments)
+
+
+def _run(inputs: list[Path], given: dict[str, Any], arguments: Namespace) -> None:
+    from rankscan.formats._calls import load_result
+    from rankscan.pipeline import _launch
+    from rankscan.pipeline._layout import RunFiles
+    from rankscan.pipeline._settings import complete
+    from rankscan.report._digest import digest
+
+    how = _given(arguments, "cores", "environment", "profile", "account", "partition", "jobs", "verbose", "passed_on")
+    samples, failed = _launch.run(inputs, complete(given), _launch.Execution(**how))
+    files = RunFiles(Path(given["out"]))
+    if samples and files.report.exists():  # not after a dry run
+        print(digest([load_result(files.sample(sample.folder).calls)[0] for sample in samples]))
+        calls = files.cohort if len(samples) > 1 else files.sample(samples[0].folder).result("cnv.bed")
+        print(f"Calls:  {calls}\nReport: {files.report}", flush=True)
+    if failed:
+        raise UserError("\n".join(failed))
+
+
+def depth(arguments: Namespace) -> None:
+    from rankscan.formats._bedgraph import write_counts
+    from rankscan.formats._fasta import load_reference
+    from rankscan.reads._fragments import FragmentCounter
+    from rankscan.reads._reader import Alignments
+
+    inputs = [path.resolve() for path in (arguments.input, arguments.reference) if path]
+    if arguments.out.is_dir() or arguments.out.resolve() in inputs:
+        raise OptionError(f"--out {arguments.out} is a folder or an input. Give the name of a new file.")
+    alignments = Alignments(arguments.input, load_reference(arguments.reference) if arguments.reference else None)
+    grid = alignments.grid(arguments.bin_size)
+    counter = FragmentCounter(grid, ambiguous_below=arguments.min_mapq)
+    with ProgressLine() as line:
+        alignments.feed([counter], arguments.cores, lambda share: line.show(f"reading {share:.0%}"), tags=False)
+    counts = counter.counts - counter.ambiguous if arguments.min_mapq else counter.counts
+    write_counts(arguments.out, grid, counts, arguments.cores)
+
+
+def simulate(arguments: Namespace) -> None:
+    from rankscan.study import _demo
+
+    if not re.fullmatch(r"\w[\w.+-]*", arguments.name):
+        raise OptionError(f"--name {arguments.name!r} cannot be a file's name. Use letters, digits, _ and -.")
+    options = _given(arguments, "name", "reference", "length", "depth", "cnvs", "min_size", "max_size", "seed", "fastq")
+    print(*_demo.simulate(arguments.out, threads=arguments.cores, **options), sep="\n")
+
+
+def study(arguments: Namespace) -> None:
+    from rankscan.study import _command
+
+    _command.run(arguments)
+
+
+def demo(arguments: Namespace) -> None:
+    from rankscan.formats._calls import load_result
+    from rankscan.pipeline._layout import RunFiles
+    from rankscan.study import _demo
+    from rankscan.study._simulated_genome import read_truth
+
+    folder = arguments.out / "simulated"
+    reads, truth, fasta = (folder / f"demo.{ending}" for ending in ("bam", "truth.bed", "fa"))
+    if not all(path.exists() for path in (reads, truth, fasta)):
+        say("Simulating 30x paired reads from a 3 Mb genome.")
+        _demo.simulate(folder, threads=arguments.cores)
+    say(f"rankscan run {reads} --reference {fasta} --out {arguments.out}")
+    _run([reads], {"reference": str(fasta), "out": str(arguments.out)}, arguments)
+    _, calls = load_result(RunFiles(arguments.out).sample("demo").calls)
+    print(f"\n{_demo.planted_beside_found(read_truth(truth), [call for call in calls if call.passes])}")

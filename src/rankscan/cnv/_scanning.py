@@ -1,0 +1,140 @@
+"""The default rank scan: from a profile to significant windows and tested junctions."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from rankscan.cnv._arrays import cover, dispersion_of, level_of, thinned
+from rankscan.cnv._baseline import fit_baseline
+from rankscan.cnv._junctions import JUNCTION
+from rankscan.cnv._profile import LEAST_CHANGE, Profile
+from rankscan.formats import _store
+from rankscan.stats._jit import Array
+from rankscan.stats._robust import robust_sd
+from rankscan.stats._scan import prefix_sums
+from rankscan.stats._scores import rank_within_strata, stratified_normal_scores
+from rankscan.stats._selection import EffectFloor, Selection, select
+
+_KIND = "findings"
+_JUNCTION_SHARE = 0.25  # of alpha, if any junction was seen
+_LONE_READ_SHARE = 0.2  # of that, for junctions that rest on one read or pair
+_POWER_MARGIN = 1.28  # standard deviations above the threshold: found nine times in ten
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Significant windows, in judged bins, and every junction. All p-values are genome-wide."""
+
+    windows: Selection
+    p_values: Array
+    junctions: Array
+    junction_p_values: Array  # NaN where there was no test: the junction is masked or lies in a window
+
+    def save(self, path: Path) -> None:
+        junctions = self.junctions.view(np.int64).reshape(-1, JUNCTION.itemsize // 8)
+        arrays = {"p_values": self.p_values, "junctions": junctions, "junction_p_values": self.junction_p_values}
+        _store.save(path, _KIND, {}, {**self.windows._asdict(), **arrays})
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        store = _store.Store(path, _KIND)
+        windows = Selection(*(store[name] for name in Selection._fields))
+        return cls(windows, store["p_values"], store["junctions"].ravel().view(JUNCTION), store["junction_p_values"])
+
+
+def scan_profile(
+    profile: Profile, null: Array, calibrated_bins: int, junctions: Array, alpha: float, seed: int
+) -> tuple[Profile, Findings]:
+    """Also returns the profile with its baseline, and with the noise and the limits of detection among its facts."""
+    from rankscan.stats._multiscale import MultiscaleTest, shared_size, strata_for, window_spread
+
+    baseline, trusted = fit_baseline(profile)
+    waves = float(thinned(baseline).std() / thinned(baseline).mean())
+    profile = replace(profile, unit=profile.unit * baseline)
+    test = MultiscaleTest(shared_size(calibrated_bins), null)
+    share = 1 - _JUNCTION_SHARE * bool(len(junctions))
+    lengths, critical = test.family.lengths, test.critical_values(alpha * share)
+    strata = _rank_residuals(profile, strata_for(test.n), np.random.default_rng(seed))
+    floor = EffectFloor(prefix_sums(profile.counts - profile.expected), prefix_sums(LEAST_CHANGE * profile.unit))
+
+    # Events take the extreme ranks from each other, so what the first pass finds is no reference for the second.
+    # Without events the first pass finds nothing, except with chance alpha, and so the level is kept.
+    called = np.zeros(len(trusted), bool)
+    for _ in range(2):
+        scores = stratified_normal_scores(strata, ~called)
+        spread = window_spread(scores[trusted], lengths)
+        windows = select(
+            prefix_sums(scores), test.family, critical, 0, spread=spread, breaks=profile.stops, floor=floor
+        )
+        called = cover(len(scores), windows.starts, windows.ends)
+        if not 0 < called.mean() < 0.8:
+            break
+    p_values = np.minimum(test.p_values(windows.statistics, windows.ends - windows.starts) / share, 1)
+    junction_p_values = _test_junctions(profile, junctions, scores, called, lengths, spread)
+
+    dispersion = dispersion_of(profile.counts[trusted], profile.expected[trusted])
+    limits = _smallest_events(profile, dispersion, float(scores.max()), lengths, (critical + _POWER_MARGIN) * spread)
+    profile = profile.noting(
+        dispersion=dispersion,
+        noise=robust_sd(thinned(profile.counts) / thinned(profile.expected)),
+        waves=waves,
+        spread=float(np.interp(16, lengths, spread)),
+        smallest_event=limits,
+    )
+    return profile, Findings(windows, p_values, junctions, junction_p_values)
+
+
+def _rank_residuals(profile: Profile, strata: int, rng: np.random.Generator) -> list[Array]:
+    n = len(profile.counts)
+    # Jitter breaks ties. Left to the expected count they would break alike in neighbours, which looks like signal.
+    step = np.float32(1 if profile.facts["whole_counts"] else 1e-3 * level_of(profile.expected))
+    residuals = np.sqrt(profile.counts + step * rng.random(n, np.float32)) - np.sqrt(profile.expected + step / 4)
+    # The key is blurred so that no stratum is one stretch of the genome, which a long event could fill.
+    return rank_within_strata(residuals, profile.expected * (1 + 0.1 * rng.random(n, np.float32)), strata)
+
+
+def _test_junctions(
+    profile: Profile, junctions: Array, scores: Array, called: Array, lengths: Array, spread: Array
+) -> Array:
+    """One rank sum for each interval that a junction nominates, corrected over those alone by Holm's method."""
+    from scipy.special import ndtr
+
+    contigs, width = junctions["contig"], profile.grid.width
+    first_bins = profile.grid.offsets[contigs] + junctions["start"] // width
+    firsts = np.searchsorted(profile.bins, first_bins)
+    lasts = np.searchsorted(profile.bins, profile.grid.offsets[contigs] - (-junctions["end"] // width))
+    found = prefix_sums(called)
+    sizes = lasts - firsts
+    testable = (2 * sizes * width > junctions["end"] - junctions["start"]) & (
+        2 * (found[lasts] - found[firsts]) < sizes
+    )
+    # A long interval that holds a change is the scan's to find.
+    testable &= sizes <= 1000
+    statistics = np.full(len(junctions), np.nan)
+    for i in np.flatnonzero(testable):
+        bins, shares = profile.shares_within(*junctions[["contig", "start", "end"]][i].tolist())
+        total = (shares * scores[bins]).sum() / np.sqrt((shares**2).sum())
+        statistics[i] = (total if junctions["is_gain"][i] else -total) / np.interp(sizes[i], lengths, spread)
+    p_values = np.full(len(junctions), np.nan)
+    lone = junctions["splits"] + junctions["pairs"] == 1
+    for group, share in ((lone, _LONE_READ_SHARE), (~lone, 1 - _LONE_READ_SHARE)):
+        members = np.flatnonzero(group & testable)
+        members = members[np.argsort(-statistics[members], kind="stable")]
+        corrected = np.maximum.accumulate(ndtr(-statistics[members]) * np.arange(len(members), 0, -1))
+        p_values[members] = np.clip(corrected / (share * _JUNCTION_SHARE), 1e-300, 1)
+    return p_values
+
+
+def _smallest_events(
+    profile: Profile, dispersion: float, top_score: float, lengths: Array, needed: Array
+) -> dict[str, int | None]:
+    """The shortest events, in bp, that depth alone finds nine times in ten; None if no length will do."""
+    ploidy, unit = profile.facts["ploidy"], level_of(profile.unit) / dispersion
+    limits: dict[str, int | None] = {}
+    for name, copies in (("loss", ploidy - 1), ("gain", ploidy + 1), ("total_loss", 0)):
+        shift = min(2 * abs(np.sqrt(copies * unit + 0.25) - np.sqrt(ploidy * unit + 0.25)), 0.9 * top_score)
+        enough = lengths[shift * np.sqrt(lengths) >= needed]
+        limits[name] = int(enough[0] + 1) * profile.grid.width if len(enough) else None  # one more for ragged ends
+    return limits

@@ -1,0 +1,45 @@
+"""Run one step of the workflow: ``python -m rankscan.pipeline THREADS``, with the job as JSON on standard input."""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+from rankscan._cache import point_libraries_at_cache
+from rankscan._errors import UserError, describe_os_error
+from rankscan.pipeline._layout import RunFiles
+from rankscan.pipeline._status import StatusFile
+
+
+def run_step() -> int:
+    started, job = time.monotonic(), json.load(sys.stdin)
+    step, sample, files = job["step"], job["sample"], RunFiles(Path(job["out"]))
+    status = StatusFile(files, step, sample)
+    point_libraries_at_cache()
+    from rankscan.pipeline import _steps
+
+    try:
+        getattr(_steps, step)(
+            _steps.Job(files, files.sample(sample), int(sys.argv[1]), status.progress), **job["options"]
+        )
+    except UserError as error:
+        message = str(error)
+    except OSError as error:
+        message = describe_os_error(error)
+    except MemoryError:
+        message = f"The step {step} ran out of memory. Give it more, or use a larger --bin-size."
+    except Exception as error:
+        log = files.sample(sample).log(step) if sample else files.log(step)
+        status.fail(f"The step {step} met a bug in rankscan ({error!r}). Please report it, with {log.absolute()}.")
+        raise
+    else:
+        status.succeed()
+        print(f"{step} took {time.monotonic() - started:.2f} s")
+        return 0
+    status.fail(message)
+    print(f"rankscan: error: {message}", file=sys.stderr)
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(run_step())

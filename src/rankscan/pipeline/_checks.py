@@ -1,0 +1,81 @@
+"""Check every input before any long work, and find all problems rather than the first."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rankscan._errors import InputError, describe_os_error
+from rankscan.cnv._masks import read_exclusions
+from rankscan.cnv._panel import Panel
+from rankscan.formats._depth_table import check_start
+from rankscan.formats._fasta import Reference, load_reference
+from rankscan.formats._genome import Grid
+from rankscan.formats._intervals import read_intervals
+from rankscan.pipeline._plan import sample_entries
+from rankscan.pipeline._samples import Sample, name_clashes, name_samples
+from rankscan.pipeline._settings import Settings, is_path
+from rankscan.reads._header import kind_of, read_header
+from rankscan.reads._htslib import check_cram_reference
+from rankscan.reads._reader import Alignments
+
+
+@dataclass
+class Checked:
+    samples: list[Sample] = field(default_factory=list)  # the sound ones
+    failed: list[str] = field(default_factory=list)  # each of these costs one sample
+    fatal: list[str] = field(default_factory=list)  # each of these would spoil all
+
+
+@contextmanager
+def _noting(problems: list[str], prefix: str = "") -> Iterator[None]:
+    try:
+        yield
+    except (InputError, OSError) as error:
+        message = prefix + (describe_os_error(error) if isinstance(error, OSError) else str(error))
+        if message not in problems:
+            problems.append(message)
+
+
+def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
+    checked, entries, reference = Checked(), [{"path": str(path)} for path in inputs], None
+    with _noting(checked.fatal):
+        entries += sample_entries(settings)
+    if settings["reference"]:
+        with _noting(checked.fatal):
+            reference = load_reference(Path(settings["reference"]))
+    if settings["exclude"]:
+        with _noting(checked.fatal):
+            list(read_intervals(Path(settings["exclude"])))
+    if is_path("panel", settings["panel"]):
+        with _noting(checked.fatal):
+            Panel.load(Path(settings["panel"]))
+
+    grids = {}
+    for entry in entries:
+        with _noting(checked.failed, f"sample {entry['sample']}: " if "sample" in entry else ""):
+            for sample in name_samples(entry):
+                if grid := _check_sample(sample, settings, reference):
+                    grids[hash((*grid.names, grid.lengths.tobytes()))] = grid
+                checked.samples.append(sample)
+    checked.fatal += map(str, name_clashes(checked.samples))
+    if settings["exclude"]:
+        for grid in grids.values():
+            with _noting(checked.fatal):
+                read_exclusions(grid, Path(settings["exclude"]))
+    return checked
+
+
+def _check_sample(sample: Sample, settings: Settings, reference: Reference | None) -> Grid | None:
+    """Returns the contigs, if they are known without reading the whole file."""
+    kind = kind_of(sample.path)
+    if kind == "table":
+        check_start(sample.path, sample.column)
+        return None
+    if settings["reference"] and reference is None:  # its own problem has been noted
+        read_header(sample.path, kind)
+        return None
+    alignments = Alignments(sample.path, reference)
+    if kind == "CRAM" and reference is not None:
+        check_cram_reference(sample.path, alignments.header, reference)
+    return alignments.grid(min(settings["bin_size"] or 100, 100))

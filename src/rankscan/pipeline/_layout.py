@@ -1,0 +1,86 @@
+"""Where each file of a run lies. With "{sample}" for a name, these are the workflow's patterns."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+WORK = ".rankscan"
+SAMPLE_RESULTS = ("cnv.bed", "cnv.vcf.gz", "cnv.vcf.gz.csi", "rsi.bed", "histogram.png")
+
+
+@dataclass(frozen=True)
+class SampleFiles:
+    out: Path
+    name: str
+
+    def result(self, ending: str) -> Path:
+        return self.out / self.name / f"{self.name}.{ending}"
+
+    def work(self, name: str) -> Path:
+        return self.out / WORK / "samples" / self.name / name
+
+    def log(self, step: str) -> Path:
+        return self.out / self.name / "logs" / f"{step}.log"
+
+    @property
+    def coverage(self) -> Path:
+        return self.work("coverage.zip")
+
+    @property
+    def bins(self) -> Path:
+        return self.work("bins.zip")
+
+    @property
+    def null(self) -> Path:
+        return self.work("null.zip")
+
+    @property
+    def profile(self) -> Path:
+        """The bins with their final expected depth."""
+        return self.work("profile.zip")
+
+    @property
+    def findings(self) -> Path:
+        return self.work("findings.zip")
+
+    @property
+    def calls(self) -> Path:
+        return self.work("calls.json")
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    out: Path
+
+    def sample(self, name: str) -> SampleFiles:
+        return SampleFiles(self.out, name)
+
+    def log(self, step: str) -> Path:
+        return self.work / "logs" / f"{step}.log"
+
+    @property
+    def work(self) -> Path:
+        return self.out / WORK
+
+    @property
+    def status(self) -> Path:
+        return self.work / "status"
+
+    @property
+    def reference(self) -> Path:
+        return self.work / "reference.zip"
+
+    @property
+    def panel(self) -> Path:
+        return self.out / "cohort.panel"
+
+    @property
+    def cohort(self) -> Path:
+        return self.out / "cohort.vcf.gz"
+
+    @property
+    def report(self) -> Path:
+        return self.out / "report.html"
+
+    @property
+    def run_log(self) -> Path:
+        return self.out / "run.log"

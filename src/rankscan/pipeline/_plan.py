@@ -1,0 +1,149 @@
+"""What the workflow's rules need to know, so that they hold no logic of their own."""
+
+import json
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+
+from rankscan import __version__
+from rankscan._errors import InputError, UserError
+from rankscan.formats._sample_sheet import read_sample_sheet
+from rankscan.pipeline import _resources, _status
+from rankscan.pipeline._layout import SAMPLE_RESULTS, RunFiles
+from rankscan.pipeline._samples import name_clashes, name_samples
+from rankscan.pipeline._settings import Settings, complete, is_path, schema
+
+SMALLEST_AUTOMATIC_PANEL = 10
+_measure = cache(_resources.measure_input)
+
+
+def sample_entries(settings: Settings) -> list[dict[str, str]]:
+    if not isinstance(settings["samples"], str):
+        return settings["samples"] or []
+    sheet = Path(settings["samples"])
+    entries, validator = read_sample_sheet(sheet), jsonschema.Draft202012Validator(schema("samples"))
+    for entry in entries:
+        for error in validator.iter_errors(entry):
+            raise InputError(sheet, f"the row of {entry['path']} is not valid ({error.message[:200]})", "Correct it.")
+    return entries
+
+
+class Plan:
+    def __init__(self, config: Mapping[str, Any]) -> None:
+        try:
+            self.settings = complete(config)
+            samples = [sample for entry in sample_entries(self.settings) for sample in name_samples(entry)]
+            for clash in name_clashes(samples):
+                raise clash
+        except UserError as error:
+            raise SystemExit(f"rankscan: error: {error}") from None
+        self.samples = {sample.folder: sample for sample in sorted(samples, key=lambda sample: sample.name)}
+        self.files = RunFiles(Path(self.settings["out"]))
+        self.each = self.files.sample("{sample}")
+
+    def for_all(self, *patterns: Path) -> list[str]:
+        return [str(pattern).replace("{sample}", name) for name in self.samples for pattern in patterns]
+
+    def targets(self) -> list[str]:
+        """Every result, so that one that was deleted is made again."""
+        cohort = [str(self.files.cohort), f"{self.files.cohort}.csi"] if len(self.samples) > 1 else []
+        return [str(self.files.report), *cohort, *self.for_all(*map(self.each.result, SAMPLE_RESULTS))]
+
+    def reads(self, wildcards: Any) -> str:
+        return str(self.samples[wildcards.sample].path)
+
+    def given(self, key: str) -> Callable[[Any], list[str]]:
+        """A file from the settings, as a function: Snakemake would look for wildcards in plain text."""
+        return lambda wildcards: [self.settings[key]] if is_path(key, self.settings[key]) else []
+
+    def reference(self, wildcards: Any) -> list[Path]:
+        return [self.files.reference] if self.settings["reference"] else []
+
+    def cram_reference(self, wildcards: Any) -> list[Path]:
+        """Other inputs need not be read again when the reference changes."""
+        return self.reference(wildcards) if self._is_cram(wildcards.sample) else []
+
+    def panel(self, wildcards: Any = None) -> list[str]:
+        mode = self.settings["panel"]
+        if self.settings["preset"] == "paper" or mode == "none":
+            return []
+        if mode == "auto" and len(self.samples) < SMALLEST_AUTOMATIC_PANEL:
+            return []
+        return [mode if is_path("panel", mode) else str(self.files.panel)]
+
+    def job(self, step: str, *keys: str) -> Callable[[Any], str]:
+        """A step and its arguments, as JSON. It sees only the settings named here, and is redone when they change."""
+
+        def describe(wildcards: Any) -> str:
+            folder = getattr(wildcards, "sample", None)
+            options = {key: self._option(key, folder) for key in keys}
+            files = [value for key, value in options.items() if key in _FILE_OPTIONS and value]
+            job = {"step": step, "out": str(self.files.out), "sample": folder, "options": options}
+            # An upgrade redoes the calls but not the reading. A stamp notices a file replaced by an older one.
+            version = None if step == "extend_reads" else __version__
+            return json.dumps({**job, "version": version, "stamps": [_stamp(Path(file)) for file in files]})
+
+        return describe
+
+    def _option(self, key: str, folder: str | None) -> Any:
+        if folder is not None and key in ("name", "path", "column"):
+            value = getattr(self.samples[folder], key)
+            return value and str(value)
+        if key == "cram_reference":
+            return self.settings["reference"] if folder and self._is_cram(folder) else None
+        if key == "cell":  # the narrow cells that reads are counted in; most bin sizes are multiples of one size
+            return size if (size := self.settings["bin_size"]) and size % 100 else 100
+        if key == "panel_file":
+            return next(iter(self.panel()), None)
+        if key == "folders":
+            return list(self.samples)
+        if key == "settings":
+            return {name: value for name, value in self.settings.items() if name not in ("samples", "out", "study")}
+        return self.settings[key]
+
+    def _is_cram(self, folder: str) -> bool:
+        path = self.samples[folder].path
+        if not path.is_file():
+            return False
+        with path.open("rb") as stream:
+            return stream.read(4) == b"CRAM"
+
+    def reading_threads(self, wildcards: Any) -> int:
+        return _resources.reading_threads(self._size(wildcards))
+
+    def calibration_threads(self, wildcards: Any) -> int:
+        """In a cohort most calibrations come from the cache."""
+        return 4 if len(self.samples) == 1 or self.settings["preset"] == "paper" else 1
+
+    def memory(self, step: str) -> Callable[[Any, int], int]:
+        return lambda wildcards, attempt: _resources.memory(
+            step, self._size(wildcards), attempt, self._count(wildcards)
+        )
+
+    def minutes(self, step: str) -> Callable[[Any, int], int]:
+        paper = self.settings["preset"] == "paper"
+        return lambda wildcards, attempt: _resources.minutes(
+            step, self._size(wildcards), attempt, self._count(wildcards), paper
+        )
+
+    def _size(self, wildcards: Any) -> _resources.InputSize:
+        return _measure(self.samples[getattr(wildcards, "sample", None) or next(iter(self.samples))].path)
+
+    def _count(self, wildcards: Any) -> int:
+        return 1 if hasattr(wildcards, "sample") else len(self.samples)
+
+    def clear_status(self) -> None:
+        _status.clear(self.files)
+
+    def failures(self) -> str:
+        return "\n".join(f"rankscan: error: {failure.message}" for failure in _status.failures(self.files))
+
+
+_FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes")
+
+
+def _stamp(path: Path) -> list[int] | None:
+    return [path.stat().st_size, path.stat().st_mtime_ns] if path.exists() else None

@@ -1,0 +1,61 @@
+"""What each job asks a scheduler for. docs/benchmarks.md has the measurements that these figures follow."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from rankscan._errors import UserError
+from rankscan.reads._header import kind_of, read_header
+
+_HUMAN = 3.1e9
+_BASE_MEMORY = 400  # MB: Python and its libraries
+_BASE_MINUTES = 3
+# MB and minutes beyond those for a human genome: the measured memory with a third added, and ten times the time.
+_PER_HUMAN_GENOME = {
+    "extend_reads": (1200, 2),
+    "bin_depth": (1800, 4),
+    "calibrate": (200, 1),
+    "rank_scan": (1800, 4),
+    "rsi": (1200, 2),
+    "merge_calls": (1800, 3),
+    "plot_histograms": (0, 0),
+    "summarise_reference": (600, 5),
+    "panel": (1800, 4),
+    "cohort": (1200, 1),
+    "report": (1200, 1),
+}
+_READING_MINUTES_PER_GB = 2  # allows for a shared disk at 10 MB/s
+_PAPER_CALIBRATION_MINUTES = 120
+
+
+@dataclass(frozen=True)
+class InputSize:
+    genomes: float  # in human genomes
+    gigabytes: float
+    is_table: bool = False
+
+
+def measure_input(path: Path) -> InputSize:
+    try:
+        kind, size = kind_of(path), path.stat().st_size
+        if kind == "table":  # a compressed row takes about six bytes, and stands for 200 bp
+            return InputSize(size / 6 * 200 / _HUMAN / (1 if path.suffix == ".gz" else 4), size / 1e9, True)
+        return InputSize(int(read_header(path, kind).lengths.sum()) / _HUMAN, size / 1e9)
+    except (UserError, OSError):  # the file is yet to be made, or its own job will say what is wrong
+        return InputSize(0, 0)
+
+
+def reading_threads(size: InputSize) -> int:
+    return 1 if size.is_table else min(1 + int(size.gigabytes * 20), 8)
+
+
+def memory(step: str, size: InputSize, attempt: int, samples: int = 1) -> int:
+    """MB, doubled at each retry."""
+    return math.ceil(_BASE_MEMORY + _PER_HUMAN_GENOME[step][0] * size.genomes + samples / 2) * 2 ** (attempt - 1)
+
+
+def minutes(step: str, size: InputSize, attempt: int, samples: int = 1, paper: bool = False) -> int:
+    """Doubled at each retry."""
+    per_genome = _PAPER_CALIBRATION_MINUTES if paper and step == "calibrate" else _PER_HUMAN_GENOME[step][1]
+    reading = _READING_MINUTES_PER_GB * size.gigabytes * (step == "extend_reads")
+    return math.ceil(_BASE_MINUTES + (per_genome * size.genomes + 0.02) * samples + reading) * 2 ** (attempt - 1)

@@ -1,0 +1,61 @@
+"""The samples of a run, and their names."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from rankscan._errors import InputError
+from rankscan.formats._depth_table import sample_columns
+from rankscan.reads._header import kind_of, read_header
+
+_TAKEN = ("report.html", "run.log", "cohort.panel", "cohort.vcf.gz", "cohort.vcf.gz.csi")
+_LONGEST_FOLDER = 100  # bytes
+
+
+@dataclass(frozen=True)
+class Sample:
+    name: str
+    path: Path
+    column: str | None = None
+
+    @property
+    def folder(self) -> str:
+        """The name as it stands in paths, which schedulers put into shell commands of their own."""
+        folder = re.sub(r"[^\w.+@-]|^[.-]", "_", self.name)
+        if len(folder.encode()) > _LONGEST_FOLDER or folder.lower() in _TAKEN:
+            return f"{folder[:20]}-{hashlib.sha256(self.name.encode(errors='replace')).hexdigest()[:8]}"
+        return folder
+
+    def to_entry(self) -> dict[str, str]:
+        return {"sample": self.name, "path": str(self.path), **({"column": self.column} if self.column else {})}
+
+
+def name_samples(entry: Mapping[str, str]) -> list[Sample]:
+    """The samples of one input. The file is opened only if the entry gives no name."""
+    path, name, column = _absolute(Path(entry["path"])), entry.get("sample"), entry.get("column")
+    if name is None and column is None:
+        kind = kind_of(path)
+        if kind == "table" and (columns := sample_columns(path)):
+            return [Sample(column, path, column) for column in columns]
+        name = None if kind == "table" else read_header(path, kind).sample(path)
+    name = name or column or path.name.lstrip(".").split(".")[0] or "sample"
+    return [Sample(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", "_", name).strip() or "sample", path, column)]
+
+
+def _absolute(path: Path) -> Path:
+    """One spelling for each file. A link keeps its own name, which may be the sample's."""
+    return path.parent.resolve() / path.name
+
+
+def name_clashes(samples: Iterable[Sample]) -> list[InputError]:
+    seen: dict[str, Sample] = {}
+    clashes = []
+    for sample in samples:
+        other = seen.setdefault(sample.folder.casefold(), sample)  # some disks ignore case
+        if other is not sample:
+            cause = f"its sample name {sample.name!r} clashes with {other.name!r} of {other.path}"
+            fix = "Name them apart in a sample sheet (--samples), or join one sample's files with `samtools merge`."
+            clashes.append(InputError(sample.path, cause, fix))
+    return clashes

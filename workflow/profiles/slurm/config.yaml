@@ -1,0 +1,8 @@
+executor: slurm
+jobs: 100
+# Each retry doubles a job's memory and time.
+retries: 2
+latency-wait: 60
+# squeue works with or without an accounting database.
+slurm-status-command: squeue
+slurm-init-seconds-before-status-checks: 5

@@ -1,0 +1,89 @@
+rule calibrate:
+    """The null distribution for this number of bins, from the cache if it is there."""
+    input:
+        each.bins,
+    output:
+        each.null,
+    log:
+        each.log("calibrate"),
+    group:
+        "call"
+    threads: plan.calibration_threads
+    resources:
+        mem_mb=plan.memory("calibrate"),
+        runtime=plan.minutes("calibrate"),
+    params:
+        job=plan.job("calibrate", "preset"),
+    shell:
+        STEP
+
+
+rule rank_scan:
+    """Rank, scan, and keep the strongest of overlapping intervals."""
+    input:
+        each.bins,
+        each.null,
+        each.coverage,
+        plan.panel,
+    output:
+        each.profile,
+        each.findings,
+    log:
+        each.log("rank_scan"),
+    group:
+        "call"
+    threads: 1
+    resources:
+        mem_mb=plan.memory("rank_scan"),
+        runtime=plan.minutes("rank_scan"),
+    params:
+        job=plan.job("rank_scan", "preset", "alpha", "seed", "panel_file"),
+    shell:
+        STEP
+
+
+rule rsi:
+    """The baseline method of Cai, Jeng and Li (2012)."""
+    input:
+        each.coverage,
+        each.bins,
+    output:
+        each.result("rsi.bed"),
+    log:
+        each.log("rsi"),
+    group:
+        "call"
+    threads: 1
+    resources:
+        mem_mb=plan.memory("rsi"),
+        runtime=plan.minutes("rsi"),
+    params:
+        job=plan.job("rsi", "preset"),
+    shell:
+        STEP
+
+
+rule merge_calls:
+    """Merge contiguous segments into calls, with edges and copy numbers."""
+    input:
+        each.profile,
+        each.findings,
+        each.coverage,
+        plan.reference,
+    output:
+        each.calls,
+        each.result("cnv.bed"),
+        each.result("cnv.vcf.gz"),
+        each.result("cnv.vcf.gz.csi"),
+    log:
+        each.log("merge_calls"),
+    group:
+        "call"
+    threads: 1
+    resources:
+        mem_mb=plan.memory("merge_calls"),
+        runtime=plan.minutes("merge_calls"),
+    params:
+        job=plan.job("merge_calls", "name", "preset", "alpha", "reference"),
+    shell:
+        STEP

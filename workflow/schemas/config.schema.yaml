@@ -1,0 +1,61 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: Settings of a rankscan run.
+type: object
+additionalProperties: false
+properties:
+  samples:
+    description: The path of a sample sheet, or a list of its rows.
+    type: [string, array, "null"]
+    items:
+      type: object
+      required: [path]
+      propertyNames: {enum: [sample, path, column]}
+      additionalProperties: {type: string, minLength: 1}
+  out:
+    description: The folder for the results.
+    type: string
+    minLength: 1
+    default: results
+  reference:
+    description: The FASTA file that the reads were aligned to, plain or bgzipped.
+    type: [string, "null"]
+    minLength: 1
+  exclude:
+    description: A BED file of regions not to judge.
+    type: [string, "null"]
+    minLength: 1
+  genes:
+    description: A BED, GFF3 or GTF file of genes to name in the calls.
+    type: [string, "null"]
+    minLength: 1
+  preset:
+    description: The method, default or paper.
+    enum: [default, paper]
+    default: default
+  alpha:
+    description: The chance of any false call in a sample, above 0 and below 1.
+    type: number
+    exclusiveMinimum: 0
+    exclusiveMaximum: 1
+    default: 0.05
+  ploidy:
+    description: The copies of an autosome, from 1 to 16.
+    type: integer
+    minimum: 1
+    maximum: 16
+    default: 2
+  bin_size:
+    description: The width of a bin in bp, 50 or more; if unset it follows depth and read length.
+    type: [integer, "null"]
+    minimum: 50
+    maximum: 10000000
+  panel:
+    description: A saved panel; or cohort, none, or auto (cohort from 10 samples on).
+    type: string
+    minLength: 1
+    default: auto
+  seed:
+    description: The seed for breaking ties, 0 or more.
+    type: integer
+    minimum: 0
+    default: 0

@@ -1,0 +1,16 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: One row of the sample sheet. Other columns are ignored.
+type: object
+required: [path]
+properties:
+  sample:
+    description: The sample's name. If empty, the read group's SM, else the file's name up to its first dot.
+    type: string
+    maxLength: 1000
+  path:
+    description: A BAM, a CRAM or binned depth. A relative path starts at the sheet's folder.
+    type: string
+    maxLength: 4096
+  column:
+    description: The heading of this sample's column, in a depth table of several samples.
+    type: string
