@@ -10,3 +10,11 @@ ploidy: 2
 bin_size: null
 panel: auto
 seed: 0
+# For `snakemake --cores N study`: see docs/paper.md. Without reads or fetch, chr19 runs on a simulated stand-in.
+study:
+  quick: false
+  reads: null
+  fetch: false
+  url: https://ftp.sra.ebi.ac.uk/vol1/run/ERR398/ERR3989410/NA19240.final.cram
+  checksum: null
+  reference: null

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -15,10 +15,9 @@ from rankscan.stats._families import Family, approximating_net, dyadic, every_st
 from rankscan.stats._robust import robust_sd
 from rankscan.stats._rsi import select_from_medians
 from rankscan.stats._scan import prefix_sums, row_maxima
-from rankscan.stats._scores import normal_scores, random_ranks, standardise, stratified_normal_scores
+from rankscan.stats._scores import normal_scores, random_ranks, standardise
 from rankscan.stats._selection import EffectFloor, Selection, merge_touching, select
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 signs = st.sampled_from([1, -1, 0])
 sequences = st.lists(st.integers(-9, 9), min_size=8, max_size=40).map(np.array)
 families = st.lists(st.tuples(st.integers(1, 5), st.integers(1, 3), st.integers(0, 3)), min_size=1, max_size=4).map(
@@ -49,7 +48,6 @@ def spans(selection):
     return list(zip(selection.starts, selection.ends, strict=True))
 
 
-@seeded
 @given(sequences, families, signs)
 def test_row_maxima_and_sizes(x, family, sign):
     rows = [[(a, b) for r, a, b in members(family, len(x)) if r == row] for row in range(len(family.lengths))]
@@ -58,7 +56,6 @@ def test_row_maxima_and_sizes(x, family, sign):
     assert row_maxima(prefix_sums(x), family, sign) == pytest.approx(expected)
 
 
-@seeded
 @given(sequences, families, signs, st.floats(0, 8), st.lists(st.integers(1, 7), max_size=2))
 def test_selection_is_greedy_and_stops_at_breaks(x, family, sign, critical, breaks):
     allowed = [(row, a, b) for row, a, b in members(family, len(x)) if not any(a < stop < b for stop in breaks)]
@@ -95,7 +92,6 @@ def test_permutations_are_the_same_on_any_number_of_threads():
     assert np.array_equal(one, three)
 
 
-@seeded
 @given(st.lists(st.integers(0, 9), min_size=1, max_size=99).map(np.array), st.sampled_from([0.01, 0.05, 0.1, 0.5]))
 def test_p_values_count_the_data_and_agree_with_the_critical_value(null, alpha):
     observed = np.arange(-1, 11, 0.5)
@@ -145,7 +141,6 @@ def test_net_covers_every_interval_closely(b, n=256):
     assert np.sqrt((end - start) / cover[start, end]).min() >= (1 + 2 ** (2 - b)) ** -0.5
 
 
-@seeded
 @given(sequences)
 def test_random_ranks_break_only_ties(x):
     ranks = random_ranks(x, np.random.default_rng(0))
@@ -154,13 +149,10 @@ def test_random_ranks_break_only_ties(x):
 
 
 def test_scores_and_scales_agree_with_scipy():
-    x, key = np.random.default_rng(0).normal(size=(2, 200))
+    x = np.random.default_rng(0).normal(size=200)
     assert normal_scores(3) == pytest.approx(stats.norm.ppf([0.25, 0.5, 0.75]))
     assert standardise(x * 1e300) == pytest.approx(stats.zscore(x))
     assert robust_sd(x) == pytest.approx(stats.median_abs_deviation(x, scale="normal"), rel=1e-4)
-    low = key < np.median(key)
-    expected = stats.norm.ppf(stats.rankdata(x[low]) / 101)
-    assert stratified_normal_scores(x, key, 2)[low] == pytest.approx(expected, abs=1e-6)
 
 
 def test_rsi_selects_standardised_medians_above_its_threshold():

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -17,7 +17,6 @@ import rankscan
 from rankscan import oracle_scan, permutation_scan, rank_scan, rsi
 from rankscan.stats import _library, _nulls
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=50)
 every_method = pytest.mark.parametrize("method", [rank_scan, permutation_scan, oracle_scan, rsi])
 alternatives = st.sampled_from(["greater", "less", "two-sided"])
 DIRECTIONS = {"greater": np.positive, "less": np.negative, "two-sided": np.abs}
@@ -52,7 +51,6 @@ def assert_level(rejections, alpha, exact=True):
     assert stats.binomtest(sum(rejections), len(rejections), alpha, "two-sided" if exact else "greater").pvalue > 0.001
 
 
-@seeded
 @given(
     st.lists(st.integers(-5, 5), min_size=8, max_size=40).filter(lambda x: len(set(x)) > 1),
     st.sampled_from(["all", "dyadic", 3]),
@@ -127,7 +125,6 @@ def test_rsi_holds_its_level_on_normal_data_when_given_one():
     assert_level([not rsi(x, alpha=0.1, bin_size=9).segments.empty for x in samples], 0.1)
 
 
-@seeded
 @given(st.lists(st.integers(-9, 9), min_size=4, max_size=60).map(np.array), st.sampled_from(["random", "average"]))
 def test_ranks_ignore_monotone_transforms(x, ties):
     results = [rank_scan(y, ties=ties, alpha=0.5, draws=19) for y in (x, np.exp(x), x**3 - 7, x + 2**60)]

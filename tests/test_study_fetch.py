@@ -9,6 +9,7 @@ import numpy as np
 import pysam
 import pytest
 
+from rankscan._cli import main
 from rankscan._errors import InputError, OptionError
 from rankscan.study._fetch import fetch_contig
 
@@ -144,3 +145,12 @@ def test_a_cram_is_not_fetched_without_its_reference(server, tmp_path):
     with pytest.raises(OptionError, match="--reference"):
         fetch_contig(f"{server.url}/reads.cram", "chr19", tmp_path, None, has_reference=False)
     assert server.sent < 10
+
+
+def test_the_study_of_a_url_equals_that_of_the_local_file(server, served, tmp_path):
+    tables = []
+    for source in (f"--url={server.url}/reads.cram", f"--reads={served}/reads.cram"):
+        assert main(["study", "chr19", source, f"--reference={served}/genome.fa", f"--out={tmp_path}"]) == 0
+        tables.append((tmp_path / "chr19.tsv").read_text())
+    assert tables[0] == tables[1]
+    assert f"\treads\t{CONTIGS['chr19']}\t" in tables[0]

@@ -59,3 +59,19 @@ properties:
     type: integer
     minimum: 0
     default: 0
+  study:
+    description: The paper's experiments; the keys are quick, reads, fetch, url, checksum, reference, contig, count and choose. Setting fetch needs a url and no reads.
+    type: [object, "null"]
+    additionalProperties: false
+    properties:
+      quick: {description: Small simulations for testing., type: boolean}
+      reads: {description: A local BAM or CRAM file for chr19., type: [string, "null"], minLength: 1}
+      fetch: {description: Whether to fetch the reads from the url., type: boolean}
+      url: {description: A BAM or CRAM file., type: [string, "null"], pattern: "^https?://"}
+      checksum: {description: That of what is fetched., type: [string, "null"], pattern: "^(md5|sha256):[0-9a-f]+$"}
+      reference: {description: The FASTA file of a CRAM., type: [string, "null"], minLength: 1}
+      contig: {description: The contig to take reads from., type: string, minLength: 1}
+      count: {description: The number of reads to take., type: integer, minimum: 1}
+      choose: {description: Which reads to take., enum: [first, random]}
+    if: {required: [fetch], properties: {fetch: {const: true}}}
+    then: {required: [url], properties: {url: {type: string}, reads: {type: "null"}}}

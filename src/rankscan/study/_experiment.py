@@ -15,7 +15,7 @@ from rankscan.formats._atomic import atomic, write_text
 
 ALPHA = 0.05
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLACK, BLUE, GREEN, ORANGE, VERMILION = "#000000", "#0072B2", "#009E73", "#E69F00", "#D55E00"
+BLACK, BLUE, GREEN, VERMILION = "#000000", "#0072B2", "#009E73", "#D55E00"
 _Outcome = TypeVar("_Outcome")
 
 
@@ -33,8 +33,8 @@ class Settings:
             return [first, *pool.map(trial, streams[1:])]
 
 
-def write_table(path: Path, table: pd.DataFrame) -> None:
-    write_text(path, table.to_csv(sep="\t", index=False, float_format="%.6g", na_rep="NA"))
+def write_table(path: Path, table: pd.DataFrame, digits: int = 6) -> None:
+    write_text(path, table.to_csv(sep="\t", index=False, float_format=f"%.{digits}g", na_rep="NA"))
 
 
 def write_figure(path: Path, figure: Figure) -> None:
