@@ -15,6 +15,7 @@ _EXAMPLES = """examples:
   rankscan demo
   rankscan run sample.bam --reference genome.fa --out results
   rankscan run --samples sheet.tsv --reference genome.fa --out results --profile slurm
+  rankscan plot results chr1:1,200,001-1,300,000 --out region.png
   rankscan depth sample.cram --reference genome.fa --out sample.bed.gz
 
 Exit codes: 0 success, 1 a bad file, 2 a bad option."""
@@ -43,6 +44,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--samples", metavar="SHEET", help="table with the columns sample and path")
     add("--config", type=Path, metavar="YAML", help="settings; options given here come first")
     add("--exclude", metavar="BED", help="regions not to judge, such as a blacklist")
+    add("--genes", metavar="FILE", help="BED, GFF3 or GTF: name the genes that each call touches")
     add = parser.add_argument_group("method").add_argument
     add("--preset", choices=["default", "paper"], help="paper: the published recipe to the letter")
     add("--alpha", type=float, metavar="A", help="chance of any false call in a sample (default 0.05)")
@@ -69,6 +71,14 @@ def _add_depth(parser: argparse.ArgumentParser) -> None:
     _add_cores(parser)
 
 
+def _add_plot(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="the --out of a finished run")
+    add("region", nargs="?", metavar="REGION", help="chr1, or chr1:1,200,001-1,300,000 (default: the whole genome)")
+    add("--out", type=Path, required=True, metavar="FILE", help="ending in .png, .svg or .pdf")
+    add("--sample", action="append", default=[], metavar="NAME", help="may be repeated (default: all, up to 12)")
+
+
 def _add_demo(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, default=Path("rankscan-demo"), metavar="DIR", help="default rankscan-demo")
     _add_cores(parser)
@@ -91,6 +101,7 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
 
 _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
     "run": ("Call CNVs and write a report.", _add_run),
+    "plot": ("Draw a region of a finished run.", _add_plot),
     "depth": ("Count each fragment once, in bins.", _add_depth),
     "demo": ("Plant CNVs in simulated reads, and find them.", _add_demo),
     "simulate": ("Simulate paired reads with planted CNVs.", _add_simulate),
@@ -110,6 +121,8 @@ def _parse(words: list[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (purpose, add_arguments) in _COMMANDS.items():
         add_arguments(commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False))
+    if words[:1] == ["plot"]:  # REGION may come after an option
+        return commands.choices["plot"].parse_intermixed_args(words[1:], argparse.Namespace(command="plot"))
     if words[:1] != ["run"]:
         return parser.parse_args(words)
     ours = words.index("--") if "--" in words else len(words)

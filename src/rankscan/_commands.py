@@ -41,6 +41,13 @@ def _run(inputs: list[Path], given: dict[str, Any], arguments: Namespace) -> Non
         raise UserError("\n".join(failed))
 
 
+def plot(arguments: Namespace) -> None:
+    from rankscan.report import _plot_command
+
+    _plot_command.plot(arguments.folder, arguments.region, arguments.sample, arguments.out)
+    print(arguments.out)
+
+
 def depth(arguments: Namespace) -> None:
     from rankscan.formats._bedgraph import write_counts
     from rankscan.formats._fasta import load_reference

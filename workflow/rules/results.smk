@@ -1,20 +1,22 @@
 rule plot_histograms:
-    """Read depth of the selected segments, rank scan beside RSI."""
+    """Read depth of the selected segments, rank scan beside RSI; also the sample's page, tracks and summary."""
     input:
         each.calls,
+        each.profile,
+        each.findings,
         each.result("rsi.bed"),
     output:
-        each.result("histogram.png"),
+        each.views,
     log:
         each.log("plot_histograms"),
     group:
         "call"
     threads: 1
     resources:
-        mem_mb=plan.memory("plot_histograms"),
-        runtime=plan.minutes("plot_histograms"),
+        mem_mb=plan.memory("report"),
+        runtime=plan.minutes("report"),
     params:
-        job=plan.job("plot_histograms"),
+        job=plan.job("plot_histograms", "settings"),
     shell:
         STEP
 
@@ -42,7 +44,7 @@ rule cohort:
 rule report:
     """One page to look at."""
     input:
-        plan.for_all(each.calls, each.profile, each.result("rsi.bed"), each.result("histogram.png")),
+        plan.for_all(each.calls, each.page),
     output:
         plan.files.report,
     log:
@@ -52,6 +54,6 @@ rule report:
         mem_mb=plan.memory("report"),
         runtime=plan.minutes("report"),
     params:
-        job=plan.job("report", "folders", "settings"),
+        job=plan.job("report", "folders"),
     shell:
         STEP

@@ -63,6 +63,25 @@ rule rsi:
         STEP
 
 
+rule index_genes:
+    """The genes of a BED, GFF3 or GTF file, read once for all samples."""
+    localrule: True
+    input:
+        plan.given("genes"),
+    output:
+        plan.files.genes,
+    log:
+        plan.files.log("index_genes"),
+    threads: 1
+    resources:
+        mem_mb=plan.memory("summarise_reference"),
+        runtime=plan.minutes("summarise_reference"),
+    params:
+        job=plan.job("index_genes", "genes"),
+    shell:
+        STEP
+
+
 rule merge_calls:
     """Merge contiguous segments into calls, with edges and copy numbers."""
     input:
@@ -70,6 +89,7 @@ rule merge_calls:
         each.findings,
         each.coverage,
         plan.reference,
+        [plan.files.genes] if plan.settings["genes"] else [],
     output:
         each.calls,
         each.result("cnv.bed"),
@@ -84,6 +104,6 @@ rule merge_calls:
         mem_mb=plan.memory("merge_calls"),
         runtime=plan.minutes("merge_calls"),
     params:
-        job=plan.job("merge_calls", "name", "preset", "alpha", "reference"),
+        job=plan.job("merge_calls", "name", "preset", "alpha", "reference", "genes"),
     shell:
         STEP

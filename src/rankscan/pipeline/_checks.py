@@ -10,6 +10,8 @@ from rankscan.cnv._masks import read_exclusions
 from rankscan.cnv._panel import Panel
 from rankscan.formats._depth_table import check_start
 from rankscan.formats._fasta import Reference, load_reference
+from rankscan.formats._gene_index import last_starts, match_contigs
+from rankscan.formats._genes import read_genes
 from rankscan.formats._genome import Grid
 from rankscan.formats._intervals import read_intervals
 from rankscan.pipeline._plan import sample_entries
@@ -47,6 +49,10 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
     if settings["exclude"]:
         with _noting(checked.fatal):
             list(read_intervals(Path(settings["exclude"])))
+    gene_starts = {}
+    if settings["genes"]:
+        with _noting(checked.fatal):
+            gene_starts = last_starts(read_genes(Path(settings["genes"])))
     if is_path("panel", settings["panel"]):
         with _noting(checked.fatal):
             Panel.load(Path(settings["panel"]))
@@ -63,6 +69,10 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
         for grid in grids.values():
             with _noting(checked.fatal):
                 read_exclusions(grid, Path(settings["exclude"]))
+    if gene_starts:
+        for grid in grids.values():
+            with _noting(checked.fatal):
+                match_contigs(Path(settings["genes"]), gene_starts, grid)
     return checked
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 WORK = ".rankscan"
-SAMPLE_RESULTS = ("cnv.bed", "cnv.vcf.gz", "cnv.vcf.gz.csi", "rsi.bed", "histogram.png")
+SAMPLE_VIEWS = ("histogram.png", "report.html", "cn.bedgraph.gz", "cnv.seg", "rankscan_mqc.json")
+SAMPLE_RESULTS = ("cnv.bed", "cnv.vcf.gz", "cnv.vcf.gz.csi", "rsi.bed", *SAMPLE_VIEWS)
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,15 @@ class SampleFiles:
     def calls(self) -> Path:
         return self.work("calls.json")
 
+    @property
+    def page(self) -> Path:
+        return self.result("report.html")
+
+    @property
+    def views(self) -> list[Path]:
+        """The results that show the calls: pictures, tracks and summaries."""
+        return [self.result(ending) for ending in SAMPLE_VIEWS]
+
 
 @dataclass(frozen=True)
 class RunFiles:
@@ -53,6 +63,10 @@ class RunFiles:
 
     def sample(self, name: str) -> SampleFiles:
         return SampleFiles(self.out, name)
+
+    def finished_samples(self) -> list[str]:
+        folders = sorted(calls.parent.name for calls in self.work.glob("samples/*/calls.json"))
+        return [folder for folder in folders if self.sample(folder).result("rsi.bed").exists()]
 
     def log(self, step: str) -> Path:
         return self.work / "logs" / f"{step}.log"
@@ -68,6 +82,10 @@ class RunFiles:
     @property
     def reference(self) -> Path:
         return self.work / "reference.zip"
+
+    @property
+    def genes(self) -> Path:
+        return self.work / "genes.bed"
 
     @property
     def panel(self) -> Path:

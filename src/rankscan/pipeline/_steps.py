@@ -29,6 +29,13 @@ def summarise_reference(job: Job, reference: str) -> None:
         shutil.copyfile(load_reference(Path(reference)).store.path, temporary)
 
 
+def index_genes(job: Job, genes: str) -> None:
+    from rankscan.formats._gene_index import write_gene_index
+    from rankscan.formats._genes import read_genes
+
+    write_gene_index(job.run.genes, read_genes(Path(genes)))
+
+
 def extend_reads(job: Job, path: str, column: str | None, cram_reference: str | None, cell: int) -> None:
     coverage = measure_coverage(
         Path(path), job.reference(cram_reference), column=column, cell=cell, threads=job.threads, progress=job.progress
@@ -58,7 +65,7 @@ def calibrate(job: Job, preset: str) -> None:
 
 
 def panel(job: Job, folders: list[str]) -> None:
-    from rankscan.cnv._panel import build_panel
+    from rankscan.cnv._panel_fit import build_panel
 
     build_panel([job.run.sample(folder).bins for folder in folders], job.run.work).save(job.run.panel)
 
@@ -92,12 +99,13 @@ def rsi(job: Job, preset: str) -> None:
     write_rsi_bed(job.sample.result("rsi.bed"), segments)
 
 
-def merge_calls(job: Job, name: str, preset: str, alpha: float, reference: str | None) -> None:
+def merge_calls(job: Job, name: str, preset: str, alpha: float, reference: str | None, genes: str | None) -> None:
     from rankscan.cnv._calling import make_calls
     from rankscan.cnv._paper import paper_calls
     from rankscan.cnv._scanning import Findings
     from rankscan.cnv._summary import summarise
     from rankscan.formats._calls import save_result, write_calls_bed
+    from rankscan.formats._gene_index import name_genes
     from rankscan.formats._vcf import write_sample_vcf
 
     files = job.sample
@@ -111,20 +119,18 @@ def merge_calls(job: Job, name: str, preset: str, alpha: float, reference: str |
         if preset == "paper"
         else make_calls(profile, findings, coverage, alpha)
     )
+    if genes:
+        profile = profile.noting(*name_genes(calls, profile.grid, job.run.genes, Path(genes)))
     fasta = job.reference(reference)
     write_sample_vcf(files.result("cnv.vcf.gz"), name, profile.grid.contigs, calls, fasta)
     write_calls_bed(files.result("cnv.bed"), calls)
     save_result(files.calls, {"sample": name, "source": str(coverage.source), **summarise(profile, calls)}, calls)
 
 
-def plot_histograms(job: Job) -> None:
-    from rankscan.formats._calls import load_result, read_rsi_bed
-    from rankscan.report._histogram import plot_histograms
+def plot_histograms(job: Job, settings: dict[str, Any]) -> None:
+    from rankscan.report._sample_outputs import write_sample_outputs
 
-    summary, calls = load_result(job.sample.calls)
-    ours = [call.mean_depth for call in calls if call.passes]
-    theirs = [segment.mean_depth for segment in read_rsi_bed(job.sample.result("rsi.bed"))]
-    plot_histograms(job.sample.result("histogram.png"), ours, theirs, summary["sample"])
+    write_sample_outputs(job.sample, settings)
 
 
 def cohort(job: Job, folders: list[str], reference: str | None) -> None:
@@ -136,7 +142,7 @@ def cohort(job: Job, folders: list[str], reference: str | None) -> None:
     write_cohort_vcf(job.run.cohort, *found, job.reference(reference))
 
 
-def report(job: Job, folders: list[str], settings: dict[str, Any]) -> None:
+def report(job: Job, folders: list[str]) -> None:
     from rankscan.report._page import write_report
 
-    write_report(job.run.report, [job.run.sample(folder).calls for folder in folders], settings)
+    write_report(job.run, folders)

@@ -3,25 +3,36 @@
 from collections.abc import Sequence
 from typing import Any
 
+from rankscan.report._words import bases, counted, depth
+
 _MOST_SAMPLES = 20
-
-
-def bases(count: float) -> str:
-    return f"{count / 1e6:.3g} Mb" if count >= 1e6 else f"{count / 1e3:.3g} kb" if count >= 1e3 else f"{count:.0f} bp"
+_MOST_NOTICES = 10
 
 
 def digest(summaries: Sequence[dict[str, Any]]) -> str:
-    lines = []
-    for summary in summaries[:_MOST_SAMPLES]:
-        facts = [f"{summary['losses']} DEL and {summary['gains']} DUP over {bases(summary['called_bases'])}"]
-        facts += [f"depth {summary['depth']:.3g} {summary['depth_unit']}", f"bins of {bases(summary['bin_size'])}"]
-        if summary["sex"] and not summary["sliced"]:
-            facts.append(summary["sex"])
-        if smallest := summary.get("smallest_event", {}).get("loss"):
-            facts.append(f"smallest detectable one-copy loss {bases(smallest)}")
-        lines.append(f"{summary['sample']}: {'; '.join(facts)}")
-        lines += [f"  warning: {warning}" for warning in summary["warnings"]]
-    if len(summaries) > _MOST_SAMPLES:
-        lines.append(f"... and {len(summaries) - _MOST_SAMPLES} more samples")
-    notices = dict.fromkeys(notice for summary in summaries for notice in summary["notices"])
-    return "\n".join([*lines, *(f"note: {notice}" for notice in notices)])
+    """Of many samples, those with warnings come first."""
+    many = len(summaries) > _MOST_SAMPLES
+    shown = sorted(summaries, key=lambda summary: not summary["warnings"])[:_MOST_SAMPLES] if many else summaries
+    lines = [line for summary in shown for line in _describe(summary)]
+    if many:
+        warned = sum(bool(summary["warnings"]) for summary in summaries)
+        lines.append(f"... and {counted(len(summaries) - len(shown), 'more sample')}; {warned:,} in all have warnings")
+    notices = list(dict.fromkeys(notice for summary in summaries for notice in summary["notices"]))
+    lines += [f"note: {notice}" for notice in notices[:_MOST_NOTICES]]
+    if len(notices) > _MOST_NOTICES:
+        lines.append(f"... and {counted(len(notices) - _MOST_NOTICES, 'more note')} in the report")
+    return "\n".join(lines)
+
+
+def _describe(summary: dict[str, Any]) -> list[str]:
+    calls = f"{summary['losses']:,} DEL and {summary['gains']:,} DUP over {bases(summary['called_bases'])}"
+    facts = [f"depth {depth(summary['depth'], summary['depth_unit'])}", f"bins of {bases(summary['bin_size'])}"]
+    if summary["sex"] and not summary["sliced"]:
+        facts.append(summary["sex"])
+    if smallest := summary.get("smallest_event", {}).get("loss"):
+        facts.append(f"finds one-copy losses from {bases(smallest)}")
+    return [
+        f"{summary['sample']}: {calls if summary['called_bases'] else 'no calls'}",
+        f"  {'; '.join(facts)}",
+        *(f"  warning: {warning}" for warning in summary["warnings"]),
+    ]

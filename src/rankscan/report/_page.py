@@ -1,17 +1,49 @@
-"""The HTML report."""
+"""The HTML pages: one for each sample, and the run's report, which is put together from those."""
 
 from collections.abc import Sequence
-from html import escape
 from pathlib import Path
-from typing import Any
+from urllib.parse import quote
 
 from rankscan import __version__
+from rankscan._errors import InputError
 from rankscan.formats._atomic import write_text
 from rankscan.formats._calls import load_result
-from rankscan.report._digest import digest
+from rankscan.pipeline._layout import RunFiles, SampleFiles
+from rankscan.report._html import Markup, asset, fill, join, tag
+from rankscan.report._overview import overview
+
+_MOST_EMBEDDED_SAMPLES = 10
+_MOST_EMBEDDED_BYTES = 15_000_000
+_SCRIPTS = ("words.js", "chart.js", "tracks.js", "genome.js", "detail.js", "calls.js", "figures.js", "page.js")
 
 
-def write_report(path: Path, results: Sequence[Path], settings: dict[str, Any]) -> None:
-    text = digest([load_result(result)[0] for result in results])
-    body = f"<h1>rankscan {__version__}</h1><pre>{escape(text)}</pre><p>{escape(str(settings))}</p>"
-    write_text(path, f'<!doctype html><meta charset="utf-8"><title>rankscan</title>{body}\n')
+def write_sample_page(files: SampleFiles, name: str, article: Markup) -> None:
+    _write(files.page, name, [article], tag("a", "All samples", href=f"../{RunFiles(files.out).report.name}"))
+
+
+def write_report(run: RunFiles, folders: Sequence[str]) -> None:
+    """A few samples are shown in full, so that the one file can be passed on. Many are linked to."""
+    samples = [run.sample(folder) for folder in folders]
+    summaries = [load_result(files.calls)[0] for files in samples]
+    if len(samples) == 1:
+        _write(run.report, summaries[0]["sample"], [_article_of(samples[0].page)])
+        return
+    size = sum(files.page.stat().st_size for files in samples)
+    if len(samples) <= _MOST_EMBEDDED_SAMPLES and size <= _MOST_EMBEDDED_BYTES:
+        links, articles = [f"#{quote(folder)}" for folder in folders], [_article_of(files.page) for files in samples]
+    else:
+        links, articles = [quote(files.page.relative_to(run.out).as_posix()) for files in samples], []
+    _write(run.report, f"{len(samples):,} samples", [overview(summaries, links), *articles])
+
+
+def _article_of(page: Path) -> Markup:
+    text = page.read_text(encoding="utf-8")
+    start, end = text.find("<article"), text.find("</article>")
+    if not 0 <= start < end:
+        raise InputError(page, "it is not a whole rankscan page", "Delete it and run rankscan again.")
+    return Markup(text[start:end] + "</article>")
+
+
+def _write(path: Path, title: str, parts: list[Markup], link: str = "") -> None:
+    assets = {"style": asset("page.css"), "script": join(map(asset, _SCRIPTS))}
+    write_text(path, fill("page.html", title=title, version=__version__, link=link, content=join(parts), **assets))

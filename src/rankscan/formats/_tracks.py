@@ -1,0 +1,39 @@
+"""Tracks for genome browsers: bedGraph and SEG. Coordinates are 0-based and half-open, as IGV reads both."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from rankscan.formats import _bgzf
+from rankscan.formats._atomic import atomic, write_text
+
+_LOWEST_LOG2 = -5.0  # no reads at all has no logarithm
+
+
+class Stretch(NamedTuple):
+    contig: str
+    start: int
+    end: int
+    bins: int
+    estimate: float
+    normal_copies: int
+
+
+def write_copy_number_track(path: Path, label: str, ploidy: int, stretches: Iterable[Stretch]) -> None:
+    """A track line has no way to escape text, so ``label`` must hold no quotes."""
+    track = (
+        f'track type=bedGraph name="{label} copy number" graphType=points color=60,70,80 autoScale=off '
+        f"viewLimits=0:{2 * ploidy + 2} yLineMark={ploidy} yLineOnOff=on maxHeightPixels=128:80:20\n"
+    )
+    text = track + "".join(f"{row.contig}\t{row.start}\t{row.end}\t{row.estimate:.2f}\n" for row in stretches)
+    with atomic(path) as temporary:
+        temporary.write_bytes(_bgzf.compress(text.encode(errors="backslashreplace"), 4) + _bgzf.EOF_BLOCK)
+
+
+def write_segments(path: Path, sample: str, stretches: Iterable[Stretch]) -> None:
+    lines = ["#type=COPY_NUMBER\n", "sample\tchrom\tstart\tend\tbins\tlog2_ratio\n"]
+    for contig, start, end, bins, estimate, normal_copies in stretches:
+        ratio = math.log2(max(estimate / normal_copies, 2**_LOWEST_LOG2))
+        lines.append(f"{sample}\t{contig}\t{start}\t{end}\t{bins}\t{ratio:z.3f}\n")
+    write_text(path, "".join(lines))

@@ -1,0 +1,74 @@
+"""What a sample's page draws, packed small. The scripts in assets read it."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from rankscan.cnv._profile import Mask
+from rankscan.formats._calls import FILTERS, Call
+from rankscan.report._comparison import depth_histograms, shares_covered
+from rankscan.report._result import SampleResult
+from rankscan.report._windows import Region, Windows, mask_name, measure_genome, measure_region, with_flanks
+
+MOST_CALLS = 20_000
+MOST_RSI_SEGMENTS = 50_000
+_GENOME_WINDOWS = 30_000
+_WINDOWS_OF_A_CALL = 180
+_WINDOWS_OF_ALL_CALLS = 1_000_000
+_STRONG_P = 0.001
+_WINDOW = np.dtype([("hundredths", "<u2"), ("normal_copies", "u1"), ("mask", "u1")])
+_NO_VALUE = 0xFFFF
+
+
+def support(call: Call) -> str:
+    """A reading aid, from the best kind to the worst: junction, strong, weak, filtered."""
+    if not call.passes:
+        return "filtered"
+    return "junction" if call.splits or call.pairs else "strong" if call.p_value <= _STRONG_P else "weak"
+
+
+def page_data(result: SampleResult) -> dict[str, Any]:
+    by_strength = sorted(range(len(result.calls)), key=lambda i: (not result.calls[i].passes, result.calls[i].p_value))
+    calls = [result.calls[i] for i in sorted(by_strength[:MOST_CALLS])]
+    rsi = sorted(result.rsi, key=lambda segment: -abs(segment.statistic))[:MOST_RSI_SEGMENTS]
+    genome, left_out = measure_genome(result.profile, _GENOME_WINDOWS)
+    numbers = result.contig_numbers
+    used = {windows.region.contig for windows in genome} | {numbers[call.contig] for call in calls}
+    most = min(_WINDOWS_OF_A_CALL, _WINDOWS_OF_ALL_CALLS // max(len(calls), 1))
+    shares = shares_covered(result, calls, result.rsi).round(2).tolist()
+    edges, counts = depth_histograms(*result.mean_depths)
+    return {
+        "ploidy": result.summary["ploidy"],
+        "sliced": result.summary["sliced"],
+        "hasReads": bool(result.summary["library"]),
+        "contigs": {number: result.profile.grid.names[number] for number in sorted(used)},
+        "genome": [_pack(windows) for windows in genome],
+        "leftOut": left_out,
+        "calls": [_call(result, call, share, most) for call, share in zip(calls, shares, strict=True)],
+        "rsi": [(numbers[segment.contig], segment.start, segment.end, segment.kind) for segment in rsi],
+        "histograms": {"edges": edges.round(4).tolist(), "counts": [heights.tolist() for heights in counts]},
+        "gc": result.summary.get("gc_curve"),
+        "masks": {reason.value: mask_name(reason) for reason in Mask},
+        "filters": FILTERS,
+    }
+
+
+def _call(result: SampleResult, call: Call, rsi_share: float, most: int) -> list[Any]:
+    """A list, as names of fields would double the size. CALL_FIELDS in calls.js names them."""
+    contig = result.contig_numbers[call.contig]
+    windows = measure_region(result.profile, with_flanks(result.profile, Region(contig, call.start, call.end)), most)
+    junctions = result.junctions_within(*windows.region)[["start", "end", "is_gain", "splits", "pairs"]].tolist()
+    return [
+        *(contig, call.start, call.end, call.kind, call.copy_number, call.estimate, call.normal_copies, call.quality),
+        *(float(f"{call.p_value:.2g}"), call.start_range, call.end_range, call.splits, call.pairs, call.clips),
+        *(call.filter, support(call), rsi_share, call.genes, junctions, _pack(windows)),
+    ]
+
+
+def _pack(windows: Windows) -> list[Any]:
+    packed = np.empty(len(windows.masks), _WINDOW)
+    hundredths = np.clip(np.rint(100 * windows.estimates), 0, _NO_VALUE - 1)
+    packed["hundredths"] = np.where(np.isnan(hundredths), _NO_VALUE, hundredths)
+    packed["normal_copies"], packed["mask"] = windows.normal_copies, windows.masks
+    return [*windows.region, windows.width, base64.b64encode(packed.tobytes()).decode()]

@@ -1,0 +1,21 @@
+"""Numbers as people read them."""
+
+
+def bases(count: float) -> str:
+    for size, unit in ((1e9, "Gb"), (1e6, "Mb"), (1e3, "kb")):
+        if count >= 0.9995 * size:  # 999,700 rounds to 1 Mb, not to 1e+03 kb
+            return f"{count / size:.3g} {unit}"
+    return f"{count:.0f} bp"
+
+
+def percent(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+
+
+def depth(value: float, unit: str) -> str:
+    number = f"{value:,.0f}" if value >= 99.5 else f"{value:.3g}"
+    return f"{number}x" if unit == "x" else f"{number} {unit}"
+
+
+def counted(number: int, one: str, many: str = "") -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"

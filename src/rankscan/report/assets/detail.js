@@ -1,0 +1,73 @@
+// One call: the depth around it, with edges, mask and junctions.
+
+const MOST_GENES_NAMED = 30;
+
+function showCall(section, sample, call) {
+  const [heading, canvas, caption, facts] = ["h2", "canvas", ".caption", ".facts"].map((s) => section.querySelector(s));
+  canvas.hidden = caption.hidden = facts.hidden = !call;
+  if (!call) {
+    heading.replaceChildren("No call to show");
+    return;
+  }
+  const around = unpack(call.around);
+  const kind = element("span", { className: call.kind }, `${bases(call.size)} ${call.kind === "DEL" ? "loss" : "gain"}`);
+  heading.replaceChildren(kind, ` at ${call.place}`);
+  drawCall(canvas, sample, call, around);
+  const masks = [...new Set(runsOf(around.windows, "mask").map(({ value }) => sample.masks[value]))];
+  caption.textContent = [
+    `A dot is ${bases(around.width)}. Dashes are edges, with their 95% ranges shaded.`,
+    call.junctions.length ? "Arcs are junctions." : "",
+    masks.length ? `Grey is masked: ${masks.join(", ")}.` : "",
+  ].join(" ");
+  facts.replaceChildren(...factsOf(sample, call).map(([name, text]) =>
+    element("tr", {}, element("th", { scope: "row" }, name), element("td", {}, text))));
+}
+
+function factsOf(sample, call) {
+  const reads = [[call.splits, "split read"], [call.pairs, "discordant pair"], [call.clips, "clipped read"]];
+  const evidence = reads.filter(([number]) => number).map((found) => counted(...found)).join(", ");
+  const range = ([low, high], at) => (low === high ? "" : ` (\u2212${bases(at - low)}, +${bases(high - at)})`);
+  const more = call.genes.length - MOST_GENES_NAMED;
+  return [
+    ["Filtered", call.support === "filtered" && `${sample.filters[call.filter]} (${call.filter})`],
+    ["Copies", `${call.copies}, normally ${call.normal} (estimate ${call.estimate.toFixed(2)}, quality ${call.quality})`],
+    ["Start", grouped(call.start + 1) + range(call.startRange, call.start)],
+    ["End", grouped(call.end) + range(call.endRange, call.end)],
+    ["Reads", evidence || (sample.hasReads ? "none cross an edge" : "not in a depth table")],
+    ["Genes", call.genes.slice(0, MOST_GENES_NAMED).join(", ") + (more > 0 ? ` and ${grouped(more)} more` : "")],
+  ].filter(([, text]) => text);
+}
+
+function drawCall(canvas, sample, call, around) {
+  const estimates = around.windows.map((window) => window.estimate ?? 0).sort((a, b) => a - b);
+  const highest = Math.max(call.normal + 1.5, 1.25 * call.estimate, 1.1 * estimates[Math.floor(0.97 * estimates.length)]);
+  const margins = { ...TRACK_MARGINS, top: call.junctions.length ? 38 : 8 };
+  const chart = new Chart(canvas, [around.start, around.end], [-0.04 * highest, highest], margins);
+  drawBackground(chart, around.windows, 0);
+  chart.yAxis("Copy number", 1);
+  for (const [edge, [low, high]] of [[call.start, call.startRange], [call.end, call.endRange]]) {
+    chart.paint(call.kind, 0.15).box(chart.x(low), chart.x(high), chart.top, chart.bottom);
+    chart.paint(call.kind).line([[chart.x(edge), chart.top], [chart.x(edge), chart.bottom]], 1, [4, 3]);
+  }
+  drawWindows(chart, around.windows, 0, 2.2, 0.8);
+  const passing = overlapping(sample.calls, around).filter((other) => other.support !== "filtered");
+  for (const other of new Set([...passing, call])) drawLevel(chart, other, 0);
+  labelLanes(chart);
+  drawLane(chart, 0, passing, 0, around);
+  drawLane(chart, 1, overlapping(sample.rsi, around), 0, around);
+  drawJunctions(chart, call.junctions);
+  positionAxis(chart, sample.contigs[call.contig], 0);
+}
+
+// The best supported comes first, and is the one that is labelled.
+function drawJunctions(chart, junctions) {
+  junctions.forEach(([start, end, isGain, splits, pairs], rank) => {
+    const [middle, radius] = [(chart.x(start) + chart.x(end)) / 2, (chart.x(end) - chart.x(start)) / 2];
+    chart.paint(isGain ? "DUP" : "DEL", splits + pairs > 1 ? 1 : 0.4);
+    chart.pen.lineWidth = Math.min(1 + Math.log10(splits + pairs), 3);
+    chart.pen.beginPath();
+    chart.pen.ellipse(middle, chart.top, radius, rank ? 12 : 20, 0, Math.PI, 0);
+    chart.pen.stroke();
+    if (!rank) chart.paint("ink").text(`${splits} split, ${counted(pairs, "pair")}`, middle, 8);
+  });
+}

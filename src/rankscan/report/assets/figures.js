@@ -1,0 +1,33 @@
+// The paper's histograms, and the GC curve.
+
+function drawHistograms(canvases, { edges, counts }) {
+  const range = [edges[0], edges.at(-1)];
+  const highest = Math.max(1, ...counts.flat());
+  const multiples = range[1] - range[0] > 2.5 ? [1] : [1, 2, 5];
+  let depths = [-1, 0, 1, 2, 3, 4, 5, 6].flatMap((power) => multiples.map((multiple) => multiple * 10 ** power));
+  if (range[1] - range[0] < 1) depths = ticks(10 ** range[0], 10 ** range[1], 5);
+  const marks = depths.map((depth) => [Math.log10(depth), grouped(depth)])
+    .filter(([at]) => at >= range[0] - 1e-3 && at <= range[1] + 1e-3);
+  [["Rank scan", "rank-scan"], ["RSI", "rsi"]].forEach(([name, paint], method) => {
+    const chart = new Chart(canvases[method], range, [0, highest], { top: 24, left: 58 });
+    chart.yAxis("Segments", 1);
+    chart.paint("ink").text(name, (chart.left + chart.right) / 2, 8);
+    counts[method].forEach((count, i) =>
+      chart.paint(paint).box(chart.x(edges[i]) + 0.5, chart.x(edges[i + 1]) - 0.5, chart.y(count), chart.bottom));
+    chart.xAxis("Mean read depth (log scale)", marks);
+  });
+}
+
+function drawGcCurve(canvas, curve) {
+  canvas.hidden = !(curve?.gc.length > 1);
+  if (canvas.hidden) return;
+  const percents = curve.gc.map((share) => 100 * share);
+  const chart = new Chart(canvas, [percents[0], percents.at(-1)], [0, 1.1 * Math.max(1, ...curve.factor)], { top: 24 });
+  const [most, half] = [Math.max(...curve.bins), (chart.x(percents[0] + 0.5) - chart.left) / 2];
+  percents.forEach((percent, i) => chart.paint("masked").box(
+    chart.x(percent) - half, chart.x(percent) + half, chart.y(chart.yRange[1] * curve.bins[i] / most / 3), chart.bottom));
+  chart.yAxis("Relative depth");
+  chart.paint("ink").text("GC curve; grey: how many bins", (chart.left + chart.right) / 2, 8);
+  chart.paint("rank-scan").line(percents.map((percent, i) => [chart.x(percent), chart.y(curve.factor[i])]), 2);
+  chart.xAxis("GC content (%)", ticks(...chart.xRange, 6).map((percent) => [percent, grouped(percent)]));
+}

@@ -1,0 +1,115 @@
+// The genome-wide plot: judged contigs or slices, end to end.
+
+class GenomePlot {
+  constructor(section, sample, choose) {
+    Object.assign(this, { sample, choose, canvas: section.querySelector("canvas"), menu: section.querySelector("select") });
+    this.length = 0;
+    this.pieces = sample.genome.map(unpack);
+    for (const piece of this.pieces) {
+      const name = sample.contigs[piece.contig];
+      piece.label = sample.sliced ? place(name, piece.start, piece.end) : name;
+      piece.shift = this.length - piece.start;
+      piece.range = [this.length, (this.length += piece.end - piece.start)];
+      piece.calls = overlapping(sample.calls, piece).filter((call) => call.support !== "filtered");
+      piece.rsi = overlapping(sample.rsi, piece);
+    }
+    this.range = [0, this.length];
+    this.menu.append(new Option("Everything judged"), ...this.pieces.map((piece) => new Option(piece.label)));
+    this.menu.onchange = () => this.zoom(this.pieces[this.menu.selectedIndex - 1]?.range ?? [0, this.length]);
+    this.listenToPointer();
+    const leftOut = sample.leftOut ? ` The ${grouped(sample.leftOut)} shortest contigs or slices are not drawn.` : "";
+    section.querySelector(".caption").textContent = `A dot is ${bases(this.pieces[0].width)}; the thin line is the ` +
+      `normal copy number. Click a call to see it, drag to zoom, double-click to zoom out.${leftOut}`;
+  }
+
+  listenToPointer() {
+    let from = null;
+    this.canvas.onpointerdown = (event) => {
+      from = event.offsetX;
+      this.canvas.setPointerCapture(event.pointerId);
+    };
+    this.canvas.onpointermove = (event) => {
+      if (from === null) return;
+      this.draw();
+      const [left, right] = [from, event.offsetX].sort((a, b) => a - b);
+      this.chart.paint("ink", 0.12).box(left, right, this.chart.top, this.chart.bottom);
+    };
+    this.canvas.onpointerup = (event) => {
+      if (from === null) return;
+      const [low, high] = [from, event.offsetX].sort((a, b) => a - b).map((x) => this.chart.valueAt(x));
+      const dragged = Math.abs(event.offsetX - from) > 5;
+      from = null;
+      if (dragged && high - low >= this.pieces[0].width) this.zoom([low, high]);
+      else this.chooseAt(event.offsetX, event.offsetY);
+    };
+    this.canvas.onpointercancel = () => { from = null; };
+    this.canvas.ondblclick = () => this.zoom([0, this.length]);
+  }
+
+  zoom(range) {
+    this.range = range;
+    const whole = range[1] - range[0] === this.length;
+    this.menu.selectedIndex = whole ? 0 : this.pieces.findIndex((piece) => piece.range.join() === range.join()) + 1 || -1;
+    this.draw();
+  }
+
+  chooseAt(x, y) {
+    let [nearest, least] = [null, Infinity];
+    for (const { calls, shift } of this.pieces) {
+      for (const call of calls) {
+        const across = Math.max(this.chart.x(call.start + shift) - x, x - this.chart.x(call.end + shift), 0);
+        const distance = across + Math.abs(this.chart.y(call.estimate) - y) / 10;
+        if (across <= 8 && distance < least) [nearest, least] = [call, distance];
+      }
+    }
+    if (nearest) this.choose(nearest);
+    else this.draw();
+  }
+
+  mark(call) {
+    this.chosen = call;
+    this.draw();
+  }
+
+  draw() {
+    const [low, high] = this.range;
+    const chart = (this.chart = new Chart(this.canvas, this.range, [-0.2, 2 * this.sample.ploidy + 2], TRACK_MARGINS));
+    const shown = this.pieces.filter(({ range }) => range[0] < high && range[1] > low).map((piece) => {
+      const inView = (item) => item.start + piece.shift < high && item.end + piece.shift > low;
+      return { ...piece, ...Object.fromEntries(["windows", "calls", "rsi"].map((key) => [key, piece[key].filter(inView)])) };
+    });
+    const crowding = (high - low) / this.pieces[0].width / (chart.right - chart.left);
+    for (const { windows, shift } of shown) drawBackground(chart, windows, shift);
+    chart.yAxis("Copy number", 1);
+    labelLanes(chart);
+    for (const piece of shown) {
+      drawWindows(chart, piece.windows, piece.shift, crowding > 3 ? 1 : 1.7, crowding > 8 ? 0.25 : 0.55);
+      drawLane(chart, 0, piece.calls, piece.shift, piece);
+      drawLane(chart, 1, piece.rsi, piece.shift, piece);
+    }
+    for (const { calls, shift } of shown) for (const call of calls) drawLevel(chart, call, shift);
+    if (shown.length === 1) positionAxis(chart, this.sample.contigs[shown[0].contig], shown[0].shift);
+    else this.contigAxis(shown);
+    for (const piece of shown) if (piece.calls.includes(this.chosen)) this.ring(this.chosen, piece.shift);
+  }
+
+  ring(call, shift) {
+    const { chart } = this;
+    const [left, right, y] = [chart.x(call.start + shift), chart.x(call.end + shift), chart.y(call.estimate)];
+    chart.paint("ink").pen.lineWidth = 1.5;
+    chart.pen.strokeRect(left - 6, y - 6, right - left + 12, 12);
+  }
+
+  contigAxis(shown) {
+    const { chart } = this;
+    const what = this.sample.sliced ? "Slices" : "Contigs";
+    chart.xAxis(`${what}, end to end (${bases(this.range[1] - this.range[0])})`, [], LANES);
+    for (const { range, label, contig } of shown) {
+      const [left, right] = range.map((value) => chart.x(value));
+      const name = this.sample.contigs[contig];
+      const fitting = [label, name, name.replace(/^chr/i, "")].find((text) => chart.fits(text, right - left - 1));
+      if (right - left > 3) chart.paint("soft", 0.4).line([[right, chart.top], [right, chart.bottom + LANES + 4]]);
+      if (fitting) chart.paint("soft").text(fitting, (left + right) / 2, chart.bottom + LANES + 13);
+    }
+  }
+}

@@ -1,0 +1,54 @@
+// Starts the overview, and shows one sample at a time.
+
+// Returns a function that draws all of the sample's plots again.
+function startSample(article) {
+  const sample = JSON.parse(article.querySelector("script").textContent);
+  sample.calls = sample.calls.map((row, order) => readCall(row, order, sample.contigs));
+  sample.rsi = sample.rsi.map(([contig, start, end, kind]) => ({ contig, start, end, kind }));
+  const genome = new GenomePlot(article.querySelector(".genome"), sample, (call) => table.reveal(call));
+  const show = (call) => {
+    genome.mark(call);
+    showCall(article.querySelector(".detail"), sample, call);
+  };
+  const table = new CallTable(article.querySelector(".calls"), sample, show);
+  table.start();
+  return () => {
+    show(genome.chosen);
+    drawHistograms(article.querySelectorAll(".comparison canvas"), sample.histograms);
+    drawGcCurve(article.querySelector(".judged canvas"), sample.gc);
+  };
+}
+
+function startOverview(overview) {
+  const body = overview.querySelector("tbody");
+  const rows = [...body.rows];
+  const byText = new Intl.Collator("en", { numeric: true }).compare;
+  sortOnClick([...overview.querySelectorAll("thead th")], (column, sign) => {
+    const number = (row) => Number(row.cells[column].dataset.number ?? Infinity);
+    const text = (row) => row.cells[column].textContent;
+    body.append(...rows.sort((a, b) => sign * (number(a) - number(b) || byText(text(a), text(b)))));
+  });
+  overview.querySelector("input").oninput = ({ target }) => {
+    const typed = target.value.trim().toLowerCase();
+    for (const row of rows) row.hidden = ![...row.cells].some((cell) => cell.textContent.toLowerCase().includes(typed));
+  };
+}
+
+const articles = [...document.querySelectorAll("article")];
+const redraws = new Map();
+
+function showSample() {
+  const wanted = decodeURIComponent(location.hash.slice(1));
+  const shown = articles.find((article) => article.dataset.folder === wanted) ?? articles[0];
+  if (!shown) return;
+  for (const article of articles) article.hidden = article !== shown;
+  for (const link of document.querySelectorAll(".overview a")) {
+    link.closest("tr").setAttribute("aria-current", decodeURIComponent(link.hash.slice(1)) === shown.dataset.folder);
+  }
+  if (!redraws.has(shown)) redraws.set(shown, startSample(shown));
+  redraws.get(shown)();
+}
+
+document.querySelectorAll(".overview").forEach(startOverview);
+for (const change of ["hashchange", "resize"]) addEventListener(change, showSample);
+showSample();
