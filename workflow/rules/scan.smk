@@ -64,10 +64,8 @@ rule rsi:
 
 
 rule index_genes:
-    """The genes of a BED, GFF3 or GTF file, read once for all samples."""
+    """The genes of a BED, GFF3 or GTF file, read once for all samples. The job's stamp notices a changed file."""
     localrule: True
-    input:
-        plan.given("genes"),
     output:
         plan.files.genes,
     log:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from urllib.parse import quote, unquote
 
 from rankscan._errors import InputError
 from rankscan.formats._atomic import write_text
@@ -12,12 +11,12 @@ from rankscan.formats._genome import Grid, match_names, naming_notice, some_name
 
 
 def _encode(text: str) -> str:
-    """pybedtools passes over lines that start with #, track or browser, and guesses a format from digits."""
-    return "_" + quote(text, safe="")
+    """pybedtools passes over a contig whose name holds #, track or browser, and guesses a format from digits."""
+    return "_" + text.encode().hex()
 
 
 def _decode(text: str) -> str:
-    return unquote(text[1:])
+    return bytes.fromhex(text[1:]).decode()
 
 
 def write_gene_index(path: Path, genes: Iterable[Gene]) -> None:

@@ -25,7 +25,7 @@ def support(call: Call) -> str:
     """A reading aid, from the best kind to the worst: junction, strong, weak, filtered."""
     if not call.passes:
         return "filtered"
-    return "junction" if call.splits or call.pairs else "strong" if call.p_value <= _STRONG_P else "weak"
+    return "junction" if call.splits + call.pairs >= 2 else "strong" if call.p_value <= _STRONG_P else "weak"
 
 
 def page_data(result: SampleResult) -> dict[str, Any]:

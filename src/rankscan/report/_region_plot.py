@@ -21,7 +21,9 @@ from rankscan.report._words import bases, counted
 _REGION_WINDOWS, _GENOME_WINDOWS = 800, 6000
 _WIDTH, _PANEL_HEIGHT, _MARGINS = 10, 2.5, 0.6  # inches
 _FEW_CALLS = 8  # with more in view, edges and labels would hide the depth
+_FEW_CONTIGS = 12  # more go without their "chr"
 _MOST_GENES = 3
+_LABEL_WIDTH = 0.12  # of the panel; labels closer than this are staggered
 _LETTERS_ACROSS = 130
 Segment = TypeVar("Segment", Call, RsiSegment)
 
@@ -56,13 +58,13 @@ def _draw_sample(axes: Axes, result: SampleResult, typed: str | None) -> None:
     top = 2.0 * result.summary["ploidy"] + 2
     if few:
         usual = np.quantile(np.nan_to_num(pieces[0].estimates), 0.98)
-        top = max(top - 1.5, 1.3 * usual, *(1.4 * call.estimate for call in calls[0]))
+        top = max(top - 1.5, 1.3 * usual, *(1.55 * call.estimate for call in calls[0]))
+    axes.set(xlim=(regions[0].start, ends[-1]), ylim=(-0.12 * top, 1.02 * top), ylabel="Copy number")
     for piece, region, end, found in zip(pieces, regions, ends.tolist(), calls, strict=True):
         _draw_windows(axes, piece, end - region.end, top, crowded=sum(len(p.masks) for p in pieces) > 500)
         _draw_segments(axes, found, _overlapping(result, result.rsi, region), region, end - region.end, top)
     if few:
         _draw_evidence(axes, result, calls[0], regions[0], top)
-    axes.set(xlim=(regions[0].start, ends[-1]), ylim=(-0.12 * top, 1.02 * top), ylabel="Copy number")
     axes.set_yticks([tick for tick in MaxNLocator(6, integer=True).tick_values(0, top) if 0 <= tick <= top])
     axes.set_title(result.summary["sample"], loc="left", fontsize=11, fontweight="bold")
     note = f"a dot is {bases(pieces[0].width)}" + f"; {counted(left_out, 'short contig')} not drawn" * bool(left_out)
@@ -90,17 +92,20 @@ def _draw_windows(axes: Axes, windows: Windows, shift: int, top: float, crowded:
 def _draw_segments(
     axes: Axes, calls: list[Call], rsi: list[RsiSegment], region: Region, shift: int, top: float
 ) -> None:
-    """Projecting caps keep a segment in sight however short it is."""
+    """Projecting caps keep a segment in sight however short it is, unless its ends are snapped to one pixel."""
+    least = np.ptp(axes.get_xlim()) * 1e-4
     levels, colours = [min(call.estimate, top) for call in calls], [COLOURS[call.kind] for call in calls]
-    for segments, heights, colour, width in ((calls, levels, colours, 2.5), (rsi, -0.075 * top, RSI, 1.5)):
+    for segments, heights, colour, width in ((calls, levels, colours, 2.5), (rsi, [-0.075 * top] * len(rsi), RSI, 1.5)):
         if segments:
             starts, ends = np.clip([(item.start, item.end) for item in segments], region.start, region.end).T + shift
-            axes.hlines(heights, starts, ends, colors=colour, linewidth=width, capstyle="projecting", zorder=3)
+            style: dict[str, Any] = {"linewidth": width, "capstyle": "projecting", "snap": False, "zorder": 3}
+            axes.hlines(heights, starts, np.maximum(ends, starts + least), colors=colour, **style)
 
 
 def _draw_evidence(axes: Axes, result: SampleResult, calls: list[Call], region: Region, top: float) -> None:
     """Edges with their ranges, a label for each call, and an arc for each junction."""
-    for number, call in enumerate(calls):
+    previous, lowered = -np.inf, False
+    for call in calls:
         colour = COLOURS[call.kind]
         for edge, (low, high) in ((call.start, call.start_range), (call.end, call.end_range)):
             axes.broken_barh([(low, high - low)], (0, top), color=colour, alpha=0.15, linewidth=0)
@@ -109,7 +114,8 @@ def _draw_evidence(axes: Axes, result: SampleResult, calls: list[Call], region: 
         reads = f"{call.splits} split, {counted(call.pairs, 'pair')}" if call.splits or call.pairs else ""
         label = "\n".join(filter(None, [f"{call.kind}, {counted(call.copy_number, 'copy', 'copies')}", reads, genes]))
         middle = (max(call.start, region.start) + min(call.end, region.end)) / 2
-        height = top * (0.9 - 0.2 * (number % 2))
+        previous, lowered = middle, not lowered and middle - previous < _LABEL_WIDTH * (region.end - region.start)
+        height = top * (0.64 if lowered else 0.9)
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
         axes.text(middle, height, label, ha="center", va="top", fontsize=8, bbox=box, in_layout=False)
     angles = np.linspace(0, np.pi, 50)
@@ -131,9 +137,8 @@ def _label_positions(axes: Axes, result: SampleResult, regions: list[Region], en
     for name, region, end in zip(names, regions, ends, strict=True):
         room = (region.end - region.start) / total * _LETTERS_ACROSS
         sliced = [f"{name}:{region.start + 1:,}-{region.end:,}"] * result.summary["sliced"]
-        if fitting := [
-            text for text in (*sliced, name, name.removeprefix("chr")) if len(text) + (text == name) <= room
-        ]:
+        choices = [*sliced, name] * (len(regions) < _FEW_CONTIGS) + [name.removeprefix("chr")]
+        if fitting := [text for text in choices if len(text) <= room]:
             labels[end - (region.end - region.start) / 2] = fitting[0]
             axes.axvline(end, color=POINTS, linewidth=0.4)
     axes.set_xticks(list(labels), list(labels.values()), fontsize=8)

@@ -13,7 +13,7 @@ const COLUMNS = [
   { name: "p", hint: "Genome-wide p-value", number: true, key: (call) => call.p, text: (call) => pValue(call.p) },
   {
     name: "Support",
-    hint: "Junction: reads agree with the depth. Strong: depth alone, p \u2264 0.001. Weak: other passing calls.",
+    hint: "Junction: two or more reads cross it. Strong: p \u2264 0.001 without that. Weak: other passing calls.",
     key: (call) => SUPPORT.indexOf(call.support) + call.p / 2,
     text: (call) => (call.support === "filtered" ? call.filter : call.support),
     style: (call) => call.support,
@@ -58,7 +58,8 @@ class CallTable {
     section.querySelector("thead tr").append(...headings);
     sortOnClick(headings, (column, sign) => this.sort(this.columns[column].key, sign));
     this.start = () => headings[this.columns.findIndex(({ name }) => name === "Support")].click();
-    for (const name of ["text", "kind", "size", "support"]) this.control(name).oninput = () => this.filter();
+    this.control("text").oninput = () => this.filter();
+    for (const name of ["kind", "size", "support"]) this.control(name).onchange = () => this.filter();
     this.control("back").onclick = () => this.show(this.first - PAGE);
     this.control("on").onclick = () => this.show(this.first + PAGE);
     section.querySelector("table").onkeydown = (event) => {
@@ -84,10 +85,10 @@ class CallTable {
     this.show(0);
   }
 
-  // For a call chosen in the genome's plot, which the filters may be hiding.
+  // For a call chosen from outside the table, which the filters may be hiding.
   reveal(call) {
     if (!this.shown.includes(call)) {
-      const cleared = { text: "", kind: "", size: "0", support: "weak" };
+      const cleared = { text: "", kind: "", size: "0", support: call.support === "filtered" ? "filtered" : "weak" };
       for (const name in cleared) this.control(name).value = cleared[name];
       this.filter();
     }

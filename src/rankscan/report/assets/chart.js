@@ -14,10 +14,10 @@ function ticks(low, high, most, leastStep = 0) {
 
 class Chart {
   constructor(canvas, xRange, yRange, { top = 8, bottom = 40, left = 48 } = {}) {
-    const { clientWidth: width, clientHeight: height } = canvas;
+    const [width, height] = [canvas.clientWidth || 800, canvas.clientHeight || 250]; // a hidden frame has no size
     Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
     Object.assign(this, { xRange, yRange, height, left, top, right: width - 10, bottom: height - bottom });
-    this.pen = canvas.getContext("2d");
+    this.pen = canvas.getContext("2d", { willReadFrequently: true });
     this.pen.scale(devicePixelRatio, devicePixelRatio);
     this.pen.font = `11px ${rootStyle.fontFamily}`;
     this.pen.textBaseline = "middle";

@@ -23,9 +23,15 @@ function drawGcCurve(canvas, curve) {
   if (canvas.hidden) return;
   const percents = curve.gc.map((share) => 100 * share);
   const chart = new Chart(canvas, [percents[0], percents.at(-1)], [0, 1.1 * Math.max(1, ...curve.factor)], { top: 24 });
-  const [most, half] = [Math.max(...curve.bins), (chart.x(percents[0] + 0.5) - chart.left) / 2];
-  percents.forEach((percent, i) => chart.paint("masked").box(
-    chart.x(percent) - half, chart.x(percent) + half, chart.y(chart.yRange[1] * curve.bins[i] / most / 3), chart.bottom));
+  const bins = new Map();
+  percents.forEach((percent, i) => {
+    const whole = Math.floor(percent + 0.01);
+    bins.set(whole, (bins.get(whole) ?? 0) + curve.bins[i]);
+  });
+  const scale = chart.yRange[1] / 3 / Math.max(...bins.values());
+  for (const [whole, count] of bins) {
+    chart.paint("masked").box(chart.x(whole), chart.x(whole + 1), chart.y(scale * count), chart.bottom);
+  }
   chart.yAxis("Relative depth");
   chart.paint("ink").text("GC curve; grey: how many bins", (chart.left + chart.right) / 2, 8);
   chart.paint("rank-scan").line(percents.map((percent, i) => [chart.x(percent), chart.y(curve.factor[i])]), 2);

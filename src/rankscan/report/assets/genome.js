@@ -19,7 +19,7 @@ class GenomePlot {
     this.listenToPointer();
     const leftOut = sample.leftOut ? ` The ${grouped(sample.leftOut)} shortest contigs or slices are not drawn.` : "";
     section.querySelector(".caption").textContent = `A dot is ${bases(this.pieces[0].width)}; the thin line is the ` +
-      `normal copy number. Click a call to see it, drag to zoom, double-click to zoom out.${leftOut}`;
+      `normal copy number; higher values sit at the top. Click a call to see it, drag to zoom, double-click to zoom out.${leftOut}`;
   }
 
   listenToPointer() {
@@ -30,7 +30,7 @@ class GenomePlot {
     };
     this.canvas.onpointermove = (event) => {
       if (from === null) return;
-      this.draw();
+      this.refresh();
       const [left, right] = [from, event.offsetX].sort((a, b) => a - b);
       this.chart.paint("ink", 0.12).box(left, right, this.chart.top, this.chart.bottom);
     };
@@ -63,12 +63,12 @@ class GenomePlot {
       }
     }
     if (nearest) this.choose(nearest);
-    else this.draw();
+    else this.refresh();
   }
 
   mark(call) {
     this.chosen = call;
-    this.draw();
+    if (this.picture) this.refresh();
   }
 
   draw() {
@@ -87,17 +87,23 @@ class GenomePlot {
       drawLane(chart, 0, piece.calls, piece.shift, piece);
       drawLane(chart, 1, piece.rsi, piece.shift, piece);
     }
-    for (const { calls, shift } of shown) for (const call of calls) drawLevel(chart, call, shift);
+    const crowded = shown.flatMap(({ calls }) => calls).length > 500;
+    for (const { calls, shift } of shown) for (const call of calls) drawLevel(chart, call, shift, crowded);
     if (shown.length === 1) positionAxis(chart, this.sample.contigs[shown[0].contig], shown[0].shift);
     else this.contigAxis(shown);
-    for (const piece of shown) if (piece.calls.includes(this.chosen)) this.ring(this.chosen, piece.shift);
+    this.picture = chart.pen.getImageData(0, 0, this.canvas.width, this.canvas.height);
+    this.refresh();
   }
 
-  ring(call, shift) {
-    const { chart } = this;
-    const [left, right, y] = [chart.x(call.start + shift), chart.x(call.end + shift), chart.y(call.estimate)];
+  // Thousands of dots are too slow to draw at every click, so marks go over a copy of the finished plot.
+  refresh() {
+    const { chart, chosen } = this;
+    chart.pen.putImageData(this.picture, 0, 0);
+    const piece = this.pieces.find(({ calls }) => calls.includes(chosen));
+    if (!piece || chosen.end + piece.shift < this.range[0] || chosen.start + piece.shift > this.range[1]) return;
+    const [left, right] = [chosen.start, chosen.end].map((at) => chart.x(at + piece.shift));
     chart.paint("ink").pen.lineWidth = 1.5;
-    chart.pen.strokeRect(left - 6, y - 6, right - left + 12, 12);
+    chart.pen.strokeRect(left - 6, chart.y(chosen.estimate) - 6, right - left + 12, 12);
   }
 
   contigAxis(shown) {
@@ -107,7 +113,7 @@ class GenomePlot {
     for (const { range, label, contig } of shown) {
       const [left, right] = range.map((value) => chart.x(value));
       const name = this.sample.contigs[contig];
-      const fitting = [label, name, name.replace(/^chr/i, "")].find((text) => chart.fits(text, right - left - 1));
+      const fitting = [...(shown.length < 12 ? [label, name] : []), name.replace(/^chr/i, "")].find((text) => chart.fits(text, right - left - 1));
       if (right - left > 3) chart.paint("soft", 0.4).line([[right, chart.top], [right, chart.bottom + LANES + 4]]);
       if (fitting) chart.paint("soft").text(fitting, (left + right) / 2, chart.bottom + LANES + 13);
     }

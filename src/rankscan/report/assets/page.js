@@ -1,6 +1,5 @@
 // Starts the overview, and shows one sample at a time.
 
-// Returns a function that draws all of the sample's plots again.
 function startSample(article) {
   const sample = JSON.parse(article.querySelector("script").textContent);
   sample.calls = sample.calls.map((row, order) => readCall(row, order, sample.contigs));
@@ -12,10 +11,17 @@ function startSample(article) {
   };
   const table = new CallTable(article.querySelector(".calls"), sample, show);
   table.start();
-  return () => {
-    show(genome.chosen);
-    drawHistograms(article.querySelectorAll(".comparison canvas"), sample.histograms);
-    drawGcCurve(article.querySelector(".judged canvas"), sample.gc);
+  return {
+    redraw() {
+      genome.draw();
+      show(genome.chosen);
+      drawHistograms(article.querySelectorAll(".comparison canvas"), sample.histograms);
+      drawGcCurve(article.querySelector(".judged canvas"), sample.gc);
+    },
+    goTo(text) {
+      const call = table.calls.find(textFilter(text, sample.contigs));
+      if (call) table.reveal(call);
+    },
   };
 }
 
@@ -35,20 +41,23 @@ function startOverview(overview) {
 }
 
 const articles = [...document.querySelectorAll("article")];
-const redraws = new Map();
+const started = new Map();
 
+// The address may end in #SAMPLE, or in #SAMPLE/REGION to open at a call.
 function showSample() {
-  const wanted = decodeURIComponent(location.hash.slice(1));
+  const [wanted, ...region] = decodeURIComponent(location.hash.slice(1)).split("/");
   const shown = articles.find((article) => article.dataset.folder === wanted) ?? articles[0];
   if (!shown) return;
   for (const article of articles) article.hidden = article !== shown;
   for (const link of document.querySelectorAll(".overview a")) {
     link.closest("tr").setAttribute("aria-current", decodeURIComponent(link.hash.slice(1)) === shown.dataset.folder);
   }
-  if (!redraws.has(shown)) redraws.set(shown, startSample(shown));
-  redraws.get(shown)();
+  if (!started.has(shown)) started.set(shown, startSample(shown));
+  started.get(shown).redraw();
+  if (region.length) started.get(shown).goTo(region.join("/"));
 }
 
 document.querySelectorAll(".overview").forEach(startOverview);
-for (const change of ["hashchange", "resize"]) addEventListener(change, showSample);
+addEventListener("hashchange", showSample);
+addEventListener("resize", () => started.get(articles.find((article) => !article.hidden))?.redraw());
 showSample();

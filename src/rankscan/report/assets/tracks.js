@@ -49,10 +49,12 @@ function drawWindows(chart, windows, shift, radius, opacity) {
   }
 }
 
-function drawLevel(chart, call, shift) {
-  const y = chart.y(call.estimate);
-  chart.paint(call.kind, call.support === "filtered" ? 0.4 : 1);
-  chart.box(chart.x(call.start + shift), chart.x(call.end + shift), y - 2, y + 2, 4);
+// In a crowd, calls narrower than a pixel are drawn faintly, so that the long ones stand out.
+function drawLevel(chart, call, shift, crowded = false) {
+  const [left, right, y] = [chart.x(call.start + shift), chart.x(call.end + shift), chart.y(call.estimate)];
+  const faint = crowded && right - left < 0.5;
+  const size = faint ? 2 : 4;
+  chart.paint(call.kind, faint || call.support === "filtered" ? 0.35 : 1).box(left, right, y - size / 2, y + size / 2, size);
 }
 
 // A gain fills the upper half of a lane and a loss the lower, so that colour is not needed to tell them apart.
