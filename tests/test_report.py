@@ -261,10 +261,11 @@ def test_a_clean_sample_and_one_with_warnings(page, tmp_path):
 
 
 def test_the_paper_preset_and_a_depth_table(page, tmp_path):
-    calls = [call_at("1", 20_000, 30_000, 3)]
+    calls = [call_at("1", 20_000, 30_000, 2, kind="DUP", estimate=2.2)]
     files = store_sample(tmp_path, "s", {"1": 100_000}, calls, library={}, without=("waves", "smallest_event"))
     page.open(report_of(tmp_path, [files], SETTINGS | {"preset": "paper"}))
     assert page.texts(".measures strong").count("n/a") == 3 and "more false calls" in page.one(".remarks").text
+    assert page.column(".calls", "Support") == ["weak"] and "95%" not in page.one(".detail").text
     methods = page.one(".methods").text
     assert "1,000 permutations" in methods and "from a table" in methods and "Walther" not in methods
 

@@ -14,7 +14,7 @@ from rankscan.study import _command as _study
 _EXAMPLES = """examples:
   rankscan demo
   rankscan run sample.bam --reference genome.fa --out results
-  rankscan run --samples sheet.tsv --reference genome.fa --out results --profile slurm
+  rankscan run --samples sheet.tsv --reference hg38.fa --out all --profile slurm
   rankscan plot results chr1:1,200,001-1,300,000 --out region.png
   rankscan depth sample.cram --reference genome.fa --out sample.bed.gz
 
@@ -112,7 +112,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
 def _parse(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="rankscan",
-        description="Find copy-number variants in sequencing reads, with a stated genome-wide false-alarm rate.",
+        description="Find copy-number variants in sequencing reads,\nwith a stated genome-wide false-alarm rate.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -143,6 +143,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except UserError as error:
         say(*(f"rankscan: error: {line}" for line in str(error).splitlines()))
         return error.exit_code
+    except BrokenPipeError:  # as after `| head`; the last flush must not fail again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except OSError as error:
         say(f"rankscan: error: {describe_os_error(error)}")
         return 1

@@ -9,6 +9,7 @@ from rankscan.cnv._profile import Mask
 from rankscan.formats._calls import FILTERS, Call
 from rankscan.report._comparison import depth_histograms, shares_covered
 from rankscan.report._result import SampleResult
+from rankscan.report._verdict import is_paper
 from rankscan.report._windows import Region, Windows, mask_name, measure_genome, measure_region, with_flanks
 
 MOST_CALLS = 20_000
@@ -25,7 +26,9 @@ def support(call: Call) -> str:
     """A reading aid, from the best kind to the worst: junction, strong, weak, filtered."""
     if not call.passes:
         return "filtered"
-    return "junction" if call.splits + call.pairs >= 2 else "strong" if call.p_value <= _STRONG_P else "weak"
+    if call.splits + call.pairs >= 2:
+        return "junction"
+    return "strong" if call.p_value <= _STRONG_P and call.copy_number != call.normal_copies else "weak"
 
 
 def page_data(result: SampleResult) -> dict[str, Any]:
@@ -41,6 +44,7 @@ def page_data(result: SampleResult) -> dict[str, Any]:
     return {
         "ploidy": result.summary["ploidy"],
         "sliced": result.summary["sliced"],
+        "paper": is_paper(result.summary),
         "hasReads": bool(result.summary["library"]),
         "contigs": {number: result.profile.grid.names[number] for number in sorted(used)},
         "genome": [_pack(windows) for windows in genome],

@@ -35,7 +35,7 @@ def measures(summary: dict[str, Any]) -> list[Measure]:
     return [
         Measure("Depth", depth(summary["depth"], summary["depth_unit"]), reads, summary["depth"]),
         Measure("Noise", percent(noise), f"per bin of {bases(summary['bin_size'])}{waves}", noise),
-        Measure("GC bias", _UNKNOWN, "not corrected" if _is_paper(summary) else "needs a reference FASTA")
+        Measure("GC bias", _UNKNOWN, "not corrected" if is_paper(summary) else "needs a reference FASTA")
         if gc_bias is None
         else Measure("GC bias", percent(gc_bias), "before correction", gc_bias),
         _sex(summary),
@@ -44,12 +44,13 @@ def measures(summary: dict[str, Any]) -> list[Measure]:
     ]
 
 
-def _is_paper(summary: dict[str, Any]) -> bool:
+def is_paper(summary: dict[str, Any]) -> bool:
+    """Only the default preset measures its limits."""
     return "smallest_event" not in summary
 
 
 def _sex(summary: dict[str, Any]) -> Measure:
-    if _is_paper(summary):
+    if is_paper(summary):
         return Measure("Sex", _UNKNOWN, "not counted in this preset")
     if summary["sliced"]:
         return Measure("Sex", _UNKNOWN, "slices cannot tell")
@@ -60,7 +61,7 @@ def _sex(summary: dict[str, Any]) -> Measure:
 
 def _smallest(summary: dict[str, Any]) -> Measure:
     name = "Smallest detectable loss"
-    if _is_paper(summary):
+    if is_paper(summary):
         return Measure(name, _UNKNOWN, "this preset seeks gains only")
     sizes = {event: bases(size) if size else "none" for event, size in summary["smallest_event"].items()}
     note = f"gain {sizes['gain']}; total loss {sizes['total_loss']}"
@@ -70,7 +71,7 @@ def _smallest(summary: dict[str, Any]) -> Measure:
 def notes(summary: dict[str, Any]) -> list[str]:
     """What the reader should know, short of a warning."""
     found = list(summary["notices"])
-    if _is_paper(summary):
+    if is_paper(summary):
         found.append(
             "The paper preset corrects for nothing and counts both reads of a pair, "
             "so on real genomes it makes far more false calls than alpha says."

@@ -19,7 +19,7 @@ class GenomePlot {
     this.listenToPointer();
     const leftOut = sample.leftOut ? ` The ${grouped(sample.leftOut)} shortest contigs or slices are not drawn.` : "";
     section.querySelector(".caption").textContent = `A dot is ${bases(this.pieces[0].width)}; the thin line is the ` +
-      `normal copy number; higher values sit at the top. Click a call to see it, drag to zoom, double-click to zoom out.${leftOut}`;
+      `normal copy number; values off the scale sit at the top. Click a call to see it, drag to zoom, double-click to zoom out.${leftOut}`;
   }
 
   listenToPointer() {
