@@ -1,9 +1,19 @@
 import os
+import re
 import subprocess
 import sys
+from collections import Counter
 
 import numpy as np
+import pysam
 
+from rankscan.cnv._binning import bin_depth
+from rankscan.cnv._calibration import multiscale_null
+from rankscan.cnv._calling import make_calls
+from rankscan.cnv._junctions import find_junctions
+from rankscan.cnv._scanning import scan_profile
+from rankscan.formats._fasta import load_reference
+from rankscan.reads._coverage import Coverage, measure_coverage
 from rankscan.study._simulated_genome import Event, Library, random_contig
 from rankscan.study._simulated_reads import Simulation, write_bam
 
@@ -46,3 +56,57 @@ def assert_calls(rows, events, within):
     assert [(row[0], int(row[4])) for row in rows] == [(event.contig, event.copies) for event in events], rows
     for row, event in zip(rows, events, strict=True):
         assert abs(row[1] - event.start) <= within and abs(row[2] - event.end) <= within, (row, event)
+
+
+def call_in_process(path, fasta=None, *, seed=0, alpha=0.05, panel=None, **options):
+    """The steps of the default preset without Snakemake, for tests that need many runs. Returns profile and calls."""
+    reference = fasta and load_reference(fasta)
+    coverage = path if isinstance(path, Coverage) else measure_coverage(path, reference)
+    profile = bin_depth(coverage, reference, **options)
+    bins = len(profile.counts)
+    profile = panel.correct(profile, path) if panel else profile
+    profile, findings = scan_profile(profile, multiscale_null(bins), bins, find_junctions(coverage), alpha, seed)
+    return profile, [call for call in make_calls(profile, findings, coverage, alpha) if call.passes]
+
+
+def as_rows(calls):
+    return [(call.contig, call.start, call.end, call.kind, call.copy_number) for call in calls]
+
+
+def write_table(path, lengths, events=(), *, seed=0, mean=20, width=200, copies=None, bias=1):
+    """Poisson counts as chrom, start, end, count. ``copies`` gives the contigs that do not have two."""
+    rng, lines = np.random.default_rng(seed), []
+    for name, length in lengths.items():
+        starts = np.arange(0, length, width)
+        ends = np.minimum(starts + width, length)
+        states = np.full(len(starts), float((copies or {}).get(name, 2)))
+        for event in events:
+            if event.contig == name:
+                states[(starts + width / 2 >= event.start) & (starts + width / 2 < event.end)] = event.copies
+        counts = rng.poisson(states * bias * mean / 2 * (ends - starts) / width)
+        lines += [f"{name}\t{start}\t{end}\t{count}\n" for start, end, count in zip(starts, ends, counts, strict=True)]
+    path.write_text("".join(lines))
+    return path
+
+
+def rewrite_bam(source, target, change, header=None, mode="wb", **options):
+    """Copy a file with pysam. ``change`` takes the list of reads and gives those to write."""
+    with pysam.AlignmentFile(source) as reads:
+        text = (header or str)(str(reads.header))
+        with pysam.AlignmentFile(target, mode, header=pysam.AlignmentHeader.from_text(text), **options) as out:
+            for read in change(reads):
+                out.write(read)
+    return target
+
+
+def results_of(out):
+    """The bytes of every result that a user sees."""
+    files = [*out.glob("cohort.*"), *(path for path in out.glob("[!.]*/*") if path.is_file())]
+    return {str(path.relative_to(out)): path.read_bytes() for path in files}
+
+
+def steps_run(out):
+    """The rules that the last run in this folder started, each with its count."""
+    return Counter(
+        name for name in re.findall(r"^(?:local)?rule (\w+):", (out / "run.log").read_text(), re.M) if name != "all"
+    )

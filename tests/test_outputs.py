@@ -20,8 +20,8 @@ from rankscan._cli import main
 from rankscan._errors import OptionError
 from rankscan.formats._calls import FILTERS, GENOTYPE
 from rankscan.formats._genome import Grid
+from rankscan.formats._layout import SAMPLE_RESULTS
 from rankscan.formats._vcf import Site, write_cohort_vcf, write_sample_vcf
-from rankscan.pipeline._layout import SAMPLE_RESULTS
 from rankscan.report import _stretches
 from rankscan.report._region import parse_region
 from rankscan.report._result import SampleResult

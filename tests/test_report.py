@@ -18,7 +18,7 @@ from rankscan.cnv._scanning import Findings
 from rankscan.cnv._summary import summarise
 from rankscan.formats._calls import Call, RsiSegment, load_result, save_result, write_rsi_bed
 from rankscan.formats._genome import Grid
-from rankscan.pipeline._layout import SAMPLE_VIEWS, RunFiles
+from rankscan.formats._layout import SAMPLE_VIEWS, RunFiles
 from rankscan.pipeline._samples import Sample
 from rankscan.pipeline._settings import complete
 from rankscan.report._article import article

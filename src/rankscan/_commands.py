@@ -25,8 +25,8 @@ def run(arguments: Namespace) -> None:
 
 def _run(inputs: list[Path], given: dict[str, Any], arguments: Namespace) -> None:
     from rankscan.formats._calls import load_result
+    from rankscan.formats._layout import RunFiles
     from rankscan.pipeline import _launch
-    from rankscan.pipeline._layout import RunFiles
     from rankscan.pipeline._settings import complete
     from rankscan.report._digest import digest
 
@@ -83,7 +83,7 @@ def study(arguments: Namespace) -> None:
 
 def demo(arguments: Namespace) -> None:
     from rankscan.formats._calls import load_result
-    from rankscan.pipeline._layout import RunFiles
+    from rankscan.formats._layout import RunFiles
     from rankscan.study import _demo
     from rankscan.study._simulated_genome import read_truth
 

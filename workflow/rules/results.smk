@@ -13,8 +13,8 @@ rule plot_histograms:
         "call"
     threads: 1
     resources:
-        mem_mb=plan.memory("report"),
-        runtime=plan.minutes("report"),
+        mem_mb=plan.memory("plot_histograms"),
+        runtime=plan.minutes("plot_histograms"),
     params:
         job=plan.job("plot_histograms", "settings"),
     shell:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from rankscan.cnv._arrays import dispersion_of, level_of
+from rankscan.cnv._arrays import dispersion_of, level_of, thinned
 from rankscan.cnv._profile import LEAST_CHANGE, Profile
 from rankscan.stats._jit import Array
 
 _REACHES = (2048, 512, 128, 32, 10)  # blocks to each side, from the widest scale to the narrowest
 _HOLE = 2  # blocks to each side that a block's own baseline leaves out
+_WAVE_HEIGHT = 3.5  # standard deviations
 _OUTLIER = 2.5  # times the expected count
 
 
@@ -36,19 +37,29 @@ class Blocks:
         prefix, here = np.append(0, np.cumsum(values)), np.arange(len(values))
         return prefix[np.minimum(here + after + 1, self._last)] - prefix[np.maximum(here - before, self._first)]
 
-    def trusted(self, baseline: Array | float) -> Array:
-        """The blocks that are in no stretch with a copy-number-sized departure."""
-        excess, unit = self.counts - baseline * self.expected, baseline * self.unit
-        short = np.abs(self.around(excess, 0, 1)) > LEAST_CHANGE * self.around(unit, 0, 1)
-        long = np.abs(self.around(excess, 4, 4)) > 0.5 * self.around(unit, 4, 4)
-        trusted = self.around(short | long, 2, 1) == 0
+    def departing(self, baseline: Array | float, width: int, copies: float) -> Array:
+        """Blocks amid ``width`` blocks that are off by this many copies, and by more than the sample's waves are."""
+        counts, expected, unit = (
+            self.around(values, (width - 1) // 2, width // 2)
+            for values in (self.counts, baseline * self.expected, baseline * self.unit)
+        )
+        logs = np.log(counts / expected + 0.01)
+        # A low quantile, so that events may fill much of a small genome without passing for waves.
+        spread = np.quantile(np.abs(thinned(logs)), 0.3) / 0.385
+        return (np.abs(counts - expected) > copies * unit) & (np.abs(logs) > _WAVE_HEIGHT * spread)
+
+    def trusted(self, baseline: Array | float, level: float) -> Array:
+        """The blocks that are in no stretch with a copy-number-sized departure, and not next to one."""
+        long = self.departing(level, 9, 0.5) | self.departing(level, 65, 0.5)
+        long &= self.departing(baseline, 9, 0.5) | self.departing(baseline, 65, 0.5)
+        trusted = self.around(long | self.departing(baseline, 2, LEAST_CHANGE), 2, 1) == 0
         return trusted if trusted.mean() > 0.1 else np.ones(len(trusted), bool)
 
     def level(self) -> float:
         """The usual ratio of counts to expected, even when events fill nearly half of the genome."""
         level = float(np.median(self.around(self.counts, 2, 2) / self.around(self.expected, 2, 2))) or 1.0
         for _ in range(2):
-            trusted = self.trusted(level)
+            trusted = self.trusted(level, level)
             level = self.counts[trusted].sum() / self.expected[trusted].sum() or level
         return level
 
@@ -59,7 +70,7 @@ def fit_baseline(profile: Profile) -> tuple[Array, Array]:
     level = blocks.level()
     baseline = np.full(len(blocks.counts), level)
     for _ in range(3):  # a wave's crest, which has no sharp edges, is won back from its sides
-        trusted = blocks.trusted(baseline)
+        trusted = blocks.trusted(baseline, level)
         baseline = _smooth(blocks, trusted, level)
     return blocks.per_bin(baseline.astype(np.float32)), blocks.per_bin(trusted)
 

@@ -16,12 +16,18 @@ from rankscan.reads._coverage import Coverage
 
 _SHORT = 100  # bins; a shorter event is genotyped from cells, which follow its edges more closely
 _READS_TO_SHOW_UNCONFIRMED = 3
+_LEAST_CHANGE_AT_JUNCTION = 0.35  # a wave leaves no junction, so the floor that guards against waves can be lower
+_SHORTFALL, _SHORTFALL_IN_ERRORS = 0.25, 3.5  # of a change from one whole copy, before it counts as fractional
 
 
 def make_calls(profile: Profile, findings: Findings, coverage: Coverage, alpha: float) -> list[Call]:
     """Passing and filtered calls, in the order of the genome."""
     caller = _Caller(profile, findings, coverage)
-    calls = [call for event in caller.segmenter.events(findings.windows) for call in caller.from_event(event)]
+    events = caller.segmenter.events(findings.windows)
+    borders = [0, *((one[-1] + other[0]) // 2 for one, other in pairwise(events)), len(profile.counts)]
+    calls = [
+        call for event, room in zip(events, pairwise(borders), strict=False) for call in caller.from_event(event, room)
+    ]
     taken = sorted((call.contig, call.start, call.end) for call in calls if call.passes)
     support = findings.junctions["splits"] + findings.junctions["pairs"]
     p_values = findings.junction_p_values
@@ -48,7 +54,7 @@ class _Caller:
         self._genotyper, self._mean_depth = Genotyper(profile), DepthMeter(coverage)
         self._ambiguous = coverage.get("ambiguous", np.empty(0))
 
-    def from_event(self, bounds: list[int]) -> list[Call]:
+    def from_event(self, bounds: list[int], room: tuple[int, int]) -> list[Call]:
         windows = self._findings.windows
         touched = slice(windows.ends.searchsorted(bounds[0], "right"), windows.starts.searchsorted(bounds[-1]))
         if touched.start >= touched.stop:
@@ -56,7 +62,7 @@ class _Caller:
         contig = int(self._profile.grid.contig_of(self._profile.bins[bounds[0]]))
         ratios = [1.0, *map(self.segmenter.ratio, bounds[:-1], bounds[1:]), 1.0]
         is_gain = self.segmenter.ratio(bounds[0], bounds[-1]) > 1
-        edges = self._placer.place(contig, bounds, is_gain)
+        edges = self._placer.place(contig, bounds, room, is_gain)
         for edge, (left, right) in zip(edges, pairwise(ratios), strict=True):
             self._placer.refine_by_clips(contig, edge, depth_falls=left > right)
         p_value = float(self._findings.p_values[touched].min())
@@ -92,8 +98,13 @@ class _Caller:
                     low_mapq = self._ambiguous[self._cells.offsets[contig] + starts[inside] // self._cells.width].sum()
                     ambiguous = low_mapq > max(count / 2, unit / 4)
         copy_number, estimate, _, quality = found[0].tolist()
+        change = (estimate - normal) * (1 if is_gain else -1)
+        by_chance = np.sqrt(normal * profile.dispersion / profile.unit[judged].sum(dtype=np.float64))
+        error = np.hypot(by_chance, estimate * 0.8 * profile.facts["waves"])
+        crossing = min(edge.splits + edge.pairs for edge in (left, right))
         reasons = {
-            "SmallEffect": (estimate - normal) * (1 if is_gain else -1) < LEAST_CHANGE - 0.05,
+            "SmallEffect": change < (_LEAST_CHANGE_AT_JUNCTION if crossing > 1 else LEAST_CHANGE - 0.05),
+            "Fractional": 1 - change > max(_SHORTFALL, _SHORTFALL_IN_ERRORS * error),
             "Ambiguous": ambiguous,
             "Masked": 4 * (judged.stop - judged.start) * profile.grid.width < end - start,
         }
@@ -103,7 +114,7 @@ class _Caller:
             start=start,
             end=end,
             kind="DUP" if is_gain else "DEL",
-            copy_number=copy_number,
+            copy_number=max(copy_number, normal + 1) if is_gain else min(copy_number, normal - 1),
             estimate=round(estimate, 2),
             normal_copies=normal,
             quality=quality,

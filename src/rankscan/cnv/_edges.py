@@ -50,10 +50,10 @@ class EdgePlacer:
         self._clip_counts = coverage.get("clip_counts", np.empty(0))
         self._fewest_clips = max(3, 0.2 * level_of(profile.unit) * profile.facts["depth_scale"])
 
-    def place(self, contig: int, bounds: list[int], is_gain: bool) -> list[Edge]:
-        """An edge for each bound of an event."""
+    def place(self, contig: int, bounds: list[int], room: tuple[int, int], is_gain: bool) -> list[Edge]:
+        """An edge for each bound of an event. Depth may move them within ``room``, which keeps neighbours apart."""
         segmenter = self._segmenter
-        first, last = segmenter.run_of(bounds[0])
+        first, last = np.clip(room, *segmenter.run_of(bounds[0])).tolist()
         ratios = [1.0, *map(segmenter.ratio, bounds[:-1], bounds[1:]), 1.0]
         middles = [first, *((left + right) / 2 for left, right in pairwise(bounds)), last]
         edges = []

@@ -28,7 +28,8 @@ def correct_for_gc(profile: Profile, reference: Reference, matches: Array, fragm
             expected *= _curve(_tally(content, counts), _tally(content, expected * trusted))[content]
         fitted = replace(profile, unit=expected / profile.copies)
         blocks = Blocks(fitted)
-        trusted = blocks.per_bin(blocks.trusted(blocks.level()))
+        level = blocks.level()
+        trusted = blocks.per_bin(blocks.trusted(level, level))
     content = contents[0]
     bins = _tally(content, trusted)
     factors = _tally(content, fitted.unit / profile.unit * trusted) / np.maximum(bins, 1)

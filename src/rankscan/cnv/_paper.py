@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from rankscan._errors import InputError
-from rankscan.cnv._arrays import dispersion_of, thinned
+from rankscan.cnv._arrays import cover, dispersion_of, runs, thinned
 from rankscan.cnv._binning import apply_exclusions, flat_profile, rebin, survey
 from rankscan.cnv._calibration import cached
 from rankscan.cnv._genotypes import DepthMeter, Genotyper
@@ -25,6 +25,7 @@ from rankscan.stats._selection import merge_touching, select
 
 _LONGEST = 2**16
 _PERMUTATIONS = 1000
+_SHORTEST_UNREAD = 50  # bins with no reads at the end of a contig, before they count as left out of the file
 
 
 def bin_sums(
@@ -38,7 +39,10 @@ def bin_sums(
     grid = cells.with_width(bin_size or cells.width)
     counts = rebin(coverage, name, cells, grid).astype(np.float32)
     seen = survey(coverage, None)
-    mask = (seen.grid.look_up(seen.mask, grid) == Mask.UNCOVERED) * np.uint8(Mask.UNCOVERED)
+    starts, ends = runs(seen.mask == Mask.GAP, seen.grid.offsets)
+    long = (ends - starts >= _SHORTEST_UNREAD) & bool(coverage.library)
+    unread = (seen.mask == Mask.UNCOVERED) | cover(seen.grid.size, starts[long], ends[long])
+    mask = seen.grid.look_up(unread, grid) * np.uint8(Mask.UNCOVERED)
     mask[np.isnan(counts)] = Mask.MISSING
     seen.notices += apply_exclusions(grid, mask, exclude)
     profile = flat_profile(coverage, grid, mask, counts, np.full(grid.size, ploidy, np.uint8), seen)

@@ -9,7 +9,7 @@ from rankscan.stats._jit import Array
 
 _NARROWEST = 200
 _WIDEST = 1_000_000
-_ENOUGH_FRAGMENTS = 6  # per bin; with fewer, ties among the counts cost the ranks power
+_ENOUGH_FRAGMENTS = 4  # per bin; with fewer, ties among the counts cost the ranks power
 _FACTORS = [step * 10**power for power in range(5) for step in (1, 2, 3, 4, 6, 8)]
 
 

@@ -18,7 +18,8 @@ from rankscan.stats._scores import rank_within_strata, stratified_normal_scores
 from rankscan.stats._selection import EffectFloor, Selection, select
 
 _KIND = "findings"
-_JUNCTION_SHARE = 0.25  # of alpha, if any junction was seen
+_DEEP = 0.02  # fragments per bp of one copy, about 12x: from here on a junction is confirmed with little of alpha
+_JUNCTION_SHARE_IF_SHALLOW, _JUNCTION_SHARE_IF_DEEP = 0.5, 0.1
 _LONE_READ_SHARE = 0.2  # of that, for junctions that rest on one read or pair
 _POWER_MARGIN = 1.28  # standard deviations above the threshold: found nine times in ten
 
@@ -54,7 +55,8 @@ def scan_profile(
     waves = float(thinned(baseline).std() / thinned(baseline).mean())
     profile = replace(profile, unit=profile.unit * baseline)
     test = MultiscaleTest(shared_size(calibrated_bins), null)
-    share = 1 - _JUNCTION_SHARE * bool(len(junctions))
+    deep = level_of(profile.unit) > _DEEP * profile.grid.width
+    share = 1 - (_JUNCTION_SHARE_IF_DEEP if deep else _JUNCTION_SHARE_IF_SHALLOW) * bool(len(junctions))
     lengths, critical = test.family.lengths, test.critical_values(alpha * share)
     strata = _rank_residuals(profile, strata_for(test.n), np.random.default_rng(seed))
     floor = EffectFloor(prefix_sums(profile.counts - profile.expected), prefix_sums(LEAST_CHANGE * profile.unit))
@@ -72,7 +74,9 @@ def scan_profile(
         if not 0 < called.mean() < 0.8:
             break
     p_values = np.minimum(test.p_values(windows.statistics, windows.ends - windows.starts) / share, 1)
-    junction_p_values = _test_junctions(profile, junctions, scores, called, lengths, spread)
+    junction_p_values = np.minimum(
+        _test_junctions(profile, junctions, scores, called, lengths, spread) / (1 - share), 1
+    )
 
     dispersion = dispersion_of(profile.counts[trusted], profile.expected[trusted])
     limits = _smallest_events(profile, dispersion, float(scores.max()), lengths, (critical + _POWER_MARGIN) * spread)
@@ -98,7 +102,7 @@ def _rank_residuals(profile: Profile, strata: int, rng: np.random.Generator) -> 
 def _test_junctions(
     profile: Profile, junctions: Array, scores: Array, called: Array, lengths: Array, spread: Array
 ) -> Array:
-    """One rank sum for each interval that a junction nominates, corrected over those alone by Holm's method."""
+    """One rank sum for each interval that a junction nominates, corrected over those alone (Benjamini-Hochberg)."""
     from scipy.special import ndtr
 
     contigs, width = junctions["contig"], profile.grid.width
@@ -122,8 +126,9 @@ def _test_junctions(
     for group, share in ((lone, _LONE_READ_SHARE), (~lone, 1 - _LONE_READ_SHARE)):
         members = np.flatnonzero(group & testable)
         members = members[np.argsort(-statistics[members], kind="stable")]
-        corrected = np.maximum.accumulate(ndtr(-statistics[members]) * np.arange(len(members), 0, -1))
-        p_values[members] = np.clip(corrected / (share * _JUNCTION_SHARE), 1e-300, 1)
+        corrected = ndtr(-statistics[members]) * len(members) / np.arange(1, len(members) + 1)
+        corrected = np.minimum.accumulate(corrected[::-1])[::-1]
+        p_values[members] = np.maximum(corrected / share, 1e-300)
     return p_values
 
 

@@ -72,7 +72,7 @@ class Segmenter:
         return joined
 
     def _divide(self, start: int, end: int) -> list[list[int]]:
-        """Split by copy number, and drop the pieces that are normal."""
+        """Split by copy number, and drop the pieces that may be normal."""
         bounds = self._split(start, end)
         if len(bounds) == 2:
             return [bounds]
@@ -81,8 +81,8 @@ class Segmenter:
         previous = copies
         for left, right in pairwise(bounds):
             state = round(self.ratio(left, right) * copies)
-            if state == copies:
-                pass
+            if state == copies or self._evidence(left, right, state / copies).sum() < _TO_SPLIT:
+                state = copies
             elif state == previous:
                 events[-1][-1] = right
             elif (state - copies) * (previous - copies) > 0:
@@ -126,6 +126,9 @@ class Segmenter:
         event[0] = self._best_bound(max(first, event[0] - reach), (event[0] + event[1] - 1) // 2, 1.0, ratio)
         ratio = self.ratio(event[-2], event[-1])
         event[-1] = self._best_bound((event[-2] + event[-1]) // 2 + 1, min(last, event[-1] + reach), ratio, 1.0)
+        event[1:-1] = [
+            bound for bound in event[1:-1] if min(bound - event[0], event[-1] - bound) >= self._shortest_piece
+        ]
 
     def _cut_at_wide_gaps(self, event: list[int]) -> list[list[int]]:
         """A masked gap much longer than all that was seen of an event is no part of it."""

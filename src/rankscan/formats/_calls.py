@@ -15,6 +15,7 @@ _VERSION = 1
 GENOTYPE = np.dtype([("copy_number", "i4"), ("estimate", "f4"), ("normal_copies", "u1"), ("quality", "u1")])
 FILTERS = {
     "SmallEffect": "Within its final edges, depth is too close to the normal copy number",
+    "Fractional": "Its change is surely less than a whole copy, as in a mosaic or among near-identical repeats",
     "Ambiguous": "Most of its fragments have a low mapping quality",
     "Masked": "Less than a quarter of it could be judged",
     "Unconfirmed": "Reads cross a junction and depth agrees, but not significantly",

@@ -105,8 +105,8 @@ def _parse(path: Path, column: str | None) -> Iterator[_Row]:
         index = _value_column(path, row, column) if index is None else index
         if index >= len(row.cells):
             raise InputError(path, "the row has no depth", "Give one, or NA.", row.line)
-        if not row.headings and any(row.cells[index + 1 :]):
-            raise InputError(path, "the row has more cells than the first", "Correct the line.", row.line)
+        if any(row.cells[max(index + 1, len(row.headings)) :]):
+            raise InputError(path, "the row has more cells than the rows above", "Correct the line.", row.line)
         if row.end > row.start:
             yield row.line, row.contig, row.start, row.end, _value(path, row.line, row.cells[index])
 

@@ -1,13 +1,14 @@
 """Run one step of the workflow: ``python -m rankscan.pipeline THREADS``, with the job as JSON on standard input."""
 
 import json
+import resource
 import sys
 import time
 from pathlib import Path
 
 from rankscan._cache import point_libraries_at_cache
 from rankscan._errors import UserError, describe_os_error
-from rankscan.pipeline._layout import RunFiles
+from rankscan.formats._layout import RunFiles
 from rankscan.pipeline._status import StatusFile
 
 
@@ -34,7 +35,8 @@ def run_step() -> int:
         raise
     else:
         status.succeed()
-        print(f"{step} took {time.monotonic() - started:.2f} s")
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        print(f"{step} took {time.monotonic() - started:.2f} s and {peak:.0f} MB")
         return 0
     status.fail(message)
     print(f"rankscan: error: {message}", file=sys.stderr)

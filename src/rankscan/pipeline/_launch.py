@@ -17,9 +17,9 @@ from rankscan._cache import cache_folder
 from rankscan._errors import InputError, OptionError, UserError
 from rankscan._terminal import ProgressLine, say
 from rankscan.formats._atomic import PARTIAL_PREFIX, write_text
+from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles
 from rankscan.pipeline import _status
 from rankscan.pipeline._checks import check_inputs
-from rankscan.pipeline._layout import SAMPLE_RESULTS, RunFiles
 from rankscan.pipeline._samples import Sample
 from rankscan.pipeline._settings import PATH_KEYS, Settings, is_path, workflow_folder
 

@@ -10,13 +10,14 @@ import jsonschema
 
 from rankscan import __version__
 from rankscan._errors import InputError, UserError
+from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles
 from rankscan.formats._sample_sheet import read_sample_sheet
 from rankscan.pipeline import _resources, _status
-from rankscan.pipeline._layout import SAMPLE_RESULTS, RunFiles
 from rankscan.pipeline._samples import name_clashes, name_samples
 from rankscan.pipeline._settings import Settings, complete, is_path, schema
 
 SMALLEST_AUTOMATIC_PANEL = 10
+_FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes")
 _measure = cache(_resources.measure_input)
 
 
@@ -52,12 +53,12 @@ class Plan:
         cohort = [str(self.files.cohort), f"{self.files.cohort}.csi"] if len(self.samples) > 1 else []
         return [str(self.files.report), *cohort, *self.for_all(*map(self.each.result, SAMPLE_RESULTS))]
 
-    def reads(self, wildcards: Any) -> str:
-        return str(self.samples[wildcards.sample].path)
+    def reads(self, wildcards: Any) -> list[str]:
+        return _as_input(str(self.samples[wildcards.sample].path))
 
     def given(self, key: str) -> Callable[[Any], list[str]]:
         """A file from the settings, as a function: Snakemake would look for wildcards in plain text."""
-        return lambda wildcards: [self.settings[key]] if is_path(key, self.settings[key]) else []
+        return lambda wildcards: _as_input(self.settings[key]) if is_path(key, self.settings[key]) else []
 
     def reference(self, wildcards: Any) -> list[Path]:
         return [self.files.reference] if self.settings["reference"] else []
@@ -66,13 +67,15 @@ class Plan:
         """Other inputs need not be read again when the reference changes."""
         return self.reference(wildcards) if self._is_cram(wildcards.sample) else []
 
-    def panel(self, wildcards: Any = None) -> list[str]:
+    def panel(self, wildcards: Any) -> list[str]:
+        return _as_input(file) if (file := self._panel_file()) else []
+
+    def _panel_file(self) -> str | None:
         mode = self.settings["panel"]
-        if self.settings["preset"] == "paper" or mode == "none":
-            return []
-        if mode == "auto" and len(self.samples) < SMALLEST_AUTOMATIC_PANEL:
-            return []
-        return [mode if is_path("panel", mode) else str(self.files.panel)]
+        too_few = mode == "auto" and len(self.samples) < SMALLEST_AUTOMATIC_PANEL
+        if self.settings["preset"] == "paper" or mode == "none" or too_few:
+            return None
+        return mode if is_path("panel", mode) else str(self.files.panel)
 
     def job(self, step: str, *keys: str) -> Callable[[Any], str]:
         """A step and its arguments, as JSON. It sees only the settings named here, and is redone when they change."""
@@ -81,6 +84,8 @@ class Plan:
             folder = getattr(wildcards, "sample", None)
             options = {key: self._option(key, folder) for key in keys}
             files = [value for key, value in options.items() if key in _FILE_OPTIONS and value]
+            if options.get("panel_file") == self.settings["panel"]:  # a saved panel, not the one that this run makes
+                files.append(options["panel_file"])
             job = {"step": step, "out": str(self.files.out), "sample": folder, "options": options}
             # An upgrade redoes the calls but not the reading. A stamp notices a file replaced by an older one.
             version = None if step == "extend_reads" else __version__
@@ -97,7 +102,7 @@ class Plan:
         if key == "cell":  # the narrow cells that reads are counted in; most bin sizes are multiples of one size
             return size if (size := self.settings["bin_size"]) and size % 100 else 100
         if key == "panel_file":
-            return next(iter(self.panel()), None)
+            return self._panel_file()
         if key == "folders":
             return list(self.samples)
         if key == "settings":
@@ -142,7 +147,9 @@ class Plan:
         return "\n".join(f"rankscan: error: {failure.message}" for failure in _status.failures(self.files))
 
 
-_FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes")
+def _as_input(path: str) -> list[str]:
+    """Snakemake would expand <b> or {b} in a path, so it is not told of those; the job's stamp still tracks them."""
+    return [] if "<" in path or "{" in path else [path]
 
 
 def _stamp(path: Path) -> list[int] | None:

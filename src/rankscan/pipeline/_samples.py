@@ -1,6 +1,5 @@
 """The samples of a run, and their names."""
 
-import hashlib
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,10 +7,8 @@ from pathlib import Path
 
 from rankscan._errors import InputError
 from rankscan.formats._depth_table import sample_columns
+from rankscan.formats._layout import folder_name
 from rankscan.reads._header import kind_of, read_header
-
-_TAKEN = ("report.html", "run.log", "cohort.panel", "cohort.vcf.gz", "cohort.vcf.gz.csi")
-_LONGEST_FOLDER = 100  # bytes
 
 
 @dataclass(frozen=True)
@@ -22,11 +19,7 @@ class Sample:
 
     @property
     def folder(self) -> str:
-        """The name as it stands in paths, which schedulers put into shell commands of their own."""
-        folder = re.sub(r"[^\w.+@-]|^[.-]", "_", self.name)
-        if len(folder.encode()) > _LONGEST_FOLDER or folder.lower() in _TAKEN:
-            return f"{folder[:20]}-{hashlib.sha256(self.name.encode(errors='replace')).hexdigest()[:8]}"
-        return folder
+        return folder_name(self.name)
 
     def to_entry(self) -> dict[str, str]:
         return {"sample": self.name, "path": str(self.path), **({"column": self.column} if self.column else {})}

@@ -10,7 +10,7 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
-from rankscan.pipeline._layout import RunFiles
+from rankscan.formats._layout import RunFiles
 
 
 class Status(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any
 from rankscan.cnv._profile import Profile
 from rankscan.formats._atomic import atomic
 from rankscan.formats._fasta import Reference, load_reference
-from rankscan.pipeline._layout import RunFiles, SampleFiles
+from rankscan.formats._layout import RunFiles, SampleFiles
 from rankscan.reads._coverage import Coverage, measure_coverage
 
 

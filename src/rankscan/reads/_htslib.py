@@ -1,10 +1,13 @@
 """CRAM and SAM: htslib, in a process of its own, turns them into an uncompressed BAM stream for our walker."""
 
+import io
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
@@ -12,6 +15,7 @@ from typing import IO
 from rankscan._errors import InputError
 from rankscan.formats._bgzf import DamagedError
 from rankscan.formats._fasta import Reference
+from rankscan.reads._cram import checked_pieces
 from rankscan.reads._header import Header
 
 # htslib's SAM_* bits: flag, contig, position, MAPQ, CIGAR, mate's contig and position, TLEN; and the tags.
@@ -63,29 +67,41 @@ def bam_stream(
                 options += ["--input-fmt-option", option]
         # Unless both are set, some htslib versions ask a public server for a contig that they lack.
         environment = {**os.environ, "REF_PATH": str(scratch / "%s"), "REF_CACHE": str(scratch / "%s")}
-        (scratch / "reads").symlink_to(path.absolute())  # htslib gives meaning to some characters in a name
         messages = stack.enter_context((scratch / "messages").open("w+", errors="replace"))
-        command = [sys.executable, "-P", "-c", _SAMTOOLS, *options, str(scratch / "reads")]
+        command, pipe = [sys.executable, "-P", "-c", _SAMTOOLS, *options, "-"], subprocess.PIPE
+        feeder = stack.enter_context(ThreadPoolExecutor(1))
         process = stack.enter_context(
-            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=messages, env=environment)
+            subprocess.Popen(command, 0, stdin=pipe, stdout=pipe, stderr=messages, env=environment)
         )
-        assert process.stdout is not None
+        assert process.stdin is not None and process.stdout is not None
+        _widen(process.stdin)
         _widen(process.stdout)
+        feeding = feeder.submit(_feed, path, reference is not None, process.stdin)
         fault = None
         try:
             yield process.stdout
-        except DamagedError as error:  # if htslib failed, it knows the cause better
+        except DamagedError as error:  # the feeder or htslib may know the cause better
             fault = error
         process.stdout.close()
+        feeding.result()
         if process.wait() > 0 or (process.returncode and not fault):
             messages.seek(0)
-            said = " ".join(messages.read(2000).split())[:400].replace(str(scratch / "reads"), path.name)
+            said = " ".join(messages.read(2000).split())[:400]
             if "reference" in said.lower() and reference is not None:
                 cause = f"it lacks a contig that {path} needs (htslib: {said})"
                 raise InputError(reference.path, cause, "Give the reference that the CRAM was written with.")
             raise DamagedError(f"it is corrupt or truncated (htslib: {said or 'stopped with no message'})")
         if fault:
             raise fault
+
+
+def _feed(path: Path, is_cram: bool, pipe: IO[bytes]) -> None:
+    """htslib never sees the file's name, in which it would find URLs and options."""
+    with suppress(BrokenPipeError), io.BufferedWriter(pipe, 2**18) as sink, path.open("rb", 2**18) as source:  # type: ignore[type-var]
+        if is_cram:
+            sink.writelines(checked_pieces(source))
+        else:
+            shutil.copyfileobj(source, sink)
 
 
 def _widen(pipe: IO[bytes]) -> None:

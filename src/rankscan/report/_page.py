@@ -8,7 +8,7 @@ from rankscan import __version__
 from rankscan._errors import InputError
 from rankscan.formats._atomic import write_text
 from rankscan.formats._calls import load_result
-from rankscan.pipeline._layout import RunFiles, SampleFiles
+from rankscan.formats._layout import RunFiles, SampleFiles
 from rankscan.report._html import Markup, asset, fill, join, tag
 from rankscan.report._overview import overview
 

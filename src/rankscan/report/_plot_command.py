@@ -5,8 +5,7 @@ from pathlib import Path
 
 from rankscan._errors import InputError, OptionError
 from rankscan.formats._genome import some_names
-from rankscan.pipeline._layout import RunFiles
-from rankscan.pipeline._samples import Sample
+from rankscan.formats._layout import RunFiles, folder_name
 from rankscan.report._figure import ENDINGS
 from rankscan.report._region_plot import plot_samples
 
@@ -29,7 +28,7 @@ def plot(folder: Path, region: str | None, names: Sequence[str], out: Path) -> N
 
 
 def _folder_of(name: str, finished: list[str]) -> str:
-    for folder in (name, Sample(name, Path()).folder):
+    for folder in (name, folder_name(name)):
         if folder in finished:
             return folder
     raise OptionError(f"--sample {name!r} is not in this run. Its samples are {some_names(finished)}.")

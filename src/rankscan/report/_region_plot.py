@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from rankscan.formats._calls import Call, RsiSegment
-from rankscan.pipeline._layout import SampleFiles
+from rankscan.formats._layout import SampleFiles
 from rankscan.report._figure import COLOURS, MASKED, POINTS, RANK_SCAN, RSI, drawing
 from rankscan.report._region import parse_region
 from rankscan.report._result import SampleResult

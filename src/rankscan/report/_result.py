@@ -7,7 +7,7 @@ from typing import Any, Self
 from rankscan.cnv._profile import Profile
 from rankscan.cnv._scanning import Findings
 from rankscan.formats._calls import Call, RsiSegment, load_result, read_rsi_bed
-from rankscan.pipeline._layout import SampleFiles
+from rankscan.formats._layout import SampleFiles
 from rankscan.stats._jit import Array
 
 _MOST_JUNCTIONS = 8

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from rankscan.formats._layout import SampleFiles
 from rankscan.formats._multiqc import write_multiqc
 from rankscan.formats._tracks import write_copy_number_track, write_segments
-from rankscan.pipeline._layout import SampleFiles
 from rankscan.report import _stretches
 from rankscan.report._article import article
 from rankscan.report._histogram import plot_histograms

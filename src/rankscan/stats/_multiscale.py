@@ -20,7 +20,7 @@ from rankscan.stats._scores import normal_scores
 
 DRAWS = 2000
 LARGEST_PERMUTED = 2**18  # beyond this the bound is used as it stands
-_FAVOURED_LENGTH = 6  # shorter intervals can seldom reach significance, and much longer ones reach it easily
+_FAVOURED_LENGTH = 7  # shorter intervals can seldom reach significance, and much longer ones reach it easily
 _STRATUM_SIZE = 10_000  # smaller strata would cap the scores too low
 _MOST_STRATA = 16
 _FEWEST_WINDOWS = 30
@@ -40,7 +40,7 @@ class MultiscaleTest:
     @cached_property
     def _multiplicities(self) -> Array:
         relative = self.family.lengths / _FAVOURED_LENGTH
-        weights = np.minimum(relative**2, relative**-0.75)
+        weights = np.minimum(relative**2, 1 / relative)
         return 2 * self.family.sizes(self.n) * weights.sum() / weights
 
     def critical_values(self, alpha: float) -> Array:

@@ -6,6 +6,7 @@ from rankscan.stats._families import Family
 from rankscan.stats._jit import Array, kernel
 
 SIGNS = {"greater": 1, "less": -1, "two-sided": 0}
+_BLOCK = 256
 
 
 def prefix_sums(values: Array) -> Array:
@@ -26,15 +27,16 @@ def _largest_sums(prefix: Array, lengths: Array, strides: Array, offsets: Array,
     for row in range(len(lengths)):
         starts, ends = prefix[offsets[row] :], prefix[offsets[row] + lengths[row] :]
         high, low = -np.inf, np.inf
-        if strides[row] == 1:  # written apart so that it is vectorised
-            for i in range(len(ends)):
-                total = ends[i] - starts[i]
-                high = total if total > high else high
-                low = total if total < low else low
-        else:
-            for i in range(0, len(ends), strides[row]):
-                total = ends[i] - starts[i]
-                high = total if total > high else high
-                low = total if total < low else low
+        stride = strides[row]
+        for first in range(0, len(ends), _BLOCK * stride):
+            lefts, rights = starts[first : first + _BLOCK * stride], ends[first : first + _BLOCK * stride]
+            if stride == 1:  # counting is vectorised where a running maximum is not, and most blocks hold no record
+                records = 0
+                for i in range(len(rights)):
+                    records += (rights[i] - lefts[i] > high) | (rights[i] - lefts[i] < low)
+                if not records:
+                    continue
+            for i in range(0, len(rights), stride):
+                high, low = max(high, rights[i] - lefts[i]), min(low, rights[i] - lefts[i])
         largest[row] = high if sign > 0 else -low if sign < 0 else max(high, -low)
     return largest

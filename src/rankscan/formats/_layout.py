@@ -1,11 +1,23 @@
 """Where each file of a run lies. With "{sample}" for a name, these are the workflow's patterns."""
 
+import hashlib
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 WORK = ".rankscan"
 SAMPLE_VIEWS = ("histogram.png", "report.html", "cn.bedgraph.gz", "cnv.seg", "rankscan_mqc.json")
 SAMPLE_RESULTS = ("cnv.bed", "cnv.vcf.gz", "cnv.vcf.gz.csi", "rsi.bed", *SAMPLE_VIEWS)
+_TAKEN = ("report.html", "run.log", "cohort.panel", "cohort.vcf.gz", "cohort.vcf.gz.csi")
+_LONGEST_FOLDER = 100  # bytes
+
+
+def folder_name(sample: str) -> str:
+    """A sample's name as it stands in paths, which schedulers put into shell commands of their own."""
+    folder = re.sub(r"[^\w.+@-]|^[.-]", "_", sample)
+    if len(folder.encode()) > _LONGEST_FOLDER or folder.lower() in _TAKEN:
+        return f"{folder[:20]}-{hashlib.sha256(sample.encode(errors='replace')).hexdigest()[:8]}"
+    return folder
 
 
 @dataclass(frozen=True)
