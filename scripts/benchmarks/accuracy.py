@@ -12,7 +12,7 @@ from common import RANKSCAN, print_table, run
 from matplotlib.figure import Figure
 from peers import Attempt, Found
 
-from rankscan.study._demo import match_events
+from rankscan.study._scoring import match_events
 from rankscan.study._simulated_genome import Event, read_truth
 
 _SMALLEST_SCORED = 500  # a shorter call cannot match an event of 1 kb, so it counts against no caller

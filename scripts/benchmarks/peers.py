@@ -27,7 +27,7 @@ def version(program: str) -> str | None:
     if not shutil.which(program):
         return None
     said = subprocess.run([program, "--version"], capture_output=True, text=True, check=False)
-    number = re.search(r"\d+\.\d+\.\d+", said.stdout)
+    number = re.search(r"\d+\.\d+\.\d+", said.stdout + said.stderr)
     if not number:
         raise SystemExit(f"{program} does not start: {said.stderr.strip()}")
     return number[0]

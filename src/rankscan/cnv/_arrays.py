@@ -7,7 +7,9 @@ from rankscan.stats._jit import Array
 
 def runs(flags: Array, bounds: Array) -> tuple[Array, Array]:
     """Starts and ends of the stretches that are true throughout and cross none of the bounds."""
-    changes = np.union1d(np.flatnonzero(flags[1:] != flags[:-1]) + 1, bounds)
+    is_change = np.concatenate([[True], flags[1:] != flags[:-1], [True]])
+    is_change[bounds] = True
+    changes = np.flatnonzero(is_change)
     true = flags[changes[:-1]]
     return changes[:-1][true], changes[1:][true]
 

@@ -1,6 +1,6 @@
 """Correct the expected depth for GC content."""
 
-from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from rankscan.stats._jit import Array
 
 _STEPS = 200  # GC is held in half per cents
 _UNKNOWN = _STEPS + 1
-_AT_ONCE = 1_000_000
+_AT_ONCE = 100_000
+_MOST_FITTED, _STRETCH = 1_000_000, 10_000  # a large genome is fitted on evenly spaced stretches of bins
 _FEWEST_ALIKE = 10
 _LOWEST_FACTOR = 0.15
 
@@ -20,30 +21,37 @@ def correct_for_gc(profile: Profile, reference: Reference, matches: Array, fragm
     """Fit one curve for the stretch that a bin's fragments cover, and one each for a shorter and a longer one."""
     covered = int(np.hypot(profile.grid.width, fragment_length or 400))
     contents = _gc_around_bins(profile, reference, matches, [covered, profile.grid.width, 3 * covered])
-    fitted, trusted = profile, np.ones(len(profile.counts), bool)
-    for _ in range(3):
-        expected = profile.expected.copy()
-        for content in contents:
-            counts = np.minimum(profile.counts, 3 * fitted.expected + 3 * fitted.unit) * trusted
-            expected *= _curve(_tally(content, counts), _tally(content, expected * trusted))[content]
-        fitted = replace(profile, unit=expected / profile.copies)
-        blocks = Blocks(fitted)
-        level = blocks.level()
-        trusted = blocks.per_bin(blocks.trusted(level, level))
-    content = contents[0]
-    bins = _tally(content, trusted)
-    factors = _tally(content, fitted.unit / profile.unit * trusted) / np.maximum(bins, 1)
+    chosen = np.arange(len(profile.counts), dtype=np.int32) // _STRETCH % -(-len(profile.counts) // _MOST_FITTED) == 0
+    curves = _fit_curves(profile.without(~chosen, Mask.EXCLUDED), [content[chosen] for content in contents])
+    factors = reduce(np.multiply, (curve[content] for curve, content in zip(curves, contents, strict=True)))
+
+    bins = _tally(contents[0][chosen])
+    means = _tally(contents[0][chosen], factors[chosen]) / np.maximum(bins, 1)
     shown = np.flatnonzero(bins[:_UNKNOWN] >= _FEWEST_ALIKE)
-    curve = {"gc": (shown / _STEPS).tolist(), "factor": factors[shown].round(4).tolist(), "bins": bins[shown].tolist()}
-    alike = np.convolve(_tally(content, np.ones(len(content), bool)), np.ones(7), "same")
-    extreme = (alike[content] < _FEWEST_ALIKE) | (fitted.unit < _LOWEST_FACTOR * profile.unit)
-    bias = float(np.std(fitted.unit / profile.unit))
-    return fitted.without(extreme & (extreme.mean() < 0.2), Mask.EXTREME_GC).noting(gc_curve=curve, gc_bias=bias)
+    curve = {"gc": (shown / _STEPS).tolist(), "factor": means[shown].round(4).tolist(), "bins": bins[shown].tolist()}
+    rare = np.convolve(bins, np.ones(7), "same") < _FEWEST_ALIKE
+    extreme = rare[contents[0]] | (factors < _LOWEST_FACTOR)
+    corrected = profile.scaled(factors).noting(gc_curve=curve, gc_bias=float(factors[chosen].std()))
+    return corrected.without(extreme & (extreme.mean() < 0.2), Mask.EXTREME_GC)
 
 
-def _tally(content: Array, values: Array) -> Array:
-    parts = (slice(start, start + _AT_ONCE) for start in range(0, len(content), _AT_ONCE))
-    return np.sum([np.bincount(content[part], values[part], _UNKNOWN + 1) for part in parts], axis=0)
+def _fit_curves(profile: Profile, contents: list[Array]) -> list[Array]:
+    """One after the other, each on what those before it leave; and again without the bins that look like CNVs."""
+    fitted, trusted = profile, np.ones(len(profile.counts), bool)
+    for turn in range(3):
+        if turn:
+            blocks = Blocks(fitted)
+            trusted = blocks.per_bin(blocks.level()[1])
+        counts = np.minimum(profile.counts, 3 * fitted.expected + 3 * fitted.unit) * trusted
+        fitted, curves = profile, []
+        for content in contents:
+            curves.append(_curve(_tally(content, counts), _tally(content, fitted.expected * trusted)))
+            fitted = fitted.scaled(curves[-1][content])
+    return curves
+
+
+def _tally(content: Array, values: Array | None = None) -> Array:
+    return np.bincount(content, values, _UNKNOWN + 1)
 
 
 def _curve(counts: Array, expected: Array) -> Array:

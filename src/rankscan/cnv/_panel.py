@@ -1,6 +1,6 @@
 """A saved panel: the waves and bad bins that samples share, and how to take them out of one sample."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
@@ -60,7 +60,7 @@ class Panel:
         centred = thinned(wave) - thinned(wave).mean()
         strength = (ratios * centred).sum() / max((centred**2).sum(), 1e-9)
         factor *= np.clip(1 + np.float32(strength) * wave, 0.3, 2)
-        return replace(profile, unit=profile.unit * factor).noting(panel_samples=self.samples)
+        return profile.scaled(factor).noting(panel_samples=self.samples)
 
 
 def shared_contigs(grid: Grid, other: Grid) -> Array:

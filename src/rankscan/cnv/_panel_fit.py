@@ -71,7 +71,7 @@ def _common_grid(grids: list[Grid]) -> Grid:
 def _ratios(profile: Profile, grid: Grid) -> Array:
     """Depth over expected on the panel's grid, NaN where it is masked."""
     values = np.zeros(profile.grid.size, np.float32)
-    values[profile.bins] = np.minimum(profile.counts / profile.expected / Blocks(profile).level(), 100)
+    values[profile.bins] = np.minimum(profile.counts / profile.expected / Blocks(profile).level()[0], 100)
     matches = shared_contigs(grid, profile.grid)
     sums, judged = (resample(array, profile.grid, grid, matches) for array in (values, profile.mask == 0))
     return np.where(judged > 0.5, sums / np.maximum(judged, 0.5), np.nan)

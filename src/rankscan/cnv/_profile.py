@@ -77,12 +77,24 @@ class Profile:
 
     def without(self, dropped: Array, reason: Mask) -> Self:
         """Mask some of the judged bins."""
+        if not dropped.any():
+            return self
         mask, kept = self.mask.copy(), ~dropped
         mask[self.bins[dropped]] = reason
         return replace(self, mask=mask, counts=self.counts[kept], unit=self.unit[kept], copies=self.copies[kept])
 
-    def noting(self, *notices: str, **facts: Any) -> Self:
-        return replace(self, facts={**self.facts, **facts, "notices": [*self.facts.get("notices", []), *notices]})
+    def scaled(self, factors: Array) -> Self:
+        """Multiply what is expected of each judged bin."""
+        return self._with(unit=self.unit * factors)
+
+    def noting(self, **facts: Any) -> Self:
+        return self._with(facts=self.facts | facts)
+
+    def _with(self, **changes: Any) -> Self:
+        """The same bins stay judged, so what is known of their places is handed on."""
+        changed = replace(self, **changes)
+        vars(changed).update({name: vars(self)[name] for name in ("bins", "stops") if name in vars(self)})
+        return changed
 
     def save(self, path: Path) -> None:
         whole = self.facts["whole_counts"] and self.counts.max() < 2**31

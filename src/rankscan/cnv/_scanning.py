@@ -1,6 +1,6 @@
 """The default rank scan: from a profile to significant windows and tested junctions."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
@@ -12,6 +12,7 @@ from rankscan.cnv._junctions import JUNCTION
 from rankscan.cnv._profile import LEAST_CHANGE, Profile
 from rankscan.formats import _store
 from rankscan.stats._jit import Array
+from rankscan.stats._multiscale import MultiscaleTest, shared_size, strata_for, window_spread
 from rankscan.stats._robust import robust_sd
 from rankscan.stats._scan import prefix_sums
 from rankscan.stats._scores import rank_within_strata, stratified_normal_scores
@@ -49,11 +50,9 @@ def scan_profile(
     profile: Profile, null: Array, calibrated_bins: int, junctions: Array, alpha: float, seed: int
 ) -> tuple[Profile, Findings]:
     """Also returns the profile with its baseline, and with the noise and the limits of detection among its facts."""
-    from rankscan.stats._multiscale import MultiscaleTest, shared_size, strata_for, window_spread
-
     baseline, trusted = fit_baseline(profile)
     waves = float(thinned(baseline).std() / thinned(baseline).mean())
-    profile = replace(profile, unit=profile.unit * baseline)
+    profile = profile.scaled(baseline)
     test = MultiscaleTest(shared_size(calibrated_bins), null)
     deep = level_of(profile.unit) > _DEEP * profile.grid.width
     share = 1 - (_JUNCTION_SHARE_IF_DEEP if deep else _JUNCTION_SHARE_IF_SHALLOW) * bool(len(junctions))

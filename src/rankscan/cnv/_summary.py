@@ -15,7 +15,8 @@ _USUAL_SEXES = ("", "XX", "XY", "ZZ", "ZW")
 def summarise(profile: Profile, calls: Sequence[Call]) -> dict[str, Any]:
     """``depth`` is per base for reads, and in the table's own unit for a table."""
     facts, grid, library = profile.facts, profile.grid, profile.facts["library"]
-    bases = {reason.name.lower(): int(grid.widths()[profile.mask == reason].sum(dtype=np.float64)) for reason in Mask}
+    widths = grid.widths()
+    bases = {reason.name.lower(): int(widths[profile.mask == reason].sum(dtype=np.float64)) for reason in Mask}
     judged = bases.pop("none")
     passing = [call for call in calls if call.passes]
     summary = {

@@ -1,13 +1,15 @@
 """BGZF, the blocked gzip of BAM and tabix (SAM specification, section 4.1), through libdeflate."""
 
+import io
 import struct
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import cycle
-from typing import IO, TypeVar
+from typing import IO, TypeVar, cast
 
 import deflate
+import numpy as np
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -80,9 +82,8 @@ def _inflate_batch(task: tuple[list[memoryview], memoryview]) -> memoryview:
 def _batches(stream: IO[bytes]) -> Iterator[list[memoryview]]:
     """Lists of whole blocks, each list inflating to at most one chunk."""
     batch: list[memoryview] = []
-    total, rest = 0, b""
-    while fresh := stream.read(_READ_SIZE):
-        data = memoryview(rest + fresh)
+    total, rest = 0, memoryview(b"")
+    while data := _read_on(stream, rest):
         at = 0
         while size := _block_size(data, at):
             (inflated,) = _SIZE.unpack_from(data, at + size - 4)
@@ -95,10 +96,18 @@ def _batches(stream: IO[bytes]) -> Iterator[list[memoryview]]:
                 batch.append(data[at : at + size])
             total += inflated
             at += size
-        rest = bytes(data[at:])
+        rest = data[at:]
     if rest:
         raise DamagedError("it ends inside a compressed block, so it is truncated")
     yield batch
+
+
+def _read_on(stream: IO[bytes], rest: memoryview) -> memoryview:
+    """What was left over and then more of the stream, read straight into place; nothing at the stream's end."""
+    data = np.empty(len(rest) + _READ_SIZE, np.uint8).data
+    data[: len(rest)] = rest
+    fresh = cast(io.RawIOBase, stream).readinto(data[len(rest) :])
+    return data[: len(rest) + fresh if fresh else 0]
 
 
 def _block_size(data: memoryview, at: int) -> int:

@@ -97,7 +97,7 @@ def bam_stream(
 
 def _feed(path: Path, is_cram: bool, pipe: IO[bytes]) -> None:
     """htslib never sees the file's name, in which it would find URLs and options."""
-    with suppress(BrokenPipeError), io.BufferedWriter(pipe, 2**18) as sink, path.open("rb", 2**18) as source:  # type: ignore[type-var]
+    with suppress(BrokenPipeError), io.BufferedWriter(pipe, 2**18) as sink, path.open("rb", 2**18) as source:
         if is_cram:
             sink.writelines(checked_pieces(source))
         else:

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from rankscan.stats._calibration import critical_value, p_values, permutation_maxima
 from rankscan.stats._families import Family, fine_grid
@@ -45,6 +44,8 @@ class MultiscaleTest:
 
     def critical_values(self, alpha: float) -> Array:
         """For each length, the standardised sum that is significant at the family-wise level alpha."""
+        from scipy.special import ndtri
+
         bound = max(alpha, -critical_value(self.null, alpha))
         return -ndtri(np.minimum(bound / self._multiplicities, 0.5))
 
@@ -54,6 +55,8 @@ class MultiscaleTest:
         return np.clip(np.minimum(bounds, p_values(-bounds, self.null)), 1e-300, 1)
 
     def bounds(self, statistics: Array, lengths: Array) -> Array:
+        from scipy.special import ndtr
+
         return ndtr(-np.abs(statistics)) * np.interp(lengths, self.family.lengths, self._multiplicities)
 
 

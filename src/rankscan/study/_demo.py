@@ -7,6 +7,7 @@ import numpy as np
 
 from rankscan.formats._calls import Call
 from rankscan.formats._fasta import check_fasta
+from rankscan.study._scoring import match_events
 from rankscan.study._simulated_genome import (
     Event,
     Library,
@@ -52,17 +53,6 @@ def simulate(
         write_bam(files[0], simulation, name, threads=threads)
     write_truth(files[1], events)
     return files
-
-
-def match_events(events: Sequence[Event], calls: Sequence[Call]) -> list[Call | None]:
-    """For each event, the call of its type with at least 50 % reciprocal overlap."""
-
-    def matches(event: Event, call: Call) -> bool:
-        overlap = min(event.end, call.end) - max(event.start, call.start)
-        alike = call.contig == event.contig and (call.kind == "DEL") == (event.copies < 2)
-        return alike and 2 * overlap >= max(event.end - event.start, call.end - call.start)
-
-    return [next((call for call in calls if matches(event, call)), None) for event in events]
 
 
 def planted_beside_found(events: Sequence[Event], calls: Sequence[Call]) -> str:
