@@ -24,4 +24,4 @@ rule simulate_example:
     params:
         folder=subpath(output[0], parent=True),
     shell:
-        "{PYTHON:q} -P -m rankscan simulate --out {params.folder:q} --cores {threads} >{log:q} 2>&1"
+        '"$RANKSCAN_PYTHON" -P -m rankscan simulate --out {params.folder:q} --cores {threads} >{log:q} 2>&1'

@@ -83,8 +83,9 @@ def test_wig_and_bedgraph_runs(tmp_path):
     np.testing.assert_array_equal(read_depth_table(saved(tmp_path, per_base))[1], [2, 4])
 
 
-def test_the_quick_parser_agrees_with_the_careful_one(tmp_path, monkeypatch):
-    path = write_table(tmp_path / "t.bed", {"chr2": 3_000_000, "chr10": 2_000_050, "chr1": 500_000})
+@pytest.mark.parametrize("names", [("chr2", "chr10", "chr1"), ("2", "10", "01"), ("1", "NA", "1e3")], ids=" ".join)
+def test_the_quick_parser_agrees_with_the_careful_one(tmp_path, monkeypatch, names):
+    path = write_table(tmp_path / "t.bed", dict(zip(names, (4_000_000, 2_000_050, 500_000), strict=True)))
     assert _depth_table._read_plain(path) is not None
     quick = read_depth_table(path)
     monkeypatch.setattr(_depth_table, "_read_plain", lambda path: None)

@@ -1,3 +1,4 @@
+import os
 import sys
 
 from rankscan.pipeline._plan import Plan
@@ -6,8 +7,9 @@ from rankscan.pipeline._plan import Plan
 plan = Plan(config)
 each = plan.each
 
-PYTHON = sys.executable
-STEP = "{PYTHON:q} -P -m rankscan.pipeline {threads} <<< {params.job:q} >{log:q} 2>&1"
+# Not a param: a change of params would redo every step after a reinstall.
+os.environ["RANKSCAN_PYTHON"] = sys.executable
+STEP = 'printf %s {params.job:q} | "$RANKSCAN_PYTHON" -P -m rankscan.pipeline {threads} >{log:q} 2>&1'
 
 
 wildcard_constraints:

@@ -1,7 +1,7 @@
 from rankscan.study._command import words_from_config
 
 STUDY = plan.files.out / "study"
-RUN_STUDY = "{PYTHON:q} -P -m rankscan study {params.words:q} --out {params.out:q} --cores {threads} >{log:q} 2>&1"
+RUN_STUDY = '"$RANKSCAN_PYTHON" -P -m rankscan study {params.words:q} --out {params.out:q} --cores {threads} >{log:q} 2>&1'
 
 
 rule study:

@@ -13,7 +13,7 @@ from statistics import median_low
 from typing import IO, NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from rankscan._errors import OptionError
 from rankscan.cnv._baseline import Blocks
@@ -127,6 +127,8 @@ def _fit_stretch(ratios: Array, samples: _Samples, window: int) -> tuple[Array, 
     bad = (normals < 0.15 * seen) & (unwhole | (_mean(one_state, weights) > 0.85))
     bad |= _mean(np.minimum(copies, 10), weights) > 5  # a collapsed repeat
     bad |= (normals >= FEWEST_SAMPLES) & ((factor < _USABLE_FACTORS[0]) | (factor > _USABLE_FACTORS[1]))
+    # Chance leaves holes in a bad stretch and frays its ends, and together those bins would pass for a CNV.
+    bad |= maximum_filter1d(uniform_filter1d(bad.astype(np.float32), 2 * window + 1) > 0.5, window + 2)
     usable = normals >= FEWEST_SAMPLES
     error = np.maximum(normal.sum(axis=0), 1e-9) ** -0.5
     factor = np.where(usable, 1 + _shrink(factor - 1, error, usable), 1)

@@ -81,18 +81,16 @@ def _read_plain(path: Path) -> _Rows | None:
         import pandas as pd
 
         stream.seek(0)
-        types = {0: "category", 1: "int64", 2: "int64", 3: "float32"}
+        types = {0: "object", 1: "int64", 2: "int64", 3: "float32"}
         with suppress(ValueError, OverflowError):
             table = pd.read_csv(stream, sep="\t", header=None, dtype=types, na_filter=False, skip_blank_lines=False)
             starts, ends, values = (table[column].to_numpy() for column in (1, 2, 3))
-            used = pd.unique(table[0].cat.codes.to_numpy())
-            names = list(table[0].cat.categories[used])
+            contigs, names = pd.factorize(table.pop(0).to_numpy())
             in_range = (starts >= 0) & (starts < ends) & (ends <= LONGEST_CONTIG) & (values >= 0)
             plain = all(re.fullmatch(r"\w[\w.*:-]*", name) for name in names) and len(names) <= MOST_CONTIGS
-            if table.shape[1] == 4 and plain and in_range.all() and values.max() <= _LARGEST_DEPTH:
-                contigs = np.argsort(used).astype(np.int32)[table[0].cat.codes.to_numpy()]
+            if table.shape[1] == 3 and plain and in_range.all() and values.max() <= _LARGEST_DEPTH:
                 lines = np.arange(1, len(table) + 1, dtype=np.int32)
-                return _Rows(names, lines, contigs, starts.astype(np.int32), ends.astype(np.int32), values)
+                return _Rows(list(names), lines, *(part.astype(np.int32) for part in (contigs, starts, ends)), values)
     return None
 
 

@@ -115,21 +115,29 @@ def _command(files: RunFiles, config: Path, execution: Execution, locked: bool) 
     return [*command, *execution.passed_on]
 
 
+def _environment(files: RunFiles, execution: Execution) -> dict[str, str]:
+    # Snakemake caches under XDG_CACHE_HOME, and a compute node's home may be read-only.
+    ours = {"RANKSCAN_CACHE": str(cache_folder().absolute()), "XDG_CACHE_HOME": str(files.work / "cache")}
+    if not shutil.which("which"):  # the Slurm plugin runs it on import, and minimal systems lack it
+        write_text(which := files.work / "bin" / "which", '#!/bin/sh\ncommand -v "$1"\n')
+        which.chmod(0o755)
+        ours["PATH"] = os.pathsep.join([os.environ.get("PATH", os.defpath), str(which.parent)])
+    return {**execution.environment, **ours}
+
+
 def _snakemake(files: RunFiles, config: Settings, execution: Execution, lock: IO[str] | None, log: IO[str]) -> bool:
     config_file = files.work / "config.json"
     text = json.dumps(config, indent=1)
     if not config_file.exists() or config_file.read_text() != text:
         write_text(config_file, text)
     _status.clear(files)
-    # Snakemake caches under XDG_CACHE_HOME, and a compute node's home may be read-only.
-    caches = {"RANKSCAN_CACHE": str(cache_folder().absolute()), "XDG_CACHE_HOME": str(files.work / "cache")}
     with (
         subprocess.Popen(
             _command(files, config_file, execution, lock is not None),
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
-            env={**execution.environment, **caches},
+            env=_environment(files, execution),
             pass_fds=[lock.fileno()] if lock else [],
         ) as process,
         files.run_log.open(errors="replace") as written,

@@ -23,6 +23,7 @@ _FAVOURED_LENGTH = 7  # shorter intervals can seldom reach significance, and muc
 _STRATUM_SIZE = 10_000  # smaller strata would cap the scores too low
 _MOST_STRATA = 16
 _FEWEST_WINDOWS = 30
+_CAP, _CAPPED_VARIANCE = 2.5, 0.9776  # standard deviations, and what capping there leaves of a normal variance
 
 
 @dataclass(frozen=True)
@@ -83,10 +84,11 @@ def window_spread(scores: Array, lengths: Array) -> Array:
     prefix = prefix_sums(scores)
     spread = np.ones(len(lengths))
     for row, length in enumerate(lengths):
-        windows = len(scores) // length
-        if windows < _FEWEST_WINDOWS:
+        if len(scores) // length < _FEWEST_WINDOWS:
             break
         starts = np.arange(0, len(scores) - length + 1, max(length // 4, len(scores) // 200_000, 1))
-        # One standard error is taken off, or chance alone would widen the null of a small sample.
-        spread[row] = robust_sd(prefix[starts + length] - prefix[starts]) / np.sqrt(length) * (1 - windows**-0.5)
+        sums = (prefix[starts + length] - prefix[starts]) / np.sqrt(length)
+        # Capped squares are steadier than the robust estimate alone, and a few events move them little.
+        cap = (_CAP * robust_sd(sums)) ** 2
+        spread[row] = np.sqrt(np.minimum((sums - sums.mean()) ** 2, cap).mean() / _CAPPED_VARIANCE)
     return np.maximum.accumulate(np.maximum(spread, 1))
