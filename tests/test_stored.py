@@ -1,4 +1,4 @@
-"""Files that a release stored open in every later one. Each folder of ``stored`` is part of a run on simulated reads."""
+"""Files that a release stored open in every later one. Each folder of ``stored`` is from a run on simulated reads."""
 
 import shutil
 from pathlib import Path

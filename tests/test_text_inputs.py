@@ -116,6 +116,10 @@ def test_a_faulty_table_names_line_and_cause(tmp_path, text, message):
         read_depth_table(saved(tmp_path, text))
 
 
+def test_a_row_of_totals_is_no_contig(tmp_path):
+    np.testing.assert_array_equal(read_depth_table(saved(tmp_path, TABLE + "Total\t1000\t1850\t8.5\n"))[1], VALUES)
+
+
 @pytest.mark.parametrize("how", SAVED)
 def test_bed(tmp_path, how):
     path = saved(tmp_path, SAVED[how]("chr1\t10\t2000\tHigh Signal\n2\t0\t5\tx\n"))
@@ -139,7 +143,7 @@ def test_a_faulty_sheet_names_line_and_cause(tmp_path, content, message):
 
 @pytest.mark.parametrize("how", ["clean", "bom", "utf-16", "crlf", "blank rows", "comment"])
 def test_config(tmp_path, how):
-    path = saved(tmp_path, SAVED[how]("Alpha: 1e-2\nbin-size:\t'500'\npreset: Paper\n"))
+    path = saved(tmp_path, SAVED[how]("Alpha: 1e-2\nbin-size:\t'500'\npreset:\xa0Paper\n"))
     assert read_config(path) == {"alpha": 0.01, "bin_size": 500, "preset": "paper"}
 
 
@@ -165,9 +169,11 @@ def test_spreadsheet_files_through_the_command_line(tmp_path):
     untidy = "Depth\nCHROM;START;END;DEPTH\n" + "".join(line.replace("\t", ";") + ",0\r\n" for line in reversed(lines))
     (folder / "untidy.csv").write_bytes(untidy.encode("utf-16"))
     (folder / "sheet.csv").write_bytes(
-        "My samples\r\n\r\nSAMPLE;Path\r\n001;clean.bed\r\nNA;untidy.csv".encode("utf-16")
+        "My samples\r\n\r\nSAMPLE;Path\r\n001;clean.bed\r\nN\xc4;untidy.csv".encode("utf-16")
     )
     (folder / "config.yaml").write_bytes("samples: sheet.csv\r\nalpha: 0,01\r\n".encode("utf-8-sig"))
-    rankscan("run", "--config", Path("sheets/config.yaml"), "--out", "out", cwd=tmp_path)
+    rankscan(
+        "run", "--config", Path("sheets/config.yaml"), "--out", "out", cwd=tmp_path, env={"PYTHONIOENCODING": "ascii"}
+    )
     assert_calls(read_bed(tmp_path / "out/001/001.cnv.bed"), events, within=600)
-    assert read_bed(tmp_path / "out/NA/NA.cnv.bed") == read_bed(tmp_path / "out/001/001.cnv.bed")
+    assert read_bed(tmp_path / "out/N\xc4/N\xc4.cnv.bed") == read_bed(tmp_path / "out/001/001.cnv.bed")

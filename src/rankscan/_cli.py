@@ -1,6 +1,7 @@
 """The command line. Nothing heavy is imported here, so that --help answers at once."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -134,6 +135,8 @@ def main(words: Sequence[str] | None = None) -> int:
     arguments = _parse(list(sys.argv[1:] if words is None else words))
     from rankscan._cache import point_libraries_at_cache
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a sample's name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments.environment = dict(os.environ)  # jobs choose their own caches, on their own machines
     try:
         point_libraries_at_cache()

@@ -12,7 +12,7 @@ import numpy as np
 
 from rankscan._errors import InputError
 from rankscan.formats._genome import LONGEST_CONTIG, MOST_CONTIGS, Grid
-from rankscan.formats._intervals import Interval, read_intervals
+from rankscan.formats._intervals import TOTALS, Interval, read_intervals
 from rankscan.formats._text import MISSING, find_column, open_bytes, parse_number, read_lines, require_readable
 from rankscan.stats._jit import Array
 
@@ -87,8 +87,9 @@ def _read_plain(path: Path) -> _Rows | None:
             starts, ends, values = (table[column].to_numpy() for column in (1, 2, 3))
             contigs, names = pd.factorize(table.pop(0).to_numpy())
             in_range = (starts >= 0) & (starts < ends) & (ends <= LONGEST_CONTIG) & (values >= 0)
-            plain = all(re.fullmatch(r"\w[\w.*:-]*", name) for name in names) and len(names) <= MOST_CONTIGS
-            if table.shape[1] == 3 and plain and in_range.all() and values.max() <= _LARGEST_DEPTH:
+            plain = all(re.fullmatch(r"\w[\w.*:-]*", name) and name.lower() not in TOTALS for name in names)
+            plain &= table.shape[1] == 3 and len(names) <= MOST_CONTIGS
+            if plain and in_range.all() and values.max() <= _LARGEST_DEPTH:
                 lines = np.arange(1, len(table) + 1, dtype=np.int32)
                 return _Rows(list(names), lines, *(part.astype(np.int32) for part in (contigs, starts, ends)), values)
     return None

@@ -14,6 +14,7 @@ _HEADINGS = (
     ("end", "chromend", "stop", "to"),
 )
 _MOST_TITLE_LINES = 20
+TOTALS = frozenset(("total", "totals", "sum", "grand total"))  # what a spreadsheet calls its last row
 
 
 class Interval(NamedTuple):
@@ -26,13 +27,15 @@ class Interval(NamedTuple):
 
 
 def read_intervals(path: Path) -> Iterator[Interval]:
-    """Every row. Comments, track lines, a header and titles above the table are passed over; nothing else is."""
+    """Every row. Comments, track lines, a header, titles above it and totals are passed over; nothing else is."""
     columns, started = [0, 1, 2], False
     headings: list[str] = []
     titles: list[InputError] = []
     for line, cells in read_rows(path):
         while not cells[0] and len(cells) > 3 and columns[0] == 0 and parse_position(cells[2]) is not None:
             cells = cells[1:]  # an indented row
+        if started and cells[0].lower() in TOTALS:
+            continue
         if len(cells) > max(columns) and not cells[0].startswith("#"):
             contig, start, end = cells[columns[0]], parse_position(cells[columns[1]]), parse_position(cells[columns[2]])
             if contig and start is not None and end is not None:

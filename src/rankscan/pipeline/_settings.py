@@ -53,7 +53,7 @@ def _problems(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 def read_config(path: Path) -> Settings:
     """A relative path in it starts at the current folder, as in Snakemake; failing that, at the file's folder."""
     lines = [line if line.lstrip().startswith("#") else require_readable(path, n, line) for n, line in read_lines(path)]
-    text = "\n".join("" if line.lstrip().startswith("#") else line.replace("\t", " ").rstrip() for line in lines)
+    text = "\n".join("" if line.lstrip().startswith("#") else re.sub("[\t\xa0]", " ", line).rstrip() for line in lines)
     try:
         tree, content = yaml.compose(text, yaml.SafeLoader), yaml.safe_load(text)
     except (yaml.YAMLError, RecursionError, ValueError) as error:
