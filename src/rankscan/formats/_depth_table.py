@@ -85,13 +85,14 @@ def _read_plain(path: Path) -> _Rows | None:
         with suppress(ValueError, OverflowError):
             table = pd.read_csv(stream, sep="\t", header=None, dtype=types, na_filter=False, skip_blank_lines=False)
             starts, ends, values = (table[column].to_numpy() for column in (1, 2, 3))
-            contigs, names = pd.factorize(table.pop(0).to_numpy())
+            contigs, names = pd.factorize(table[0].to_numpy())
             in_range = (starts >= 0) & (starts < ends) & (ends <= LONGEST_CONTIG) & (values >= 0)
             plain = all(re.fullmatch(r"\w[\w.*:-]*", name) and name.lower() not in TOTALS for name in names)
-            plain &= table.shape[1] == 3 and len(names) <= MOST_CONTIGS
+            plain &= table.shape[1] == 4 and len(names) <= MOST_CONTIGS
             if plain and in_range.all() and values.max() <= _LARGEST_DEPTH:
                 lines = np.arange(1, len(table) + 1, dtype=np.int32)
-                return _Rows(list(names), lines, *(part.astype(np.int32) for part in (contigs, starts, ends)), values)
+                starts, ends = starts.astype(np.int32), ends.astype(np.int32)
+                return _Rows(list(names), lines, contigs.astype(np.int32), starts, ends, values)
     return None
 
 
