@@ -21,7 +21,7 @@ def genome(tmp_path_factory):
     return bases, fasta
 
 
-@pytest.mark.parametrize(("depth", "least_f1"), [(30, 0.96), (5, 0.78)])
+@pytest.mark.parametrize(("depth", "least_f1"), [(30, 0.96), (5, 0.8)])
 def test_planted_cnvs(genome, tmp_path, depth, least_f1):
     """With 56 events, each miss costs 0.01; so the limits are two or four misses below the full benchmark's."""
     bases, fasta = genome
@@ -89,6 +89,18 @@ def test_a_junction_finds_what_is_too_short_for_the_scan_but_depth_must_agree(tm
     assert_calls(as_rows(call_in_process(coverage)[1]), [short], within=0)
     del coverage.arrays["links"]
     assert call_in_process(coverage)[1] == []
+
+
+@pytest.mark.parametrize("nominees", [2, 40])
+def test_false_junctions_keep_the_false_alarm_rate(tmp_path, nominees):
+    coverage = measure_coverage(simulate_bam(tmp_path / "s.bam", genome_of(c=1_000_000), depth=5))
+    rng, runs, alarms = np.random.default_rng(nominees), 200, 0
+    for _ in range(runs):
+        coverage.arrays["counts"] = rng.poisson(1.7, coverage.grid.size).astype(np.uint32)
+        links = [[0, i % 2, at, at + 1000, 1] for i, at in enumerate(range(20_000, 980_000, 960_000 // nominees))]
+        coverage.arrays["links"] = np.array(links * 3, np.int32)
+        alarms += bool(call_in_process(coverage)[1])
+    assert 0 < alarms <= binom.ppf(0.975, runs, 0.05)
 
 
 def test_a_total_loss_inside_a_loss_keeps_its_state(tmp_path):

@@ -22,6 +22,7 @@ _KIND = "findings"
 _DEEP = 0.02  # fragments per bp of one copy, about 12x: from here on a junction is confirmed with little of alpha
 _JUNCTION_SHARE_IF_SHALLOW, _JUNCTION_SHARE_IF_DEEP = 0.5, 0.1
 _LONE_READ_SHARE = 0.2  # of that, for junctions that rest on one read or pair
+_SURELY_NULL = 1 / 3  # a p-value above this counts towards the false nominees, and is never confirmed
 _POWER_MARGIN = 1.28  # standard deviations above the threshold: found nine times in ten
 
 
@@ -101,7 +102,7 @@ def _rank_residuals(profile: Profile, strata: int, rng: np.random.Generator) -> 
 def _test_junctions(
     profile: Profile, junctions: Array, scores: Array, called: Array, lengths: Array, spread: Array
 ) -> Array:
-    """One rank sum for each interval that a junction nominates, corrected over those alone (Benjamini-Hochberg)."""
+    """One rank sum for each interval that a junction nominates, corrected over those alone (Storey's q-values)."""
     from scipy.special import ndtr
 
     contigs, width = junctions["contig"], profile.grid.width
@@ -125,9 +126,11 @@ def _test_junctions(
     for group, share in ((lone, _LONE_READ_SHARE), (~lone, 1 - _LONE_READ_SHARE)):
         members = np.flatnonzero(group & testable)
         members = members[np.argsort(-statistics[members], kind="stable")]
-        corrected = ndtr(-statistics[members]) * len(members) / np.arange(1, len(members) + 1)
-        corrected = np.minimum.accumulate(corrected[::-1])[::-1]
-        p_values[members] = np.maximum(corrected / share, 1e-300)
+        raw = ndtr(-statistics[members])
+        # Storey's estimate of the false nominees: few in a clean library, and each then needs less to be confirmed.
+        nulls = (1 + (raw > _SURELY_NULL).sum()) / (1 - _SURELY_NULL)
+        corrected = np.where(raw > _SURELY_NULL, 1, raw * nulls / np.arange(1, len(members) + 1))
+        p_values[members] = np.maximum(np.minimum.accumulate(corrected[::-1])[::-1] / share, 1e-300)
     return p_values
 
 
