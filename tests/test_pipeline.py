@@ -78,6 +78,10 @@ def test_only_what_depends_on_a_change_is_redone(small, finished, tmp_path):
     assert_calls(read_bed(out / "s/s.cnv.bed"), DEMO_EVENTS[:3], within=1000)
     assert not (out / "cohort.vcf.gz").exists()
 
+    shutil.rmtree(out / ".rankscan")
+    rankscan(*run)
+    assert results_of(finished).items() <= results_of(out).items()
+
 
 def test_the_paper_preset_against_the_recipe_by_brute_force(tmp_path):
     length, gains = 200_000, [Event("c", 30_000, 36_000, 4), Event("c", 120_000, 140_000, 3)]

@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import peers
@@ -30,7 +31,15 @@ def inflate(share, shares):
 shares = int(sys.argv[2])
 list(ThreadPoolExecutor(shares).map(inflate, range(shares), [shares] * shares))
 """
-_Row = tuple[str, int, Cost]  # what, cores, cost
+_Row = tuple[str, Cost]
+
+
+def _warm(path: Path) -> Path:
+    """Have the file in memory, so that no program is timed on the disk."""
+    with path.open("rb", 0) as stream:
+        while stream.read(2**24):
+            pass
+    return path
 
 
 class Bench:
@@ -41,74 +50,61 @@ class Bench:
         self.steps: list[list[str]] = []
 
     def count(self, reads: Path, cores: int) -> Iterator[_Row]:
-        is_cram, name = reads.suffix == ".cram", reads.name
-        ours = [
-            "depth",
-            reads,
-            "--out",
-            self.folder / "depth.bed.gz",
-            "--cores",
-            cores,
-            *["--reference", self.fasta] * is_cram,
-        ]
-        yield f"rankscan depth {name}", cores, run(*RANKSCAN, *ours, log=self.log, cores=cores)
-        theirs = [
-            "-n",
-            "-x",
-            "-b",
-            200,
-            "-t",
-            cores * (cores > 1),
-            *["-f", self.fasta] * is_cram,
-            self.folder / "mosdepth",
-        ]
-        yield f"mosdepth {name}", cores, run("mosdepth", *theirs, reads, log=self.log, cores=cores)
+        is_cram = reads.suffix == ".cram"
+        ours = ["--out", self.folder / "depth.bed.gz", "--cores", cores, *["--reference", self.fasta] * is_cram]
+        yield f"rankscan depth {reads.name}", run(*RANKSCAN, "depth", _warm(reads), *ours, log=self.log, cores=cores)
+        theirs = ["mosdepth", "-n", "-x", "-b", 200, "-t", cores * (cores > 1), *["-f", self.fasta] * is_cram]
+        yield f"mosdepth {reads.name}", run(*theirs, self.folder / "mosdepth", _warm(reads), log=self.log, cores=cores)
 
-    def call(self, name: str, *words: object, cores: int = 2) -> _Row:
+    def call(self, name: str, cores: int, source: Path, *words: object) -> _Row:
         shutil.rmtree(out := self.folder / "out", ignore_errors=True)
-        cost = run(*RANKSCAN, "run", *words, "--out", out, "--cores", cores, log=self.log, cores=cores)
-        steps = [re.findall(r"(\w+) took ([\d.]+) s and (\d+) MB", log.read_text())[0] for log in out.glob("*/logs/*")]
-        self.steps += [[name, str(cores), *step] for step in sorted(steps) if step[0] != "report"]
-        return f"rankscan run {name}", cores, cost
+        cost = run(*RANKSCAN, "run", _warm(source), *words, "--out", out, "--cores", cores, log=self.log, cores=cores)
+        logs = "".join(log.read_text() for log in sorted(out.glob("*/logs/*")))
+        steps = re.findall(r"(\w+) took ([\d.]+) s and (\d+) MB", logs)
+        self.steps.append([name, str(cores), "; ".join(f"{step} {s} s, {mb} MB" for step, s, mb in steps)])
+        print(*self.steps[-1], file=sys.stderr, flush=True)
+        return f"rankscan run {name}", cost
 
-    def reading(self) -> Iterator[_Row]:
-        for cores in (1, 2):
-            floor = run(sys.executable, "-c", _INFLATE_ONLY, self.bam, cores, log=self.log, cores=cores)
-            yield f"libdeflate alone {self.bam.name}", cores, floor
-            yield from self.count(self.bam, cores)
-            yield from self.count(make_cram(self.bam, self.fasta), cores)
-        yield from self.count(self.tenth, 1)
+    def reading(self, cores: int) -> Iterator[_Row]:
+        floor = run(sys.executable, "-c", _INFLATE_ONLY, _warm(self.bam), cores, log=self.log, cores=cores)
+        yield f"libdeflate alone {self.bam.name}", floor
+        yield from self.count(self.bam, cores)
+        yield from self.count(make_cram(self.bam, self.fasta), cores)
 
-    def calling(self) -> Iterator[_Row]:
-        for cores in (1, 2):
-            yield self.call(self.bam.name, self.bam, "--reference", self.fasta, cores=cores)
-        yield self.call(self.tenth.name, self.tenth, "--reference", self.fasta, cores=1)
-        yield self.call("15M bins", make_table(self.folder / "bins15M.bed.gz", CONTIGS), "--reference", self.fasta)
+    def calling(self, cores: int) -> Iterator[_Row]:
+        small = self.folder / "demo" / "simulated"
+        yield self.call("3 Mb at 30x", cores, small / "demo.bam", "--reference", small / "demo.fa")
+        yield self.call(self.bam.name, cores, self.bam, "--reference", self.fasta)
+        yield self.call("15M bins", cores, make_table(self.folder / "bins15M.bed.gz", CONTIGS))
+
+    def scaling(self, cores: int) -> Iterator[_Row]:
+        yield from self.count(self.tenth, cores)
+        yield self.call(self.tenth.name, cores, self.tenth, "--reference", self.fasta)
         tables = {
             "1.5M bins": {name: length // 10 for name, length in CONTIGS.items()},
             "3,000 contigs": {f"c{i}": 10_000 for i in range(3000)},
             "30,000 contigs": {f"c{i}": 10_000 for i in range(30_000)},
         }
         for number, (name, contigs) in enumerate(tables.items()):
-            yield self.call(name, make_table(self.folder / f"table{number}.bed.gz", contigs))
-        small = self.folder / "demo" / "simulated"
-        yield self.call("3 Mb at 30x", small / "demo.bam", "--reference", small / "demo.fa")
+            yield self.call(name, cores, make_table(self.folder / f"table{number}.bed.gz", contigs))
 
-    def paper(self) -> Iterator[_Row]:
-        yield self.call("paper preset", self.bam, "--preset", "paper")
+    def paper(self, cores: int) -> Iterator[_Row]:
+        yield self.call("paper preset", cores, self.bam, "--preset", "paper")
 
-    def peers(self) -> Iterator[_Row]:
+    def peers(self, cores: int) -> Iterator[_Row]:
         if found := peers.version("delly"):
-            yield f"Delly {found} cnv", 1, next(peers.delly_depth(self.bam, self.fasta, self.folder, [10_000]))[2]
+            attempts = peers.delly_depth(_warm(self.bam), self.fasta, self.folder, [10_000], cores)
+            yield f"Delly {found} cnv", next(attempts)[2]
         if found := peers.version("cnvpytor"):
-            yield f"CNVpytor {found}", 2, next(peers.cnvpytor(self.bam, self.fasta, self.folder, [1000], cores=2))[2]
+            yield f"CNVpytor {found}", next(peers.cnvpytor(_warm(self.bam), self.fasta, self.folder, [1000], cores))[2]
 
 
 def main() -> None:
-    parts = ["reading", "calling", "paper", "peers"]
+    parts = ["reading", "calling", "scaling", "paper", "peers"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=Path("benchmark-data/speed"), help="needs 20 GB")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--cores", type=int, nargs="+", default=[1, 2])
     arguments = parser.parse_args()
     require("samtools", "mosdepth")
     folder = arguments.folder.absolute()
@@ -119,12 +115,12 @@ def main() -> None:
     run(*RANKSCAN, "demo", "--out", folder / "demo", log=bench.log)
     run(*RANKSCAN, "depth", bench.tenth, "--reference", bench.fasta, "--out", folder / "depth.bed.gz", log=bench.log)
     print(f"mosdepth {peers.version('mosdepth')}")
-    for part in arguments.parts:
-        for name, cores, cost in getattr(bench, part)():
+    for part, cores in product(arguments.parts, arguments.cores):
+        for name, cost in getattr(bench, part)(cores):
             rows.append([name, cores, f"{cost.wall:.1f}", f"{cost.cpu:.1f}", f"{cost.megabytes:.0f}"])
             print(*rows[-1], file=sys.stderr, flush=True)
     print_table(["Work", "Cores", "Wall s", "CPU s", "Peak MB"], rows)
-    print_table(["Run", "Cores", "Step", "Wall s", "Peak MB"], bench.steps)
+    print_table(["Run", "Cores", "Steps"], bench.steps)
 
 
 if __name__ == "__main__":

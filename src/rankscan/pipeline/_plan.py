@@ -51,7 +51,8 @@ class Plan:
     def targets(self) -> list[str]:
         """Every result, so that one that was deleted is made again."""
         cohort = [str(self.files.cohort), f"{self.files.cohort}.csi"] if len(self.samples) > 1 else []
-        return [str(self.files.report), *cohort, *self.for_all(*map(self.each.result, SAMPLE_RESULTS))]
+        drawn_from = (self.each.calls, self.each.profile, self.each.findings)  # by `rankscan plot`
+        return [str(self.files.report), *cohort, *self.for_all(*map(self.each.result, SAMPLE_RESULTS), *drawn_from)]
 
     def reads(self, wildcards: Any) -> list[str]:
         return _as_input(str(self.samples[wildcards.sample].path))
