@@ -29,7 +29,7 @@ def test_slurm_gives_the_results_of_a_local_run(slurm, small, tmp_path):
     for seed, (name, planted) in enumerate(events.items()):
         simulate_bam(tmp_path / f"{name} $x.bam", genome, planted, seed=seed)
     (tmp_path / "sheet.tsv").write_text("sample\tpath\n" + "".join(f"{name}\t{name} $x.bam\n" for name in events))
-    run = ["run", "--samples", tmp_path / "sheet.tsv", "--reference", small / "genome.fa", "--out"]
+    run = ["run", "--samples", tmp_path / "sheet.tsv", "--reference", small / "genome.fa", "--alpha", 0.002, "--out"]
     cluster = {"SLURM_CONF": str(slurm / "slurm.conf"), "PATH": f"{slurm / 'bin'}:{os.environ['PATH']}"}
     no_home = {"HOME": os.devnull}  # not even root can write there
     options = ["--profile", "slurm", "--partition", "local", "--jobs", 6]

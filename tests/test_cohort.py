@@ -10,12 +10,13 @@ from rankscan.cnv._binning import bin_depth
 from rankscan.cnv._panel import Panel
 from rankscan.cnv._panel_fit import build_panel
 from rankscan.formats import _store
+from rankscan.pipeline._plan import Plan
 from rankscan.reads._coverage import measure_coverage
 from rankscan.study._scoring import score_sites
 from rankscan.study._simulated_genome import Event
 
 LENGTHS = {"c": 1_500_000}
-COMMON = [1, 1, 0, 1, 1, 2, 0, 1, 1, 2]  # most samples carry the deletion
+COMMON = [1, 1, 0, 1, 2, 2, 0, 1, 1, 1]  # most samples carry the deletion
 BIAS = np.random.default_rng(0).lognormal(0, 0.15, 7500)
 BIAS[2000:2040], BIAS[5000:5060] = 0.45, 2.2  # bad in every sample
 
@@ -39,29 +40,37 @@ def panel_of(coverages, folder):
 @pytest.fixture(scope="module")
 def cohort(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cohort")
-    rankscan("run", *(table(folder, number, mean=30) for number in range(10)), "--out", folder / "out")
+    rankscan(
+        "run", *(table(folder, number, mean=30) for number in range(6)), "--panel", "cohort", "--out", folder / "out"
+    )
     return folder
 
 
 def test_a_cohort_from_tables_to_genotypes(cohort, tmp_path):
     out = cohort / "out"
     assert len(call_in_process(cohort / "s5.bed")[1]) == 2  # alone, the bad stretches pass for CNVs
-    for number in range(10):
+    for number in range(6):
         assert_calls(read_bed(out / f"s{number}/s{number}.cnv.bed"), events_of(number), within=1000)
     with pysam.VariantFile(out / "cohort.vcf.gz") as vcf:
         loss, gain = vcf.fetch("c")
-    assert [sample["CN"] for sample in loss.samples.values()] == COMMON
-    assert [sum(sample["GT"]) for sample in loss.samples.values()] == [2 - copies for copies in COMMON]
-    assert (loss.info["AF"], gain.info["AC"], gain.info["AN"]) == ((0.5,), (1,), 20)
+    assert [sample["CN"] for sample in loss.samples.values()] == COMMON[:6]
+    assert [sum(sample["GT"]) for sample in loss.samples.values()] == [2 - copies for copies in COMMON[:6]]
+    assert (loss.info["AF"], gain.info["AC"], gain.info["AN"]) == ((pytest.approx(5 / 12, abs=1e-3),), (1,), 12)
 
     before = (out / "cohort.vcf.gz").read_bytes()
     (out / "cohort.vcf.gz").unlink()
-    rankscan("run", *(cohort / f"s{number}.bed" for number in reversed(range(10))), "--out", out)
+    rankscan("run", *(cohort / f"s{number}.bed" for number in reversed(range(6))), "--panel", "cohort", "--out", out)
     assert (out / "cohort.vcf.gz").read_bytes() == before
 
     saved = shutil.copy(out / "cohort.panel", tmp_path / "saved.panel")
     rankscan("run", table(tmp_path, 11, mean=30), "--panel", saved, "--out", tmp_path / "out")
     assert_calls(read_bed(tmp_path / "out/s11/s11.cnv.bed"), events_of(11), within=1000)
+
+
+@pytest.mark.parametrize(("count", "has_panel"), [(9, False), (10, True)])
+def test_a_panel_is_automatic_from_ten_samples(count, has_panel):
+    plan = Plan({"samples": [{"sample": f"s{number}", "path": "unread.bam"} for number in range(count)]})
+    assert bool(plan.panel(None)) == has_panel
 
 
 def test_a_panel_serves_other_bin_sizes_and_refuses_other_genomes(tmp_path):

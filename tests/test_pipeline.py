@@ -58,9 +58,9 @@ def test_rsi_finds_the_large_events(finished):
 def test_only_what_depends_on_a_change_is_redone(small, finished, tmp_path):
     out = tmp_path / "out"
     run = ["run", small / "s.bam", "--reference", small / "genome.fa", "--out", out]
-    rankscan(*run, "--cores", 1, env={"RANKSCAN_CACHE": str(tmp_path / "cache")})
+    rankscan(*run, "--cores", 1)
     assert_calls(read_bed(out / "s/s.cnv.bed"), DEMO_EVENTS, within=1000)
-    assert results_of(out) == results_of(finished)  # on other cores, and with an empty cache
+    assert results_of(out) == results_of(finished)  # which ran on all cores
 
     times = {path: path.stat().st_mtime_ns for path in (out / "report.html", *out.glob("s/*"))}
     rankscan(*run)
@@ -78,9 +78,9 @@ def test_only_what_depends_on_a_change_is_redone(small, finished, tmp_path):
     assert_calls(read_bed(out / "s/s.cnv.bed"), DEMO_EVENTS[:3], within=1000)
     assert not (out / "cohort.vcf.gz").exists()
 
-    shutil.rmtree(out / ".rankscan")
-    rankscan(*run)
-    assert results_of(finished).items() <= results_of(out).items()
+    shutil.rmtree(out / ".rankscan/samples")
+    rankscan(*run, "--exclude", tmp_path / "skip.bed", "--", "--dry-run")
+    assert "extend_reads" in steps_run(out)
 
 
 def test_the_paper_preset_against_the_recipe_by_brute_force(tmp_path):

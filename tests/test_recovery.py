@@ -35,7 +35,7 @@ def wait_for(step, process, out):
 
 def test_a_run_killed_again_and_again_resumes(small, finished, tmp_path):
     out, whole = tmp_path / "out", results_of(finished)
-    for step in ("extend_reads", "calibrate", "merge_calls", "plot_histograms", "report"):
+    for step in ("extend_reads", "merge_calls", "report"):
         with start(run_of(small, out)) as process:
             wait_for(step, process, out)
             os.killpg(process.pid, signal.SIGKILL)

@@ -33,8 +33,9 @@ def _run(inputs: list[Path], given: dict[str, Any], arguments: Namespace) -> Non
     how = _given(arguments, "cores", "environment", "profile", "account", "partition", "jobs", "verbose", "passed_on")
     samples, failed = _launch.run(inputs, complete(given), _launch.Execution(**how))
     files = RunFiles(Path(given["out"]))
-    if samples and files.report.exists():  # not after a dry run
-        print(digest([load_result(files.sample(sample.folder).calls)[0] for sample in samples]))
+    results = [files.sample(sample.folder).calls for sample in samples]
+    if samples and all(path.exists() for path in (files.report, *results)):  # not after a dry run
+        print(digest([load_result(path)[0] for path in results]))
         calls = files.cohort if len(samples) > 1 else files.sample(samples[0].folder).result("cnv.bed")
         print(f"Calls:  {calls}\nReport: {files.report}", flush=True)
     if failed:

@@ -8,7 +8,7 @@ plan = Plan(config)
 each = plan.each
 
 # Not a param: a change of params would redo every step after a reinstall.
-os.environ["RANKSCAN_PYTHON"] = sys.executable
+os.environ.update(RANKSCAN_PYTHON=sys.executable)
 STEP = 'printf %s {params.job:q} | "$RANKSCAN_PYTHON" -P -m rankscan.pipeline {threads} >{log:q} 2>&1'
 
 

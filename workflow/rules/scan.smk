@@ -72,8 +72,8 @@ rule index_genes:
         plan.files.log("index_genes"),
     threads: 1
     resources:
-        mem_mb=plan.memory("summarise_reference"),
-        runtime=plan.minutes("summarise_reference"),
+        mem_mb=plan.memory("index_genes"),
+        runtime=plan.minutes("index_genes"),
     params:
         job=plan.job("index_genes", "genes"),
     shell:

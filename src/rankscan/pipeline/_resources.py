@@ -10,19 +10,21 @@ from rankscan.reads._header import kind_of, read_header
 _HUMAN = 3.1e9
 _BASE_MEMORY = 400  # MB: Python and its libraries
 _BASE_MINUTES = 3
-# MB and minutes beyond those for a human genome: the measured memory with a third added, and ten times the time.
+# MB and minutes beyond those for a human genome. With the base, at least 1.5 times the measured memory, and ten times
+# the time.
 _PER_HUMAN_GENOME = {
     "extend_reads": (1200, 2),
-    "bin_depth": (1800, 4),
+    "bin_depth": (1200, 2),
     "calibrate": (200, 1),
-    "rank_scan": (1800, 4),
-    "rsi": (1200, 2),
-    "merge_calls": (1800, 3),
-    "plot_histograms": (0, 0),
+    "rank_scan": (1600, 4),
+    "rsi": (1000, 2),
+    "merge_calls": (1300, 2),
+    "plot_histograms": (300, 1),
     "summarise_reference": (600, 5),
-    "panel": (1800, 4),
+    "index_genes": (400, 1),
+    "panel": (1600, 4),
     "cohort": (1200, 1),
-    "report": (1200, 1),
+    "report": (400, 0),
 }
 _READING_MINUTES_PER_GB = 2  # allows for a shared disk at 10 MB/s
 _PAPER_CALIBRATION_MINUTES = 120

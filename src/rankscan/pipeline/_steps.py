@@ -120,7 +120,8 @@ def merge_calls(job: Job, name: str, preset: str, alpha: float, reference: str |
         else make_calls(profile, findings, coverage, alpha)
     )
     if genes:
-        profile = profile.noting(*name_genes(calls, profile.grid, job.run.genes, Path(genes)))
+        notices = name_genes(calls, profile.grid, job.run.genes, Path(genes))
+        profile = profile.noting(notices=[*profile.facts["notices"], *notices])
     fasta = job.reference(reference)
     write_sample_vcf(files.result("cnv.vcf.gz"), name, profile.grid.contigs, calls, fasta)
     write_calls_bed(files.result("cnv.bed"), calls)
