@@ -7,13 +7,6 @@ from collections import Counter
 import numpy as np
 import pysam
 
-from rankscan.cnv._binning import bin_depth
-from rankscan.cnv._calibration import multiscale_null
-from rankscan.cnv._calling import make_calls
-from rankscan.cnv._junctions import find_junctions
-from rankscan.cnv._scanning import scan_profile
-from rankscan.formats._fasta import load_reference
-from rankscan.reads._coverage import Coverage, measure_coverage
 from rankscan.study._simulated_genome import Event, Library, random_contig
 from rankscan.study._simulated_reads import Simulation, write_bam
 
@@ -56,17 +49,6 @@ def assert_calls(rows, events, within):
     assert [(row[0], int(row[4])) for row in rows] == [(event.contig, event.copies) for event in events], rows
     for row, event in zip(rows, events, strict=True):
         assert abs(row[1] - event.start) <= within and abs(row[2] - event.end) <= within, (row, event)
-
-
-def call_in_process(path, fasta=None, *, seed=0, alpha=0.05, panel=None, **options):
-    """The steps of the default preset without Snakemake, for tests that need many runs. Returns profile and calls."""
-    reference = fasta and load_reference(fasta)
-    coverage = path if isinstance(path, Coverage) else measure_coverage(path, reference)
-    profile = bin_depth(coverage, reference, **options)
-    bins = len(profile.counts)
-    profile = panel.correct(profile, path) if panel else profile
-    profile, findings = scan_profile(profile, multiscale_null(bins), bins, find_junctions(coverage), alpha, seed)
-    return profile, [call for call in make_calls(profile, findings, coverage, alpha) if call.passes]
 
 
 def as_rows(calls):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import as_rows, assert_calls, call_in_process, genome_of, rankscan, read_bed, simulate_bam, write_table
+from helpers import as_rows, assert_calls, genome_of, rankscan, read_bed, simulate_bam, write_table
 from scipy.stats import binom
 
 from rankscan.cnv._calibration import multiscale_null
@@ -10,6 +10,7 @@ from rankscan.formats._genome import Grid
 from rankscan.reads._coverage import Coverage, measure_coverage
 from rankscan.stats._multiscale import MultiscaleTest, permuted_null, window_spread
 from rankscan.stats._scores import rank_within_strata, stratified_normal_scores
+from rankscan.study._in_memory import call_in_process
 from rankscan.study._scoring import match_events, score_sites, supported_by_parent
 from rankscan.study._simulated_genome import Event, plant_events, write_fasta
 

@@ -3,15 +3,14 @@ import shutil
 import numpy as np
 import pysam
 import pytest
-from helpers import as_rows, assert_calls, call_in_process, rankscan, read_bed, write_table
+from helpers import as_rows, assert_calls, rankscan, read_bed, write_table
 
 from rankscan._errors import InputError
-from rankscan.cnv._binning import bin_depth
 from rankscan.cnv._panel import Panel
-from rankscan.cnv._panel_fit import build_panel
 from rankscan.formats import _store
 from rankscan.pipeline._plan import Plan
 from rankscan.reads._coverage import measure_coverage
+from rankscan.study._in_memory import call_in_process, panel_of
 from rankscan.study._scoring import score_sites
 from rankscan.study._simulated_genome import Event
 
@@ -28,13 +27,6 @@ def events_of(number):
 
 def table(folder, number, **options):
     return write_table(folder / f"s{number}.bed", LENGTHS, events_of(number), seed=number, bias=BIAS, **options)
-
-
-def panel_of(coverages, folder):
-    paths = [folder / f"{number}.zip" for number in range(len(coverages))]
-    for coverage, path in zip(coverages, paths, strict=True):
-        bin_depth(coverage).save(path)
-    return build_panel(paths, folder)
 
 
 @pytest.fixture(scope="module")

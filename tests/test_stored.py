@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import as_rows, assert_calls, call_in_process, rankscan
+from helpers import as_rows, assert_calls, rankscan
 
 from rankscan.cnv._calibration import load_null
 from rankscan.cnv._calling import make_calls
@@ -16,6 +16,7 @@ from rankscan.formats._calls import load_result
 from rankscan.formats._fasta import Reference
 from rankscan.formats._layout import RunFiles
 from rankscan.reads._coverage import Coverage
+from rankscan.study._in_memory import call_in_process
 from rankscan.study._simulated_genome import Event
 
 PLANTED = [Event("c", 20_000, 26_000, 1, junction=True)]

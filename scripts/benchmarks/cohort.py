@@ -1,15 +1,20 @@
 """How time and memory grow with the number of samples, on simulated depth tables of a small genome."""
 
 import argparse
-import re
+import json
+import resource
 import shutil
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
-from common import RANKSCAN, print_table, run
+from common import RANKSCAN, Cost, print_table, run
 
 from rankscan.formats._bedgraph import write_counts
 from rankscan.formats._genome import Grid
+from rankscan.formats._layout import RunFiles
+from rankscan.pipeline import _steps
 
 _GRID = Grid(["chr1", "chr2"], np.array([1_200_000, 800_000]), 200)
 
@@ -28,21 +33,50 @@ def _write_samples(folder: Path, count: int) -> Path:
     return folder / "samples.tsv"
 
 
+def _whole_run(sheet: Path, count: int) -> dict[str, Cost]:
+    return {"rankscan run": run(*RANKSCAN, "run", "--samples", sheet, "--out", sheet.parent / "out", log=_log(sheet))}
+
+
+def _step_by_step(sheet: Path, count: int) -> dict[str, Cost]:
+    """Each sample's steps run in this process, and without its plots. The steps that see all samples are jobs."""
+    files, names = RunFiles(sheet.parent / "out"), [f"s{number}" for number in range(count)]
+    jobs = [_steps.Job(files, files.sample(name), 1, lambda share: None) for name in names]
+
+    def shared(step: str, **options: object) -> Cost:
+        job = {"step": step, "out": str(files.out), "sample": None, "options": {"folders": names, **options}}
+        return run(sys.executable, "-m", "rankscan.pipeline", 1, log=_log(sheet), text=json.dumps(job))
+
+    plan = [*RANKSCAN, "run", "--samples", sheet, "--out", files.out, "--", "--dry-run"]
+    costs = {"Checks and planning": run(*plan, log=_log(sheet))}
+    started = time.process_time()
+    for job, name in zip(jobs, names, strict=True):
+        _steps.extend_reads(job, str(sheet.parent / f"{name}.bed.gz"), None, None, 100)
+        _steps.bin_depth(job, "default", None, None, 2, None)
+        _steps.calibrate(job, "default")
+    costs["panel"] = shared("panel")
+    for job, name in zip(jobs, names, strict=True):
+        _steps.rank_scan(job, "default", 0.05, 0, str(files.panel))
+        _steps.merge_calls(job, name, "default", 0.05, None, None)
+    cpu = time.process_time() - started
+    costs["The samples' steps"] = Cost(cpu, cpu, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+    return costs | {"cohort": shared("cohort", reference=None), "report": shared("report")}
+
+
+def _log(sheet: Path) -> Path:
+    return sheet.parent / "log"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=Path("benchmark-data/cohort"))
     parser.add_argument("--samples", type=int, nargs="+", default=[100, 1000])
-    arguments, rows = parser.parse_args(), []
+    parser.add_argument("--whole", action="store_true", help="time `rankscan run` itself, which takes far longer")
+    arguments = parser.parse_args()
     for count in arguments.samples:
         shutil.rmtree(folder := arguments.folder / str(count), ignore_errors=True)
-        sheet = _write_samples(folder, count)
-        cost = run(*RANKSCAN, "run", "--samples", sheet, "--out", folder / "out", log=folder / "log")
-        logs = ((folder / f"out/.rankscan/logs/{step}.log").read_text() for step in ("panel", "cohort", "report"))
-        steps = [", ".join(re.findall(r"[\d.]+ (?:s|MB)\b", log)) for log in logs]
-        rows.append(
-            [count, f"{cost.wall:.0f}", f"{cost.cpu:.0f}", f"{cost.cpu / count:.2f}", f"{cost.megabytes:.0f}", *steps]
-        )
-        print_table(["Samples", "Wall s", "CPU s", "CPU s per sample", "Peak MB", "panel", "cohort", "report"], rows)
+        costs = (_whole_run if arguments.whole else _step_by_step)(_write_samples(folder, count), count)
+        rows = [[name, f"{cost.cpu:.1f}", f"{cost.megabytes:.0f}"] for name, cost in costs.items()]
+        print_table([f"{count} samples", "CPU s", "Peak MB"], rows)
 
 
 if __name__ == "__main__":

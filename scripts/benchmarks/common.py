@@ -9,6 +9,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from rankscan._cache import point_libraries_at_cache
+
+point_libraries_at_cache()
 RANKSCAN = [sys.executable, "-m", "rankscan"]
 
 

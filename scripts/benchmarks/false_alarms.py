@@ -9,14 +9,8 @@ import numpy as np
 from common import print_table
 from scipy.stats import binomtest
 
-from rankscan.cnv._binning import bin_depth
-from rankscan.cnv._calibration import multiscale_null
-from rankscan.cnv._calling import make_calls
-from rankscan.cnv._junctions import find_junctions
-from rankscan.cnv._scanning import scan_profile
-from rankscan.formats._fasta import load_reference
-from rankscan.reads._coverage import measure_coverage
 from rankscan.stats._multiscale import permuted_null, shared_size, strata_for
+from rankscan.study._in_memory import call_in_process
 from rankscan.study._simulated_genome import Library, random_contig, read_fasta, write_fasta
 from rankscan.study._simulated_reads import Simulation, write_bam
 
@@ -31,12 +25,9 @@ def _has_call(task: tuple[Path, Library, int]) -> bool:
     fasta, library, seed = task
     bam = fasta.with_name(f"{seed}.bam")
     write_bam(bam, Simulation(read_fasta(fasta), (), library, seed), "null", bases=False)
-    coverage = measure_coverage(bam)
+    calls = call_in_process(bam, fasta, seed=seed)[1]
     bam.unlink()
-    profile = bin_depth(coverage, load_reference(fasta))
-    bins = len(profile.counts)
-    scanned = scan_profile(profile, multiscale_null(bins), bins, find_junctions(coverage), _ALPHA, seed)
-    return any(call.passes for call in make_calls(*scanned, coverage, _ALPHA))
+    return bool(calls)
 
 
 def _row(name: str, alarms: int, runs: int) -> list[object]:
@@ -54,7 +45,7 @@ def main() -> None:
         for name, library in _LIBRARIES.items():
             alarms = sum(pool.map(_has_call, [(fasta, library, seed) for seed in range(arguments.runs)]))
             rows.append(_row(f"Paired reads from 3 Mb, {name}", alarms, arguments.runs))
-    for bins, draws in ((300_000, 10 * arguments.runs), (15_000_000, 2 * arguments.runs)):
+    for bins, draws in ((300_000, 10 * arguments.runs), (15_000_000, arguments.runs // 2)):
         n = shared_size(bins)
         bounds = -permuted_null(n, strata_for(n), draws, arguments.cores)
         rows.append(

@@ -28,8 +28,8 @@ def write_report(run: RunFiles, folders: Sequence[str]) -> None:
     if len(samples) == 1:
         _write(run.report, summaries[0]["sample"], [_article_of(samples[0].page)])
         return
-    size = sum(files.page.stat().st_size for files in samples)
-    if len(samples) <= _MOST_EMBEDDED_SAMPLES and size <= _MOST_EMBEDDED_BYTES:
+    sizes = (files.page.stat().st_size for files in samples)
+    if len(samples) <= _MOST_EMBEDDED_SAMPLES and sum(sizes) <= _MOST_EMBEDDED_BYTES:
         links, articles = [f"#{quote(folder)}" for folder in folders], [_article_of(files.page) for files in samples]
     else:
         links, articles = [quote(files.page.relative_to(run.out).as_posix()) for files in samples], []
