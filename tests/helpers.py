@@ -89,6 +89,5 @@ def results_of(out):
 
 def steps_run(out):
     """The rules that the last run in this folder started, each with its count."""
-    return Counter(
-        name for name in re.findall(r"^(?:local)?rule (\w+):", (out / "run.log").read_text(), re.M) if name != "all"
-    )
+    names = re.findall(r"^ *(?:local)?rule (\w+):", (out / "run.log").read_text(), re.M)  # a group's are indented
+    return Counter(name for name in names if name != "all")
