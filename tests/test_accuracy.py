@@ -125,6 +125,28 @@ def test_a_long_weak_wave_does_not_swallow_a_short_event(tmp_path):
     assert_calls(as_rows(calls), events, within=600)
 
 
+def waves_of(bins, height, seed):
+    """Quick waves over slow ones, with this standard deviation in log depth."""
+    rng, places = np.random.default_rng(seed), np.arange(bins)
+    knots = [np.arange(0, bins + step, step) for step in (300, 2500)]
+    return np.exp(sum(np.interp(places, at, rng.normal(0, 0.86 * height, len(at))) for at in knots))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gains_no_higher_than_the_waves_are_found_by_their_steps(tmp_path, seed):
+    events = [Event("c", start, start + 80_000, 3) for start in range(500_000, 6_000_000, 1_000_000)]
+    table = write_table(tmp_path / "s.bed", {"c": 6_000_000}, events, bias=waves_of(30_000, 0.12, seed))
+    assert_calls(as_rows(call_in_process(table)[1]), events, within=3000)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_waves_neither_hide_nor_cut_long_gains(tmp_path, seed):
+    events = [Event("1", 0, 2_000_000, 3), Event("2", 3_000_000, 7_000_000, 3), Event("3", 0, 10_000_000, 3)]
+    lengths = dict.fromkeys("12345", 10_000_000)
+    table = write_table(tmp_path / "s.bed", lengths, events, bias=waves_of(50_000, 0.07, seed))
+    assert_calls(as_rows(call_in_process(table)[1]), events, within=3000)
+
+
 def test_an_excluded_stretch_does_not_split_a_call(tmp_path):
     events = [Event("c", 500_000, 600_000, 3)]
     (tmp_path / "skip.bed").write_text("c\t530000\t570000\n")

@@ -100,7 +100,8 @@ class _Caller:
         copy_number, estimate, _, quality = found[0].tolist()
         change = (estimate - normal) * (1 if is_gain else -1)
         by_chance = np.sqrt(normal * profile.dispersion / profile.unit[judged].sum(dtype=np.float64))
-        error = np.hypot(by_chance, estimate * 0.8 * profile.facts["waves"])
+        one_copy_off = normal + (1 if is_gain else -1)  # waves move an estimate in proportion to its true value
+        error = np.hypot(by_chance, max(one_copy_off, 0.5) * 0.8 * profile.facts["waves"])
         crossing = min(edge.splits + edge.pairs for edge in (left, right))
         reasons = {
             "SmallEffect": change < (_LEAST_CHANGE_AT_JUNCTION if crossing > 1 else LEAST_CHANGE - 0.05),

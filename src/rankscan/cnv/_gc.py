@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from rankscan.cnv._baseline import Blocks
+from rankscan.cnv._blocks import Blocks
 from rankscan.cnv._profile import Mask, Profile
 from rankscan.formats._fasta import Reference
 from rankscan.stats._jit import Array

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from rankscan._errors import OptionError
-from rankscan.cnv._baseline import Blocks
+from rankscan.cnv._blocks import Blocks
 from rankscan.cnv._panel import Panel, resample, shared_contigs
 from rankscan.cnv._profile import Profile
 from rankscan.formats._genome import Grid

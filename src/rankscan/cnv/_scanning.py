@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from rankscan.cnv._arrays import cover, dispersion_of, level_of, thinned
-from rankscan.cnv._baseline import fit_baseline
+from rankscan.cnv._baseline import Baseline, fit_baseline
 from rankscan.cnv._junctions import JUNCTION
 from rankscan.cnv._profile import LEAST_CHANGE, Profile
 from rankscan.formats import _store
@@ -23,6 +23,8 @@ _DEEP = 0.02  # fragments per bp of one copy, about 12x: from here on a junction
 _JUNCTION_SHARE_IF_SHALLOW, _JUNCTION_SHARE_IF_DEEP = 0.5, 0.1
 _LONE_READ_SHARE = 0.2  # of that, for junctions that rest on one read or pair
 _SURELY_NULL = 1 / 3  # a p-value above this counts towards the false nominees, and is never confirmed
+_BLOCKS_FOR_STEPS = 5  # a shorter event may be real and still show no steps
+_BEYOND_CRESTS = 1.25  # times the critical value
 _POWER_MARGIN = 1.28  # standard deviations above the threshold: found nine times in ten
 
 
@@ -51,9 +53,9 @@ def scan_profile(
     profile: Profile, null: Array, calibrated_bins: int, junctions: Array, alpha: float, seed: int
 ) -> tuple[Profile, Findings]:
     """Also returns the profile with its baseline, and with the noise and the limits of detection among its facts."""
-    baseline, trusted = fit_baseline(profile)
-    waves = float(thinned(baseline).std() / thinned(baseline).mean())
-    profile = profile.scaled(baseline)
+    baseline = fit_baseline(profile)
+    waves, trusted = float(thinned(baseline.factors).std() / thinned(baseline.factors).mean()), baseline.trusted
+    profile = profile.scaled(baseline.factors)
     test = MultiscaleTest(shared_size(calibrated_bins), null)
     deep = level_of(profile.unit) > _DEEP * profile.grid.width
     share = 1 - (_JUNCTION_SHARE_IF_DEEP if deep else _JUNCTION_SHARE_IF_SHALLOW) * bool(len(junctions))
@@ -70,6 +72,7 @@ def scan_profile(
         windows = select(
             prefix_sums(scores), test.family, critical, 0, spread=spread, breaks=profile.stops, floor=floor
         )
+        windows = _without_crests(windows, baseline, lengths, spread, critical)
         called = cover(len(scores), windows.starts, windows.ends)
         if not 0 < called.mean() < 0.8:
             break
@@ -97,6 +100,16 @@ def _rank_residuals(profile: Profile, strata: int, rng: np.random.Generator) -> 
     residuals = np.sqrt(profile.counts + step * rng.random(n, np.float32)) - np.sqrt(profile.expected + step / 4)
     # The key is blurred so that no stratum is one stretch of the genome, which a long event could fill.
     return rank_within_strata(residuals, profile.expected * (1 + 0.1 * rng.random(n, np.float32)), strata)
+
+
+def _without_crests(windows: Selection, base: Baseline, lengths: Array, spread: Array, critical: Array) -> Selection:
+    """At lengths where waves outweigh noise, sums have heavy tails. There a narrow pass needs steps as well."""
+    sizes = windows.ends - windows.starts
+    rows, stepped = np.searchsorted(lengths, sizes), prefix_sums(base.stepped)
+    wavy = (sizes >= _BLOCKS_FOR_STEPS * base.block_size) & (spread[rows] ** 2 > 2)
+    narrow = np.abs(windows.statistics) < _BEYOND_CRESTS * critical[rows]
+    crests = wavy & narrow & (stepped[windows.ends] == stepped[windows.starts])
+    return Selection(*(column[~crests] for column in windows))
 
 
 def _test_junctions(
