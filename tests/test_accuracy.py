@@ -59,6 +59,22 @@ def test_false_alarms_need_no_model_of_the_noise(tmp_path, noise):
     assert alarms <= binom.ppf(0.975, runs, 0.05)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("bins", [64, 256])
+@pytest.mark.parametrize("noise", ["none", "poisson", "wild"])
+def test_a_tiny_genome_has_too_little_to_fit_and_still_gives_no_call(tmp_path, bins, noise):
+    rng, grid = np.random.default_rng(0), Grid(["c"], np.array([200 * bins]), 200)
+    counts = {"none": np.full(bins, 30), "poisson": rng.poisson(6, bins), "wild": rng.lognormal(4, 0.7, bins)}
+    assert call_in_process(Coverage(tmp_path, grid, {}, {"counts": counts[noise].astype(np.float32)}, []))[1] == []
+
+
+def test_a_table_with_no_noise_at_all(tmp_path):
+    grid, counts = Grid(["a", "b"], np.array([200_000, 209_600]), 200), np.full(2048, 30, np.float32)
+    counts[1410:1500] = 0
+    _, calls = call_in_process(Coverage(tmp_path, grid, {}, {"counts": counts}, []))
+    assert_calls(as_rows(calls), [Event("b", 82_000, 100_000, 0)], within=0)
+
+
 def test_calibration_against_brute_force():
     """Independent noise, ranked in strata and scanned by convolution; permutation is exact, the bound is safe."""
     n, runs, rng = 2048, 1000, np.random.default_rng(0)

@@ -39,7 +39,8 @@ def dispersion_of(counts: Array, expected: Array) -> float:
     first, second = thinned(expected[here]), thinned(expected[ahead])
     differences = thinned(counts[here]) / first - thinned(counts[ahead]) / second
     squares = differences**2 / (1 / first + 1 / second)
+    least = 1e-6 * float(np.mean(first))  # with no noise at all, likelihoods would overflow
     if not squares.any():
-        return 1e-6 * float(np.mean(first))
+        return least
     usual = float(np.mean(np.minimum(squares, np.quantile(squares[squares > 0], 0.9))))
-    return float(squares[squares <= 16 * usual].mean()) or usual
+    return max(float(squares[squares <= 16 * usual].mean()) or usual, least)

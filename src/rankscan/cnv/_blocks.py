@@ -46,9 +46,9 @@ class Blocks:
         return sums
 
     def clear_of(self, events: Array) -> Array:
-        """The blocks that are in no event and not next to one."""
+        """The blocks that are in no event and not next to one; all, if that leaves too few."""
         clear = self.around(events, 2, 1) == 0
-        return clear if clear.mean() > 0.1 else np.ones(len(clear), bool)
+        return clear if clear.sum() > max(len(clear) / 10, 2) else np.ones(len(clear), bool)
 
     def spikes(self, expected: Array) -> Array:
         """Pairs of blocks that are off by the least change, and by more than noise."""

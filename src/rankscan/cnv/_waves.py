@@ -19,6 +19,7 @@ _MARGIN = 5.0  # log likelihood that an event needs beyond the log of the number
 _RENT = 0.4  # of the evidence that a block of one more copy brings
 _SPANS = (4, 8, 16, 32)  # blocks, over which waves are measured
 _LEAST_VARIANCE = 1e-6
+_FEWEST_BLOCKS = 8  # to measure anything on
 
 
 class _Variances(NamedTuple):
@@ -32,6 +33,8 @@ def find_states(logs: Array, weights: Array, copies: Array, firsts: Array, clear
 
     ``logs`` is log depth over its usual level, ``weights`` the expected counts, and ``firsts`` marks where runs start.
     """
+    if clear.sum() < _FEWEST_BLOCKS:
+        return (~clear).astype(np.uint8)
     noise, height, drift = _measure(logs[clear], weights[clear])
     price = np.log(len(logs)) + _MARGIN
     # Left alone, a long stretch goes to the nearer copy number. The rent moves that border further from normal.
