@@ -17,6 +17,8 @@ from rankscan.study._simulated_reads import Simulation, write_bam
 _ALPHA = 0.05
 _LIBRARIES = {
     "30x, waves of 5 %": Library(),
+    "5x, waves of 5 %": Library(depth=5),
+    "15x, waves of 10 %": Library(depth=15, waves=0.1),
     "5x, waves of 15 %, doubled GC bias": Library(depth=5, gc_bias=2, waves=0.15),
 }
 
