@@ -125,15 +125,14 @@ class Plan:
         return 4 if len(self.samples) == 1 or self.settings["preset"] == "paper" else 1
 
     def memory(self, step: str) -> Callable[[Any, int], int]:
-        return lambda wildcards, attempt: _resources.memory(
-            step, self._size(wildcards), attempt, self._count(wildcards)
-        )
+        return self._request(_resources.memory, step)
 
     def minutes(self, step: str) -> Callable[[Any, int], int]:
+        return self._request(_resources.minutes, step)
+
+    def _request(self, amount: Callable[..., int], step: str) -> Callable[[Any, int], int]:
         paper = self.settings["preset"] == "paper"
-        return lambda wildcards, attempt: _resources.minutes(
-            step, self._size(wildcards), attempt, self._count(wildcards), paper
-        )
+        return lambda wildcards, attempt: amount(step, self._size(wildcards), attempt, self._count(wildcards), paper)
 
     def _size(self, wildcards: Any) -> _resources.InputSize:
         return _measure(self.samples[getattr(wildcards, "sample", None) or next(iter(self.samples))].path)

@@ -27,7 +27,7 @@ _PER_HUMAN_GENOME = {
     "report": (400, 0),
 }
 _READING_MINUTES_PER_GB = 2  # allows for a shared disk at 10 MB/s
-_PAPER_CALIBRATION_MINUTES = 120
+_PAPER_CALIBRATION = (800, 120)  # each of its threads permutes a copy of all ranks
 
 
 @dataclass(frozen=True)
@@ -51,13 +51,18 @@ def reading_threads(size: InputSize) -> int:
     return 1 if size.is_table else min(1 + int(size.gigabytes * 20), 8)
 
 
-def memory(step: str, size: InputSize, attempt: int, samples: int = 1) -> int:
+def memory(step: str, size: InputSize, attempt: int, samples: int = 1, paper: bool = False) -> int:
     """MB, doubled at each retry."""
-    return math.ceil(_BASE_MEMORY + _PER_HUMAN_GENOME[step][0] * size.genomes + samples / 2) * 2 ** (attempt - 1)
+    per_genome, _ = _per_human_genome(step, paper)
+    return math.ceil(_BASE_MEMORY + per_genome * size.genomes + samples / 2) * 2 ** (attempt - 1)
 
 
 def minutes(step: str, size: InputSize, attempt: int, samples: int = 1, paper: bool = False) -> int:
     """Doubled at each retry."""
-    per_genome = _PAPER_CALIBRATION_MINUTES if paper and step == "calibrate" else _PER_HUMAN_GENOME[step][1]
+    _, per_genome = _per_human_genome(step, paper)
     reading = _READING_MINUTES_PER_GB * size.gigabytes * (step == "extend_reads")
     return math.ceil(_BASE_MINUTES + (per_genome * size.genomes + 0.02) * samples + reading) * 2 ** (attempt - 1)
+
+
+def _per_human_genome(step: str, paper: bool) -> tuple[int, int]:
+    return _PAPER_CALIBRATION if paper and step == "calibrate" else _PER_HUMAN_GENOME[step]
