@@ -6,6 +6,7 @@ from rankscan.cnv._arrays import dispersion_of, level_of, thinned
 from rankscan.cnv._profile import LEAST_CHANGE, Profile
 from rankscan.cnv._waves import find_states
 from rankscan.stats._jit import Array
+from rankscan.stats._robust import low_quantile_sd
 from rankscan.stats._scan import prefix_sums
 
 _LONG = 64  # blocks
@@ -54,7 +55,7 @@ class Blocks:
         """Pairs of blocks that are off by the least change, and by more than noise."""
         ratios = self._ratios(expected, 0, 1)
         logs = np.abs(np.log(ratios + 0.01))
-        spread = np.quantile(thinned(logs), 0.3) / 0.385
+        spread = low_quantile_sd(thinned(logs))
         return (np.abs(ratios - 1) * self._copies > LEAST_CHANGE) & (logs > _SPIKE_HEIGHT * spread)
 
     def level(self) -> tuple[float, Array]:

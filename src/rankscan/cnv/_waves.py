@@ -10,6 +10,7 @@ import numpy as np
 
 from rankscan.cnv._arrays import thinned
 from rankscan.stats._jit import Array, kernel
+from rankscan.stats._robust import low_quantile_sd
 from rankscan.stats._scan import prefix_sums
 
 _CHANGES = (0, -1, 1, 2)  # copies; one more state takes any other depth
@@ -36,17 +37,17 @@ def find_states(logs: Array, weights: Array, copies: Array, firsts: Array, clear
     if clear.sum() < _FEWEST_BLOCKS:
         return (~clear).astype(np.uint8)
     noise, height, drift = _measure(logs[clear], weights[clear])
-    price = np.log(len(logs)) + _MARGIN
+    block_noise, price = noise / weights, np.log(len(logs)) + _MARGIN
     # Left alone, a long stretch goes to the nearer copy number. The rent moves that border further from normal.
-    long_run_variance = noise / weights + 4 * height**2 / drift
+    long_run_variance = block_noise + 4 * height**2 / drift
     rent = _RENT * np.log1p(1 / copies) ** 2 / (2 * long_run_variance)
-    return _likeliest_states(logs, noise / weights, copies, firsts, height, drift, price, rent)
+    return _likeliest_states(logs, block_noise, copies, firsts, height, drift, price, rent)
 
 
 def _variance(values: Array) -> float:
     """About zero. It starts from a low quantile, so that events may fill much of a small genome."""
     sizes = np.abs(thinned(values, 200_000))
-    spread = np.quantile(sizes, 0.3) / 0.385
+    spread = low_quantile_sd(sizes)
     return max(float(np.mean(sizes[sizes <= 3 * spread] ** 2)) / 0.973, _LEAST_VARIANCE)
 
 
