@@ -6,8 +6,11 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
+  - jinja2>=3.1
   - jsonschema>=4.18
+  - markupsafe>=2.1
   - matplotlib-base>=3.8
+  - msgspec>=0.19
   - numba>=0.60
   - numpy>=2.0
   - pandas>=2.2

@@ -7,7 +7,7 @@ from helpers import DEMO_EVENTS, genome_of, rankscan, simulate_bam
 from hypothesis import settings
 
 from rankscan._cache import point_libraries_at_cache
-from rankscan.study._simulated_genome import write_fasta
+from rankscan.simulate._genome import write_fasta
 
 # Tests keep their own cache, beside pytest's, so that kernels are compiled once and the user's is left alone.
 os.environ.setdefault("RANKSCAN_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "rankscan"))

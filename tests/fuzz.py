@@ -24,14 +24,14 @@ os.environ.update(
 from helpers import genome_of, simulate_bam
 
 from rankscan._errors import UserError
-from rankscan.cnv._junctions import find_junctions
+from rankscan.calling._junctions import find_junctions
 from rankscan.formats import _bgzf, _genome
 from rankscan.formats._depth_table import read_depth_table, sample_columns
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._sample_sheet import read_sample_sheet
-from rankscan.pipeline._settings import read_config
+from rankscan.pipeline._config import complete
 from rankscan.reads._coverage import measure_coverage
-from rankscan.study._simulated_genome import Event
+from rankscan.simulate._genome import Event
 
 EDGE_NUMBERS = [0, 1, -1, 31, 32, 255, 65_535, 2**28, 2**28 + 1, 2**31 - 1, -(2**31)]
 WORDS = [
@@ -58,7 +58,7 @@ TEXTS = {
     "trio.tsv": (b"chrom\tstart\tend\tA\tB\n1\t0\t200\t3\t4\n", sample_columns),
     "regions.bed": (b"track name=x\nchr1\t5\t10\tname\nchr2\t0\t7\n", lambda path: list(read_intervals(path))),
     "sheet.csv": (b'sample,path\n001,"a b.bam"\nNA,~/c.bam\n', read_sample_sheet),
-    "config.yaml": (b"alpha: 0.01\npreset: paper\nreference: a.fa\nsamples:\n  - path: a.bam\n", read_config),
+    "config.yaml": (b"alpha: 0.01\npreset: paper\nreference: a.fa\nsamples:\n  - path: a.bam\n", complete),
 }
 
 

@@ -7,8 +7,8 @@ from collections import Counter
 import numpy as np
 import pysam
 
-from rankscan.study._simulated_genome import Event, Library, random_contig
-from rankscan.study._simulated_reads import Simulation, write_bam
+from rankscan.simulate._genome import Event, Library, random_contig
+from rankscan.simulate._reads import Simulation, write_bam
 
 DEMO_EVENTS = [
     Event("chr1", 100_037, 112_511, 1, junction=True),

@@ -12,8 +12,8 @@ from common import RANKSCAN, print_table, run
 from matplotlib.figure import Figure
 from peers import Attempt, Found
 
-from rankscan.study._scoring import match_events
-from rankscan.study._simulated_genome import Event, read_truth
+from rankscan.simulate._genome import Event, read_truth
+from rankscan.simulate._scoring import match_events
 
 _SMALLEST_SCORED = 500  # a shorter call cannot match an event of 1 kb, so it counts against no caller
 _COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7")

@@ -6,6 +6,7 @@ import resource
 import shutil
 import sys
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from common import RANKSCAN, Cost, print_table, run
 from rankscan.formats._bedgraph import write_counts
 from rankscan.formats._genome import Grid
 from rankscan.formats._layout import RunFiles
-from rankscan.pipeline import _steps
+from rankscan.pipeline._jobs import Job, run_job
 
 _GRID = Grid(["chr1", "chr2"], np.array([1_200_000, 800_000]), 200)
 
@@ -40,26 +41,28 @@ def _whole_run(sheet: Path, count: int) -> dict[str, Cost]:
 def _step_by_step(sheet: Path, count: int) -> dict[str, Cost]:
     """Each sample's steps run in this process, and without its plots. The steps that see all samples are jobs."""
     files, names = RunFiles(sheet.parent / "out"), [f"s{number}" for number in range(count)]
-    jobs = [_steps.Job(files, files.sample(name), 1, lambda share: None) for name in names]
 
-    def shared(step: str, **options: object) -> Cost:
-        job = {"step": step, "out": str(files.out), "sample": None, "options": {"folders": names, **options}}
+    def described(step: str, sample: str | None, **options: object) -> object:
+        return {"step": step, "out": str(files.out), "sample": sample, "options": options}
+
+    def for_each(*steps: str, **options: object) -> None:
+        for name, step in product(names, steps):
+            job = described(step, name, name=name, path=str(sheet.parent / f"{name}.bed.gz"), **options)
+            run_job(step, Job.parse(job, 1, lambda share: None))
+
+    def shared(step: str) -> Cost:
+        job = described(step, None, folders=names)
         return run(sys.executable, "-m", "rankscan.pipeline", 1, log=_log(sheet), text=json.dumps(job))
 
     plan = [*RANKSCAN, "run", "--samples", sheet, "--out", files.out, "--", "--dry-run"]
     costs = {"Checks and planning": run(*plan, log=_log(sheet))}
     started = time.process_time()
-    for job, name in zip(jobs, names, strict=True):
-        _steps.extend_reads(job, str(sheet.parent / f"{name}.bed.gz"), None, None, 100)
-        _steps.bin_depth(job, "default", None, None, 2, None)
-        _steps.calibrate(job, "default")
+    for_each("extend_reads", "bin_depth", "calibrate")
     costs["panel"] = shared("panel")
-    for job, name in zip(jobs, names, strict=True):
-        _steps.rank_scan(job, "default", 0.05, 0, str(files.panel))
-        _steps.merge_calls(job, name, "default", 0.05, None, None)
+    for_each("rank_scan", "merge_calls", panel_file=str(files.panel))
     cpu = time.process_time() - started
     costs["The samples' steps"] = Cost(cpu, cpu, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
-    return costs | {"cohort": shared("cohort", reference=None), "report": shared("report")}
+    return costs | {"cohort": shared("cohort"), "report": shared("report")}
 
 
 def _log(sheet: Path) -> Path:

@@ -9,10 +9,10 @@ import numpy as np
 from common import print_table
 from scipy.stats import binomtest
 
+from rankscan.simulate._genome import Library, random_contig, read_fasta, write_fasta
+from rankscan.simulate._reads import Simulation, write_bam
 from rankscan.stats._multiscale import permuted_null, shared_size, strata_for
 from rankscan.study._in_memory import call_in_process
-from rankscan.study._simulated_genome import Library, random_contig, read_fasta, write_fasta
-from rankscan.study._simulated_reads import Simulation, write_bam
 
 _ALPHA = 0.05
 _LIBRARIES = {

@@ -7,8 +7,8 @@ from common import require, run
 
 from rankscan.formats._bedgraph import write_counts
 from rankscan.formats._genome import Grid
-from rankscan.study._simulated_genome import Library, plant_events, random_contig, read_fasta, write_fasta
-from rankscan.study._simulated_reads import Simulation, write_bam
+from rankscan.simulate._genome import Library, plant_events, random_contig, read_fasta, write_fasta
+from rankscan.simulate._reads import Simulation, write_bam
 
 _LARGE = np.linspace(205e6, 42e6, 25).astype(int).tolist()  # with the small ones, 3.1 Gb
 CONTIGS = {f"chr{i + 1}": length for i, length in enumerate(_LARGE)} | {f"un{i}": 1000 + 2 * i for i in range(3000)}

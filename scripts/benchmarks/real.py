@@ -8,8 +8,8 @@ import numpy as np
 from common import print_table, real_data
 
 from rankscan.reads._coverage import measure_coverage
+from rankscan.simulate._scoring import score_sites, supported_by_parent
 from rankscan.study._in_memory import call_in_process, panel_of
-from rankscan.study._scoring import score_sites, supported_by_parent
 
 
 def main() -> None:

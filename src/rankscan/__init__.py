@@ -3,12 +3,29 @@
 The names in ``__all__`` and the ``rankscan`` command are the public interface. Every submodule is private.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
-__all__ = ["ScanResult", "__version__", "oracle_scan", "permutation_scan", "rank_scan", "rsi"]
+from rankscan._errors import InputError, OptionError
+from rankscan._version import __version__
+from rankscan._workflow import snakefile
+
+__all__ = [
+    "CnvResult",
+    "InputError",
+    "OptionError",
+    "ScanResult",
+    "__version__",
+    "call_cnvs",
+    "oracle_scan",
+    "permutation_scan",
+    "rank_scan",
+    "rsi",
+    "snakefile",
+]
 
 if TYPE_CHECKING:
+    from rankscan._call_cnvs import CnvResult, call_cnvs
     from rankscan.stats._library import oracle_scan, permutation_scan, rank_scan, rsi
     from rankscan.stats._result import ScanResult
 else:
@@ -17,9 +34,8 @@ else:
         # NumPy and pandas load on first use, so that the command starts without them.
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from rankscan.stats import _library
-
-        return getattr(_library, name)
+        module = "_call_cnvs" if name in ("CnvResult", "call_cnvs") else "stats._library"
+        return vars(import_module(f"{__name__}.{module}"))[name]
 
     def __dir__() -> list[str]:
         return __all__

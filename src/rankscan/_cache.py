@@ -5,7 +5,30 @@ import os
 import platform
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+
+_SCRATCH: ContextVar[Path | None] = ContextVar("scratch", default=None)
+
+
+def cache_file(name: str) -> Path:
+    """Where the cached file of this name is, or is to be written."""
+    if (scratch := _SCRATCH.get()) is None:
+        return cache_folder() / name
+    kept = _users_cache() / name
+    return kept if kept.exists() else scratch / name
+
+
+@contextmanager
+def leaving_nothing() -> Iterator[Path]:
+    """A folder that is removed afterwards. It takes what would be cached too, unless the user has chosen a cache."""
+    with tempfile.TemporaryDirectory(prefix="rankscan-") as folder:
+        token = _SCRATCH.set(None if os.environ.get("RANKSCAN_CACHE") else Path(folder))
+        try:
+            yield Path(folder)
+        finally:
+            _SCRATCH.reset(token)
 
 
 def cache_folder() -> Path:
@@ -23,11 +46,15 @@ def cache_folder() -> Path:
 def _candidates() -> Iterator[Path]:
     if chosen := os.environ.get("RANKSCAN_CACHE"):
         yield Path(chosen)
-    yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rankscan"
+    yield _users_cache()
     private = Path(tempfile.gettempdir()) / f"rankscan-{os.getuid()}"
     private.mkdir(mode=0o700, exist_ok=True)
     if private.stat().st_uid == os.getuid():  # compiled code is loaded from here, so it must be ours
         yield private
+
+
+def _users_cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rankscan"
 
 
 def point_libraries_at_cache() -> None:

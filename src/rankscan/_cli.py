@@ -7,9 +7,10 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from rankscan import __version__
 from rankscan._errors import UserError, describe_os_error
 from rankscan._terminal import say
+from rankscan._version import __version__
+from rankscan.presets import preset_names
 from rankscan.study import _command as _study
 
 _EXAMPLES = """examples:
@@ -47,7 +48,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--exclude", metavar="BED", help="regions not to judge, such as a blacklist")
     add("--genes", metavar="FILE", help="BED, GFF3 or GTF: name the genes that each call touches")
     add = parser.add_argument_group("method").add_argument
-    add("--preset", choices=["default", "paper"], help="paper: the published recipe to the letter")
+    add("--preset", choices=preset_names(), help="paper: the published recipe to the letter")
     add("--alpha", type=float, metavar="A", help="chance of any false call in a sample (default 0.05)")
     add("--ploidy", type=int, metavar="N", help="copies of an autosome (default 2)")
     add("--bin-size", type=int, metavar="BP", help="default: 200, or wider at low depth")
@@ -142,7 +143,7 @@ def main(words: Sequence[str] | None = None) -> int:
         point_libraries_at_cache()
         from rankscan import _commands
 
-        getattr(_commands, arguments.command)(arguments)
+        _commands.BY_NAME[arguments.command](arguments)
     except UserError as error:
         say(*(f"rankscan: error: {line}" for line in str(error).splitlines()))
         return error.exit_code

@@ -2,40 +2,41 @@
 
 import re
 from argparse import Namespace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from rankscan._errors import OptionError, UserError
+from rankscan._settings import Settings
 from rankscan._terminal import ProgressLine, say
 
 
 def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    return {name: value for name in names if (value := vars(arguments).get(name)) is not None}
 
 
 def run(arguments: Namespace) -> None:
-    from rankscan.pipeline._settings import read_config, schema
+    from rankscan.pipeline._config import complete, is_set_in
 
-    given = read_config(arguments.config) if arguments.config else {}
-    given |= _given(arguments, *schema("config")["properties"])
-    if "out" not in given:
+    given = _given(arguments, *(setting.name for setting in fields(Settings)))
+    settings = complete(arguments.config, **given)
+    if "out" not in given and not (arguments.config and is_set_in(arguments.config, "out")):
         raise OptionError("Say where the results go, with --out DIR.")
-    _run(arguments.inputs, given, arguments)
+    _run(arguments.inputs, settings, arguments)
 
 
-def _run(inputs: list[Path], given: dict[str, Any], arguments: Namespace) -> None:
-    from rankscan.formats._calls import load_result
+def _run(inputs: list[Path], settings: Settings, arguments: Namespace) -> None:
     from rankscan.formats._layout import RunFiles
+    from rankscan.formats._result import Result
     from rankscan.pipeline import _launch
-    from rankscan.pipeline._settings import complete
     from rankscan.report._digest import digest
 
     how = _given(arguments, "cores", "environment", "profile", "account", "partition", "jobs", "verbose", "passed_on")
-    samples, failed = _launch.run(inputs, complete(given), _launch.Execution(**how))
-    files = RunFiles(Path(given["out"]))
+    samples, failed = _launch.run(inputs, settings, _launch.Execution(**how))
+    files = RunFiles(Path(settings.out))
     results = [files.sample(sample.folder).calls for sample in samples]
     if samples and all(path.exists() for path in (files.report, *results)):  # not after a dry run
-        print(digest([load_result(path)[0] for path in results]))
+        print(digest([Result.load(path).summary for path in results]))
         calls = files.cohort if len(samples) > 1 else files.sample(samples[0].folder).result("cnv.bed")
         print(f"Calls:  {calls}\nReport: {files.report}", flush=True)
     if failed:
@@ -68,7 +69,7 @@ def depth(arguments: Namespace) -> None:
 
 
 def simulate(arguments: Namespace) -> None:
-    from rankscan.study import _demo
+    from rankscan.simulate import _demo
 
     if not re.fullmatch(r"\w[\w.+-]*", arguments.name):
         raise OptionError(f"--name {arguments.name!r} cannot be a file's name. Use letters, digits, _ and -.")
@@ -83,10 +84,10 @@ def study(arguments: Namespace) -> None:
 
 
 def demo(arguments: Namespace) -> None:
-    from rankscan.formats._calls import load_result
     from rankscan.formats._layout import RunFiles
-    from rankscan.study import _demo
-    from rankscan.study._simulated_genome import read_truth
+    from rankscan.formats._result import Result
+    from rankscan.simulate import _demo
+    from rankscan.simulate._genome import read_truth
 
     folder = arguments.out / "simulated"
     reads, truth, fasta = (folder / f"demo.{ending}" for ending in ("bam", "truth.bed", "fa"))
@@ -94,6 +95,9 @@ def demo(arguments: Namespace) -> None:
         say("Simulating 30x paired reads from a 3 Mb genome.")
         _demo.simulate(folder, threads=arguments.cores)
     say(f"rankscan run {reads} --reference {fasta} --out {arguments.out}")
-    _run([reads], {"reference": str(fasta), "out": str(arguments.out)}, arguments)
-    _, calls = load_result(RunFiles(arguments.out).sample("demo").calls)
-    print(f"\n{_demo.planted_beside_found(read_truth(truth), [call for call in calls if call.passes])}")
+    _run([reads], Settings(reference=fasta, out=str(arguments.out)), arguments)
+    calls = Result.load(RunFiles(arguments.out).sample("demo").calls).passing
+    print(f"\n{_demo.planted_beside_found(read_truth(truth), calls)}")
+
+
+BY_NAME = {command.__name__: command for command in (run, plot, depth, simulate, study, demo)}

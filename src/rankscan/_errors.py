@@ -1,9 +1,12 @@
 """Errors that are the user's to fix. They are shown as a message, never as a traceback."""
 
 from os import PathLike
+from typing import Self
 
 
 class UserError(Exception):
+    """What ``rankscan`` prints after "error:"."""
+
     exit_code = 1
 
 
@@ -13,6 +16,11 @@ class InputError(UserError):
     def __init__(self, path: str | PathLike[str], cause: str, fix: str, line: int | None = None) -> None:
         where = f"{path}, line {line}" if line else f"{path}"
         super().__init__(f"{where}: {cause}. {fix}")
+        self._parts = (path, cause, fix, line)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        """So that it survives the way back from a pool of processes."""
+        return type(self), self._parts
 
 
 class OptionError(UserError):

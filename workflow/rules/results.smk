@@ -54,6 +54,6 @@ rule report:
         mem_mb=plan.memory("report"),
         runtime=plan.minutes("report"),
     params:
-        job=plan.job("report", "folders"),
+        job=plan.job("report", "folders", "preset"),
     shell:
         STEP

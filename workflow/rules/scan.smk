@@ -87,12 +87,13 @@ rule merge_calls:
         each.findings,
         each.coverage,
         plan.reference,
-        [plan.files.genes] if plan.settings["genes"] else [],
+        [plan.files.genes] if plan.settings.genes else [],
     output:
         each.calls,
         each.result("cnv.bed"),
         each.result("cnv.vcf.gz"),
         each.result("cnv.vcf.gz.csi"),
+        plan.preset_tables,
     log:
         each.log("merge_calls"),
     group:

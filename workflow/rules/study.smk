@@ -52,7 +52,7 @@ use rule study_power as study_identification with:
 
 use rule study_power as study_chr19 with:
     input:
-        (plan.settings["study"] or {}).get("reads") or [],
+        plan.settings.study and plan.settings.study.reads or [],
     output:
         STUDY / "chr19.tsv",
         STUDY / "chr19.png",

@@ -29,8 +29,8 @@ properties:
     type: [string, "null"]
     minLength: 1
   preset:
-    description: The method, default or paper.
-    enum: [default, paper]
+    description: The kind of run, such as default or paper.
+    type: string
     default: default
   alpha:
     description: The chance of any false call in a sample, above 0 and below 1.

@@ -7,13 +7,15 @@ import numpy as np
 from rankscan.formats import _bgzf
 from rankscan.formats._atomic import atomic
 from rankscan.formats._genome import Grid
-from rankscan.stats._jit import Array, kernel
+from rankscan.stats._arrays import Bytes, Ints
+from rankscan.stats._jit import kernel
 
 _BINS_AT_ONCE = 20_000
 _LONGEST_NUMBERS = 3 * 11 + 1
+_TAB, _NEWLINE, _ZERO = b"\t\n0"
 
 
-def write_counts(path: Path, grid: Grid, counts: Array, threads: int) -> None:
+def write_counts(path: Path, grid: Grid, counts: Ints, threads: int) -> None:
     """Write chrom, start, end, count: in BGZF if the name ends in .gz, else as plain text."""
     names, name_ends = pack_names(grid.names)
     longest_line = int(np.diff(name_ends).max()) + _LONGEST_NUMBERS
@@ -31,29 +33,29 @@ def write_counts(path: Path, grid: Grid, counts: Array, threads: int) -> None:
             stream.write(_bgzf.EOF_BLOCK)
 
 
-def pack_names(names: list[str]) -> tuple[Array, Array]:
+def pack_names(names: list[str]) -> tuple[Bytes, Ints]:
     """Names for a kernel: their bytes end to end, and where each starts."""
     encoded = [name.encode() for name in names]
     return np.frombuffer(b"".join(encoded), np.uint8), np.cumsum([0, *map(len, encoded)])
 
 
 @kernel
-def _put_number(text: Array, at: int, value: int) -> int:
+def _put_number(text: Bytes, at: int, value: int) -> int:
     """Write a tab and the number; return the position after them."""
-    text[at] = 9
+    text[at] = _TAB
     digits, limit = 1, 10
     while value >= limit:
         digits, limit = digits + 1, limit * 10
     rest = np.uint32(value)
     for place in range(at + digits, at, -1):
-        text[np.uint64(place)] = 48 + rest % np.uint32(10)
+        text[np.uint64(place)] = _ZERO + rest % np.uint32(10)
         rest = np.uint32(rest // np.uint32(10))
     return at + digits + 1
 
 
 @kernel
 def _format_lines(
-    counts: Array, first: int, offsets: Array, lengths: Array, width: int, names: Array, name_ends: Array, text: Array
+    counts: Ints, first: int, offsets: Ints, lengths: Ints, width: int, names: Bytes, name_ends: Ints, text: Bytes
 ) -> int:
     at = contig = 0
     for i in range(len(counts)):
@@ -66,6 +68,6 @@ def _format_lines(
         at = _put_number(text, at, start)
         at = _put_number(text, at, min(start + width, lengths[contig]))
         at = _put_number(text, at, np.int64(counts[i]))  # type: ignore[arg-type]
-        text[at] = 10
+        text[at] = _NEWLINE
         at += 1
     return at

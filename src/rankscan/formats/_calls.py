@@ -1,30 +1,44 @@
-"""A call, and the files that hold calls as rows: BED for users, JSON for later steps."""
+"""A call, and the BED files that hold calls as rows."""
 
-import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from rankscan._errors import InputError
 from rankscan.formats._atomic import write_text
 
-_VERSION = 1
 GENOTYPE = np.dtype([("copy_number", "i4"), ("estimate", "f4"), ("normal_copies", "u1"), ("quality", "u1")])
-FILTERS = {
-    "SmallEffect": "Within its final edges, depth is too close to the normal copy number",
-    "Fractional": "Its change is surely less than a whole copy, as in a mosaic or among near-identical repeats",
-    "Ambiguous": "Most of its fragments have a low mapping quality",
-    "Masked": "Less than a quarter of it could be judged",
-    "Unconfirmed": "Reads cross a junction and depth agrees, but not significantly",
+
+
+class Filter(StrEnum):
+    PASS = "PASS"
+    SMALL_EFFECT = "SmallEffect"
+    FRACTIONAL = "Fractional"
+    AMBIGUOUS = "Ambiguous"
+    MASKED = "Masked"
+    UNCONFIRMED = "Unconfirmed"
+
+
+FILTER_MEANINGS = {
+    Filter.PASS: "All filters passed",
+    Filter.SMALL_EFFECT: "Within its final edges, depth is too close to the normal copy number",
+    Filter.FRACTIONAL: "Its change is surely less than a whole copy, as in a mosaic or among near-identical repeats",
+    Filter.AMBIGUOUS: "Most of its fragments have a low mapping quality",
+    Filter.MASKED: "Less than a quarter of it could be judged",
+    Filter.UNCONFIRMED: "Reads cross a junction and depth agrees, but not significantly",
 }
+CALL_HEADINGS = (
+    *("chrom", "start", "end", "type", "copy_number", "estimate", "quality", "p_value"),
+    *("start_low", "start_high", "end_low", "end_high", "evidence", "genes"),
+)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Call:
-    """Coordinates are 0-based and half-open. ``filter`` is PASS or one of FILTERS."""
+    """Coordinates are 0-based and half-open."""
 
     contig: str
     start: int
@@ -41,12 +55,12 @@ class Call:
     splits: int = 0
     pairs: int = 0
     clips: int = 0
-    filter: str = "PASS"
-    genes: list[str] = field(default_factory=list)
+    filter: Filter = Filter.PASS
+    genes: tuple[str, ...] = ()
 
     @property
     def passes(self) -> bool:
-        return self.filter == "PASS"
+        return self.filter == Filter.PASS
 
     @property
     def evidence(self) -> str:
@@ -63,20 +77,16 @@ class RsiSegment(NamedTuple):
     statistic: float
 
 
+def call_row(call: Call) -> tuple[object, ...]:
+    """The cells under CALL_HEADINGS."""
+    return (
+        *(call.contig, call.start, call.end, call.kind, call.copy_number, f"{call.estimate:.2f}", call.quality),
+        *(f"{call.p_value:.3g}", *call.start_range, *call.end_range, call.evidence, ",".join(call.genes) or "."),
+    )
+
+
 def write_calls_bed(path: Path, calls: Iterable[Call]) -> None:
-    headings = (
-        *("chrom", "start", "end", "type", "copy_number", "estimate", "quality", "p_value"),
-        *("start_low", "start_high", "end_low", "end_high", "evidence", "genes"),
-    )
-    rows = (
-        (
-            *(call.contig, call.start, call.end, call.kind, call.copy_number, f"{call.estimate:.2f}", call.quality),
-            *(f"{call.p_value:.3g}", *call.start_range, *call.end_range, call.evidence, ",".join(call.genes) or "."),
-        )
-        for call in calls
-        if call.passes
-    )
-    _write_bed(path, headings, rows)
+    _write_bed(path, CALL_HEADINGS, (call_row(call) for call in calls if call.passes))
 
 
 def write_rsi_bed(path: Path, segments: Iterable[RsiSegment]) -> None:
@@ -91,19 +101,3 @@ def read_rsi_bed(path: Path) -> list[RsiSegment]:
 
 def _write_bed(path: Path, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     write_text(path, "#" + "".join("\t".join(map(str, row)) + "\n" for row in (headings, *rows)))
-
-
-def save_result(path: Path, summary: dict[str, Any], calls: Iterable[Call]) -> None:
-    result = {"version": _VERSION, "summary": summary, "calls": [asdict(call) for call in calls]}
-    write_text(path, json.dumps(result, indent=1) + "\n")
-
-
-def load_result(path: Path) -> tuple[dict[str, Any], list[Call]]:
-    try:
-        result = json.loads(path.read_text(encoding="utf-8"))
-        if result["version"] > _VERSION:
-            raise InputError(path, "it was written by a later rankscan", "Upgrade rankscan.")
-        ranges = ("start_range", "end_range")
-        return result["summary"], [Call(**call | {key: tuple(call[key]) for key in ranges}) for call in result["calls"]]
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(path, "it is not a whole rankscan result", "Delete it and run rankscan again.") from error

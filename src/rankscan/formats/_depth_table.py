@@ -6,30 +6,18 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from rankscan._errors import InputError
+from rankscan.formats._depth_rows import LARGEST_DEPTH, DepthRows, on_grid
 from rankscan.formats._genome import LONGEST_CONTIG, MOST_CONTIGS, Grid
 from rankscan.formats._intervals import TOTALS, Interval, read_intervals
 from rankscan.formats._text import MISSING, find_column, open_bytes, parse_number, read_lines, require_readable
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Floats
 
 _DEPTH_HEADINGS = ("depth", "count", "counts", "coverage", "meandepth", "mean", "reads", "value")
-_NARROWEST_BIN = 50
-_RESAMPLED_BIN = 200
-_LARGEST_DEPTH = 1e12
 _Row = tuple[int, str, int, int, float]
-
-
-class _Rows(NamedTuple):
-    names: list[str]
-    lines: Array
-    contigs: Array
-    starts: Array
-    ends: Array
-    values: Array
 
 
 def sample_columns(path: Path) -> list[str]:
@@ -48,32 +36,16 @@ def check_start(path: Path, column: str | None) -> None:
         raise _no_rows(path)
 
 
-def read_depth_table(path: Path, column: str | None = None) -> tuple[Grid, Array]:
+def read_depth_table(path: Path, column: str | None = None) -> tuple[Grid, Floats]:
     """The table on a regular grid, with NaN where it gives no value."""
-    rows = _read_plain(path) or _collect(path, _parse(path, column))
-    rows = _in_order(path, rows)
-    lengths = np.zeros(len(rows.names), dtype=np.int64)
-    np.maximum.at(lengths, rows.contigs, rows.ends)
-    widths = rows.ends - rows.starts
-    inner = widths[rows.ends < lengths[rows.contigs]]
-    sizes, frequencies = np.unique(inner if len(inner) else widths.max(), return_counts=True)
-    width = int(sizes[frequencies.argmax()])
-    if not (sizes % sizes[0]).any():  # bedGraph joins equal neighbours
-        width = int(sizes[0])
-    grid = Grid(rows.names, lengths, width if width >= _NARROWEST_BIN else _RESAMPLED_BIN)
-    grid.check_size(path)
-    if widths.max() <= grid.width == width and not (rows.starts % width).any():
-        values = np.full(grid.size, np.nan, dtype=np.float32)
-        values[grid.offsets[rows.contigs] + rows.starts // width] = rows.values
-        return grid, values
-    return grid, _resample(rows, grid)
+    return on_grid(path, _read_plain(path) or _collect(path, _parse(path, column)))
 
 
 def _no_rows(path: Path) -> InputError:
     return InputError(path, "it holds no rows of depth", "Give a BAM, a CRAM, or a table of chrom, start, end, depth.")
 
 
-def _read_plain(path: Path) -> _Rows | None:
+def _read_plain(path: Path) -> DepthRows | None:
     """The common case, four clean tab-separated columns, read ten times as fast. Anything else gives None."""
     with open_bytes(path) as stream:
         if path.stat().st_size < 500_000 or not re.match(rb"\w[\w.*:-]*\t\d+\t\d+\t[\d.]+\n", stream.readline(1000)):
@@ -89,10 +61,10 @@ def _read_plain(path: Path) -> _Rows | None:
             in_range = (starts >= 0) & (starts < ends) & (ends <= LONGEST_CONTIG) & (values >= 0)
             plain = all(re.fullmatch(r"\w[\w.*:-]*", name) and name.lower() not in TOTALS for name in names)
             plain &= table.shape[1] == 4 and len(names) <= MOST_CONTIGS
-            if plain and in_range.all() and values.max() <= _LARGEST_DEPTH:
+            if plain and in_range.all() and values.max() <= LARGEST_DEPTH:
                 lines = np.arange(1, len(table) + 1, dtype=np.int32)
                 starts, ends = starts.astype(np.int32), ends.astype(np.int32)
-                return _Rows(list(names), lines, contigs.astype(np.int32), starts, ends, values)
+                return DepthRows(list(names), lines, contigs.astype(np.int32), starts, ends, values)
     return None
 
 
@@ -133,7 +105,7 @@ def _value(path: Path, line: int, cell: str) -> float:
     if cell.lower() in MISSING:
         return np.nan
     value = parse_number(cell)
-    if value is None or not 0 <= value <= _LARGEST_DEPTH:
+    if value is None or not 0 <= value <= LARGEST_DEPTH:
         raise InputError(
             path, f"{cell[:40]!a} is not a depth", "Give a number of 0 or more (no logarithm), or NA.", line
         )
@@ -167,7 +139,7 @@ def _parse_wig(path: Path) -> Iterator[_Row]:
             start += step
 
 
-def _collect(path: Path, rows: Iterator[_Row]) -> _Rows:
+def _collect(path: Path, rows: Iterator[_Row]) -> DepthRows:
     names: dict[str, int] = {}
     numbers, values = array("i"), array("f")
     for line, contig, start, end, value in rows:
@@ -178,34 +150,4 @@ def _collect(path: Path, rows: Iterator[_Row]) -> _Rows:
     if not names:
         raise _no_rows(path)
     lines, contigs, starts, ends = np.frombuffer(numbers, np.int32).reshape(-1, 4).T
-    return _Rows(list(names), lines, contigs, starts, ends, np.frombuffer(values, np.float32))
-
-
-def _in_order(path: Path, rows: _Rows) -> _Rows:
-    """Sort, with contigs in natural order, so that the order of the rows changes nothing."""
-    names = sorted(rows.names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) + " " + name)
-    places = {name: place for place, name in enumerate(names)}
-    contigs = np.array([places[name] for name in rows.names], dtype=np.int32)[rows.contigs]
-    order = np.argsort((contigs.astype(np.int64) << 32) | rows.starts, kind="stable")
-    rows = _Rows(names, *(column[order] for column in (rows.lines, contigs, *rows[3:])))
-    clashes = np.flatnonzero((rows.contigs[1:] == rows.contigs[:-1]) & (rows.starts[1:] < rows.ends[:-1]))
-    if len(clashes):
-        first, second = sorted(rows.lines[clashes[0] : clashes[0] + 2])
-        raise InputError(path, f"the bin overlaps the one on line {first}", "Give each position once.", int(second))
-    return rows
-
-
-def _resample(rows: _Rows, grid: Grid) -> Array:
-    """The mean in each bin, where the rows give a value for at least half of it."""
-    known = ~np.isnan(rows.values)
-    origins = grid.offsets[rows.contigs] * grid.width
-    knots = np.column_stack([origins + rows.starts, origins + rows.ends]).ravel()
-    edges = np.arange(grid.size + 1) * grid.width
-
-    def integrate(heights: Array) -> Array:
-        totals = np.append(0, np.cumsum(heights.astype(np.float64) * (rows.ends - rows.starts)))
-        return np.diff(np.interp(edges, knots, np.repeat(totals, 2)[1:-1]))
-
-    covered = integrate(known)
-    means = integrate(np.where(known, rows.values, 0)) / np.maximum(covered, 1)
-    return np.where(2 * covered >= grid.widths(), means.round(4), np.nan).astype(np.float32)
+    return DepthRows(list(names), lines, contigs, starts, ends, np.frombuffer(values, np.float32))

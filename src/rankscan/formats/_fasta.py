@@ -4,22 +4,32 @@ import hashlib
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import deflate
 import numpy as np
 
-from rankscan._cache import cache_folder
+from rankscan._cache import cache_file
 from rankscan._errors import InputError
 from rankscan.formats import _store
 from rankscan.formats._bgzf import EOF_BLOCK
 from rankscan.formats._genome import LONGEST_CONTIG, Grid, match_names, some_names
 from rankscan.formats._text import open_bytes
-from rankscan.stats._jit import Array, kernel
+from rankscan.stats._arrays import Bytes, Ints
+from rankscan.stats._jit import kernel
 
-_CELL = 50
-_STRETCH = 100_000 * _CELL
+_CELL = 50  # bp; as narrow as the narrowest bin
+_STRETCH = 100_000 * _CELL  # bp in memory at a time
+_A, _C, _G, _T, _LOWER_A, _LOWER_Z = b"ACGTaz"
+_TO_UPPER = _LOWER_A - _A
 _KIND = "reference"
+
+
+@dataclass(frozen=True)
+class _Contigs:
+    grid: Grid
+    md5: tuple[str, ...]
 
 
 class Reference:
@@ -27,10 +37,19 @@ class Reference:
 
     def __init__(self, fasta: Path, summary: Path) -> None:
         self.path = fasta
-        self.store = _store.Store(summary, _KIND)
-        self.grid = Grid.from_facts(self.store.facts["grid"])
+        self.summary, self._store = summary, _store.Store(summary, _KIND)
+        contigs = self._store.facts(_Contigs)
+        self.grid, self.checksums = contigs.grid, contigs.md5
 
-    def match(self, source: Path, names: Sequence[str], lengths: Array, slack: int | None = None) -> Array:
+    def gc_counts(self) -> Bytes:
+        """G and C in each cell of the grid."""
+        return self._store["gc"]
+
+    def unknown_counts(self) -> Bytes:
+        """Letters other than ACGT in each cell of the grid."""
+        return self._store["unknown"]
+
+    def match(self, source: Path, names: Sequence[str], lengths: Ints, slack: int | None = None) -> Ints:
         """Our index of each of a sample's contigs, or -1. With a slack, lengths are lower bounds, as in a table."""
         matches = match_names(names, self.grid.names)
         fix = "Give the reference that the reads were aligned to."
@@ -50,13 +69,13 @@ class Reference:
     @contextmanager
     def indexed(self, renamed: Mapping[str, str] | None = None) -> Iterator[Path]:
         """A temporary link to the FASTA with its index beside it, for htslib; contigs may get other names."""
-        rows = (line.split("\t", 1) for line in self.store["fai"].tobytes().decode().splitlines())
+        rows = (line.split("\t", 1) for line in self._store["fai"].tobytes().decode().splitlines())
         with _linked(self.path) as link:
             Path(f"{link}.fai").write_text(
                 "".join(f"{(renamed or {}).get(name, name)}\t{rest}\n" for name, rest in rows)
             )
-            if "gzi" in self.store:
-                Path(f"{link}.gzi").write_bytes(self.store["gzi"].tobytes())
+            if (blocks := self._store.get("gzi")) is not None:
+                Path(f"{link}.gzi").write_bytes(blocks.tobytes())
             yield link
 
     def bases(self, places: Sequence[tuple[str, int]]) -> list[str]:
@@ -89,7 +108,7 @@ def check_fasta(path: Path) -> None:
 
 def load_reference(fasta: Path) -> Reference:
     check_fasta(fasta)
-    summary = cache_folder() / "references" / f"{_content_key(fasta)}.v{_store.VERSION}.zip"
+    summary = cache_file(f"references/{_content_key(fasta)}.v{_store.VERSION}.zip")
     with suppress(InputError, OSError):
         return Reference(fasta, summary)
     _summarise(fasta, summary)
@@ -136,18 +155,18 @@ def _summarise(fasta: Path, summary: Path) -> None:
             cause = "it is corrupt, or its lines are not all of one length"
             raise InputError(fasta, cause, "Check it with `samtools faidx`, and copy or make it again.") from error
         indexes = {index.suffix[1:]: np.fromfile(index, np.uint8) for index in link.parent.glob(f"{link.name}.*")}
-    _store.save(summary, _KIND, {"grid": grid.to_facts(), "md5": checksums}, {"gc": gc, "unknown": unknown, **indexes})
+    _store.save(summary, _KIND, _Contigs(grid, tuple(checksums)), gc=gc, unknown=unknown, **indexes)
 
 
 @kernel
-def _count_bases(bases: Array, gc: Array, unknown: Array) -> Array:
+def _count_bases(bases: Bytes, gc: Bytes, unknown: Bytes) -> Bytes:
     """Count G or C, and letters other than ACGT, in each cell. Returns the bases in upper case."""
     upper = np.empty(len(bases), np.uint8)
     kinds = np.empty(len(bases), np.uint16)
     for i in range(len(bases)):
-        base = upper[i] = bases[i] - 32 * ((bases[i] >= 97) & (bases[i] <= 122))
-        strong, weak = (base == 67) | (base == 71), (base == 65) | (base == 84)
-        kinds[i] = 1 if strong else 0 if weak else 256
+        base = upper[i] = bases[i] - _TO_UPPER * ((bases[i] >= _LOWER_A) & (bases[i] <= _LOWER_Z))
+        strong, weak = (base == _C) | (base == _G), (base == _A) | (base == _T)
+        kinds[i] = 1 if strong else 0 if weak else 256  # one sum then counts both, in its two bytes
     for cell in range(-(-len(bases) // _CELL)):
         total = kinds[cell * _CELL : (cell + 1) * _CELL].sum()
         gc[cell], unknown[cell] = total & 255, total >> 8

@@ -1,13 +1,17 @@
 """A run's genes as a plain BED file, which pybedtools searches for those that each call touches."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from rankscan._errors import InputError
 from rankscan.formats._atomic import write_text
 from rankscan.formats._calls import Call
 from rankscan.formats._genes import Gene
 from rankscan.formats._genome import Grid, match_names, naming_notice, some_names
+from rankscan.stats._arrays import Ints
 
 
 def _encode(text: str) -> str:
@@ -23,37 +27,40 @@ def write_gene_index(path: Path, genes: Iterable[Gene]) -> None:
     write_text(path, "".join(f"{_encode(g.contig)}\t{g.start}\t{g.end}\t{_encode(g.name)}\n" for g in genes))
 
 
-def last_starts(genes: Iterable[Gene]) -> dict[str, int]:
-    """Where the last gene of each contig starts. The genes are sorted."""
-    return {gene.contig: gene.start for gene in genes}
+def last_genes(genes: Iterable[Gene]) -> list[Gene]:
+    """The last gene of each contig. The genes are sorted."""
+    return list({gene.contig: gene for gene in genes}.values())
 
 
-def match_contigs(source: Path, starts: dict[str, int], grid: Grid) -> tuple[dict[str, str], list[str]]:
-    """The gene file's name for each of the sample's contigs that it has, and any notices."""
-    theirs = list(starts)
+def match_contigs(source: Path, last: Sequence[Gene], grid: Grid) -> tuple[Ints, list[str]]:
+    """For each of the sample's contigs, its index among the last genes, or -1; and any notices."""
+    theirs = [gene.contig for gene in last]
     matches = match_names(grid.names, theirs)
-    names = {name: theirs[match] for name, match in zip(grid.names, matches.tolist(), strict=True) if match >= 0}
-    if not names:
+    if (matches < 0).all():
         cause = f"none of its contigs ({some_names(theirs)}) is in the sample ({some_names(grid.names)})"
         raise InputError(source, cause, "Give genes on the genome that the reads were aligned to.")
-    notices, lengths = naming_notice(source, grid.names, theirs, matches), grid.contigs
-    if beyond := [name for name in names if starts[names[name]] >= lengths[name]]:
+    notices = naming_notice(source, grid.names, theirs, matches)
+    shared = np.flatnonzero(matches >= 0).tolist()
+    if beyond := [grid.names[ours] for ours in shared if last[matches[ours]].start >= grid.lengths[ours]]:
         notices.append(f"Genes of {source.name} lie past the end of {some_names(beyond)}. Is it for another assembly?")
-    return names, notices
+    return matches, notices
 
 
-def name_genes(calls: Sequence[Call], grid: Grid, index: Path, source: Path) -> list[str]:
-    """Fill in each call's genes, from left to right. ``source`` is the user's file. Returns any notices."""
+def name_genes(calls: Sequence[Call], grid: Grid, index: Path, source: Path) -> tuple[list[Call], list[str]]:
+    """The calls with their genes, from left to right, and any notices. ``source`` is the user's file."""
     from pybedtools import Interval, IntervalFile
 
     rows = (line.split("\t", 2) for line in index.read_text(encoding="ascii").splitlines())
     starts = {contig: int(start) for contig, start, _ in rows}
-    names, notices = match_contigs(source, {_decode(contig): start for contig, start in starts.items()}, grid)
+    last = [Gene(_decode(contig), start, start, "") for contig, start in starts.items()]
+    matches, notices = match_contigs(source, last, grid)
+    theirs = {name: last[match].contig for name, match in zip(grid.names, matches.tolist(), strict=True) if match >= 0}
     genes = IntervalFile(str(index))
-    for call in calls:
-        if call.contig in names:
-            hits = genes.all_hits(Interval(_encode(names[call.contig]), call.start, call.end))
-            # A gene that only abuts the call is a hit too.
-            touched = sorted((hit.start, hit.name) for hit in hits if hit.start < call.end and hit.end > call.start)
-            call.genes = list(dict.fromkeys(_decode(name) for _, name in touched))
-    return notices
+
+    def named(call: Call) -> Call:
+        hits = genes.all_hits(Interval(_encode(theirs[call.contig]), call.start, call.end))
+        # A gene that only abuts the call is a hit too.
+        touched = sorted((hit.start, hit.name) for hit in hits if hit.start < call.end and hit.end > call.start)
+        return replace(call, genes=tuple(dict.fromkeys(_decode(name) for _, name in touched)))
+
+    return [named(call) if call.contig in theirs else call for call in calls], notices

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rankscan._errors import InputError
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Element, Floats, Ints
 
 LONGEST_CONTIG = 2**31 - 1
 MOST_CONTIGS = 5_000_000
@@ -21,11 +22,11 @@ class Grid:
     """Bins of one width, numbered through all contigs. Each contig starts a new bin, so its last may be short."""
 
     names: list[str]
-    lengths: Array
+    lengths: Ints
     width: int
 
     @cached_property
-    def offsets(self) -> Array:
+    def offsets(self) -> Ints:
         """The first bin of each contig, then the number of bins."""
         return np.append(0, np.cumsum(-(-self.lengths // self.width)))
 
@@ -57,16 +58,16 @@ class Grid:
         end = np.minimum((last + 1 - self.offsets[contig]) * self.width, self.lengths[contig])
         return contig, (first - self.offsets[contig]) * self.width, end
 
-    def per_bin(self, per_contig: Array) -> Array:
+    def per_bin(self, per_contig: NDArray[Element]) -> NDArray[Element]:
         return np.repeat(per_contig, np.diff(self.offsets))
 
-    def widths(self) -> Array:
+    def widths(self) -> Floats:
         widths = np.full(self.size, self.width, dtype=np.float32)
         short = self.lengths % self.width > 0
         widths[self.offsets[1:][short] - 1] = self.lengths[short] % self.width
         return widths
 
-    def look_up(self, values: Array, other: "Grid") -> Array:
+    def look_up(self, values: NDArray[Element], other: "Grid") -> NDArray[Element]:
         """For each bin of another grid over the same contigs, our value at its middle."""
         if other.width == self.width:
             return values
@@ -74,24 +75,22 @@ class Grid:
         middles += other.widths().astype(np.int32) // 2
         return values[other.per_bin(self.offsets[:-1]) + middles // self.width]
 
-    def add_up(self, values: Array, width: int) -> Array:
+    def add_up(self, values: NDArray[Element], width: int) -> NDArray[Element]:
         """Sums of ``values`` over wider bins, whose width is a multiple of ours."""
         wider, factor = self.with_width(width), width // self.width
         firsts = np.arange(0, wider.size * factor, factor)
         firsts += wider.per_bin(self.offsets[:-1] - wider.offsets[:-1] * factor)
         return np.add.reduceat(values, firsts, dtype=values.dtype)
 
-    def to_facts(self) -> dict[str, Any]:
-        return {"names": self.names, "lengths": self.lengths.tolist(), "width": self.width}
-
-    @classmethod
-    def from_facts(cls, facts: dict[str, Any]) -> Self:
-        return cls(facts["names"], np.array(facts["lengths"], dtype=np.int64), facts["width"])
-
     def check_size(self, path: Path) -> None:
         if self.size > MOST_BINS:
             cause = f"its contigs need {self.size:,} bins of {self.width} bp, and the limit is {MOST_BINS:,}"
             raise InputError(path, cause, "Use a larger --bin-size, or fewer contigs.")
+
+
+def place_key(contig: Any, position: Any) -> Any:
+    """One number that sorts as contig and position do."""
+    return contig << 32 | position
 
 
 def plain_name(name: str) -> str:
@@ -100,7 +99,7 @@ def plain_name(name: str) -> str:
     return "mt" if plain == "m" else plain
 
 
-def match_names(names: Sequence[str], others: Sequence[str]) -> Array:
+def match_names(names: Sequence[str], others: Sequence[str]) -> Ints:
     """For each name, its index among the others, or -1. An exact match comes before one by plain name."""
     exact = {name: index for index, name in enumerate(others)}
     ours = set(names)
@@ -108,7 +107,7 @@ def match_names(names: Sequence[str], others: Sequence[str]) -> Array:
     return np.array([exact.get(name, plain.get(plain_name(name), -1)) for name in names], dtype=np.int64)
 
 
-def naming_notice(path: Path, names: Sequence[str], others: Sequence[str], matches: Array) -> list[str]:
+def naming_notice(path: Path, names: Sequence[str], others: Sequence[str], matches: Ints) -> list[str]:
     for name, match in zip(names, matches, strict=True):
         if match >= 0 and others[match] != name:
             return [f"Contig names differ from those in {path.name} and were matched ({name} = {others[match]})."]

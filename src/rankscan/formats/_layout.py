@@ -7,6 +7,7 @@ from pathlib import Path
 
 WORK = ".rankscan"
 SAMPLE_VIEWS = ("histogram.png", "report.html", "cn.bedgraph.gz", "cnv.seg", "rankscan_mqc.json")
+# What every preset writes; each may add tables of its own.
 SAMPLE_RESULTS = ("cnv.bed", "cnv.vcf.gz", "cnv.vcf.gz.csi", "rsi.bed", *SAMPLE_VIEWS)
 _TAKEN = ("report.html", "run.log", "cohort.panel", "cohort.vcf.gz", "cohort.vcf.gz.csi")
 _LONGEST_FOLDER = 100  # bytes

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rankscan.formats._atomic import write_text
+from rankscan.formats._summary import Summary
 
 _WHOLE, _PERCENT = {"format": "{:,.0f}"}, {"suffix": "%", "min": 0}
 _COLUMNS: dict[str, tuple[str, str, dict[str, Any]]] = {
@@ -23,17 +24,20 @@ _COLUMNS: dict[str, tuple[str, str, dict[str, Any]]] = {
 }
 
 
-def write_multiqc(path: Path, label: str, summary: dict[str, Any]) -> None:
+def write_multiqc(path: Path, label: str, summary: Summary) -> None:
     """MultiQC puts ``label`` into its page as it is, so it must hold no markup."""
-    shares = {name: summary.get(name) for name in ("noise", "waves", "gc_bias")}
-    shares["callable"] = summary["callable_share"]
+    shares = {"noise": summary.noise, "waves": summary.waves, "gc_bias": summary.gc_bias}
+    shares["callable"] = summary.callable_share
     values = {
-        **summary,
         **{f"{name}_percent": round(100 * share, 2) for name, share in shares.items() if share is not None},
-        "warnings": len(summary["warnings"]),
-        "depth": round(summary["depth"], 2),
-        "sex": None if summary["sliced"] else summary["sex"] or None,
-        "smallest_loss": summary.get("smallest_event", {}).get("loss"),
+        "warnings": len(summary.warnings),
+        "depth": round(summary.depth, 2),
+        "sex": summary.known_sex,
+        "bin_size": summary.bin_size,
+        "smallest_loss": summary.smallest_loss,
+        "losses": summary.losses,
+        "gains": summary.gains,
+        "called_bases": summary.called_bases,
     }
     content = {
         "id": "rankscan",

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rankscan._errors import InputError
+from rankscan._settings import SheetRow
 from rankscan.formats._text import find_column, read_rows, require_readable
 
 _HEADINGS = {
@@ -25,7 +26,7 @@ _HEADINGS = {
 _FIX = "Start the table with a header line that names the columns 'sample' and 'path'."
 
 
-def read_sample_sheet(sheet: Path) -> list[dict[str, str]]:
+def read_sample_sheet(sheet: Path) -> list[SheetRow]:
     """Each row's filled cells. Names stay text (001, NA), and relative paths start at the sheet's folder."""
     rows = list(read_rows(sheet, split_on_spaces=False))
     headers = (i for i, (_, cells) in enumerate(rows) if _is_header(cells))
@@ -45,7 +46,7 @@ def read_sample_sheet(sheet: Path) -> list[dict[str, str]]:
             raise InputError(
                 sheet, f"the row {cells[0][:40]!a} has no path", "Give one, or put # before the line.", line
             )
-        entries.append({**entry, "path": str(_locate(sheet.parent, entry["path"]))})
+        entries.append(SheetRow(**entry | {"path": str(_locate(sheet.parent, entry["path"]))}))
     if not entries:
         raise InputError(sheet, "it lists no samples", "Add a row for each below the header.")
     return entries

@@ -3,16 +3,18 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from rankscan import __version__
+from rankscan._version import __version__
 from rankscan.formats import _bgzf
 from rankscan.formats._atomic import atomic
-from rankscan.formats._calls import FILTERS, Call
+from rankscan.formats._calls import FILTER_MEANINGS, Call
 from rankscan.formats._fasta import Reference
-from rankscan.stats._jit import Array
+from rankscan.formats._genome import Grid
+from rankscan.stats._arrays import Records
 
 _SMALLEST_FLOAT = 1e-37  # readers hold a Float in 32 bits
 _PRECISE_WITHIN = 10
@@ -53,9 +55,15 @@ class Site(NamedTuple):
     called: int
 
 
-def write_sample_vcf(
-    path: Path, sample: str, contigs: dict[str, int], calls: Sequence[Call], reference: Reference | None
-) -> None:
+@dataclass(frozen=True)
+class Cohort:
+    samples: Sequence[str]
+    grid: Grid
+    sites: Sequence[Site]
+    genotypes: Records  # a GENOTYPE for each site (row) and sample (column)
+
+
+def write_sample_vcf(path: Path, sample: str, grid: Grid, calls: Sequence[Call], reference: Reference | None) -> None:
     def lines() -> Iterator[str]:
         for call, (place, info) in zip(calls, _describe(calls, reference), strict=True):
             info += f";PVAL={max(call.p_value, _SMALLEST_FLOAT):.3g};EVIDENCE={call.evidence}"
@@ -64,22 +72,13 @@ def write_sample_vcf(
             values = _sample_column(changed, call.copy_number, call.estimate, call.normal_copies, call.quality)
             yield f"{place}\t{_phred(call.p_value)}\t{call.filter}\t{info}\t{':'.join(_FORMAT)}\t{values}\n"
 
-    _write(path, chain([_header([sample], contigs, _SAMPLE_INFO)], lines()))
+    _write(path, chain([_header([sample], grid, _SAMPLE_INFO)], lines()))
 
 
-def write_cohort_vcf(
-    path: Path,
-    samples: Sequence[str],
-    contigs: dict[str, int],
-    sites: Sequence[Site],
-    genotypes: Array,
-    reference: Reference | None,
-) -> None:
-    """``genotypes`` holds a GENOTYPE for each site (row) and sample (column)."""
-
+def write_cohort_vcf(path: Path, cohort: Cohort, reference: Reference | None) -> None:
     def lines() -> Iterator[str]:
-        described = _describe([site.call for site in sites], reference)
-        for (call, called), (place, info), row in zip(sites, described, genotypes, strict=True):
+        described = _describe([site.call for site in cohort.sites], reference)
+        for (call, called), (place, info), row in zip(cohort.sites, described, cohort.genotypes, strict=True):
             known = row[row["copy_number"] >= 0]
             changed = [_changed_alleles(call.kind, found[0], found[2]) for found in row.tolist()]
             count, total = sum(changed), int(known["normal_copies"].sum())
@@ -87,7 +86,7 @@ def write_cohort_vcf(
             columns = "\t".join(_sample_column(n, *found) for n, found in zip(changed, row.tolist(), strict=True))
             yield f"{place}\t{_phred(call.p_value)}\tPASS\t{info}\t{':'.join(_FORMAT)}\t{columns}\n"
 
-    _write(path, chain([_header(samples, contigs, _COHORT_INFO)], lines()))
+    _write(path, chain([_header(cohort.samples, cohort.grid, _COHORT_INFO)], lines()))
 
 
 def _changed_alleles(kind: str, copy_number: int, normal: int) -> int:
@@ -131,12 +130,13 @@ def _describe(calls: Sequence[Call], reference: Reference | None) -> Iterator[tu
         yield f"{_contig_id(call.contig)}\t{position}\trankscan_{call.kind}_{number}\t{base}\t<{call.kind}>", info
 
 
-def _header(samples: Sequence[str], contigs: dict[str, int], more_info: dict[str, Any]) -> str:
+def _header(samples: Sequence[str], grid: Grid, more_info: dict[str, tuple[str, str, str]]) -> str:
     lines = ["fileformat=VCFv4.2", f"source=rankscan {__version__}"]
-    lines += [f"contig=<ID={_contig_id(name)},length={length}>" for name, length in contigs.items()]
+    lines += [
+        f"contig=<ID={_contig_id(name)},length={length}>" for name, length in zip(grid.names, grid.lengths, strict=True)
+    ]
     lines += ['ALT=<ID=DEL,Description="Loss of copies">', 'ALT=<ID=DUP,Description="Gain of copies">']
-    filters = {"PASS": "All filters passed", **FILTERS}
-    lines += [f'FILTER=<ID={name},Description="{text}">' for name, text in filters.items()]
+    lines += [f'FILTER=<ID={name},Description="{text}">' for name, text in FILTER_MEANINGS.items()]
     for section, fields in (("INFO", _INFO | more_info), ("FORMAT", _FORMAT)):
         for name, (number, kind, text) in fields.items():
             lines.append(f'{section}=<ID={name},Number={number},Type={kind},Description="{text}">')

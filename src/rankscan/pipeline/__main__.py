@@ -17,12 +17,10 @@ def run_step() -> int:
     step, sample, files = job["step"], job["sample"], RunFiles(Path(job["out"]))
     status = StatusFile(files, step, sample)
     point_libraries_at_cache()
-    from rankscan.pipeline import _steps
+    from rankscan.pipeline._jobs import Job, run_job
 
     try:
-        getattr(_steps, step)(
-            _steps.Job(files, files.sample(sample), int(sys.argv[1]), status.progress), **job["options"]
-        )
+        run_job(step, Job.parse(job, int(sys.argv[1]), status.progress))
     except UserError as error:
         message = str(error)
     except OSError as error:

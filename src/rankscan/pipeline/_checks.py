@@ -6,17 +6,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rankscan._errors import InputError, describe_os_error
-from rankscan.cnv._masks import read_exclusions
-from rankscan.cnv._panel import Panel
+from rankscan._settings import Settings, SheetRow
+from rankscan.depth._masks import read_exclusions
+from rankscan.depth._panel import Panel
 from rankscan.formats._depth_table import check_start
 from rankscan.formats._fasta import Reference, load_reference
-from rankscan.formats._gene_index import last_starts, match_contigs
+from rankscan.formats._gene_index import last_genes, match_contigs
 from rankscan.formats._genes import read_genes
 from rankscan.formats._genome import Grid
 from rankscan.formats._intervals import read_intervals
-from rankscan.pipeline._plan import sample_entries
+from rankscan.pipeline._config import sheet_rows
 from rankscan.pipeline._samples import Sample, name_clashes, name_samples
-from rankscan.pipeline._settings import Settings, is_path
+from rankscan.reads._coverage import CELL
 from rankscan.reads._header import kind_of, read_header
 from rankscan.reads._htslib import check_cram_reference
 from rankscan.reads._reader import Alignments
@@ -40,39 +41,39 @@ def _noting(problems: list[str], prefix: str = "") -> Iterator[None]:
 
 
 def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
-    checked, entries, reference = Checked(), [{"path": str(path)} for path in inputs], None
+    checked, rows, reference = Checked(), [SheetRow(str(path)) for path in inputs], None
     with _noting(checked.fatal):
-        entries += sample_entries(settings)
-    if settings["reference"]:
+        rows += sheet_rows(settings)
+    if settings.reference:
         with _noting(checked.fatal):
-            reference = load_reference(Path(settings["reference"]))
-    if settings["exclude"]:
+            reference = load_reference(settings.reference)
+    if settings.exclude:
         with _noting(checked.fatal):
-            list(read_intervals(Path(settings["exclude"])))
-    gene_starts = {}
-    if settings["genes"]:
+            list(read_intervals(settings.exclude))
+    last = []
+    if settings.genes:
         with _noting(checked.fatal):
-            gene_starts = last_starts(read_genes(Path(settings["genes"])))
-    if is_path("panel", settings["panel"]):
+            last = last_genes(read_genes(settings.genes))
+    if settings.saved_panel:
         with _noting(checked.fatal):
-            Panel.load(Path(settings["panel"]))
+            Panel.load(settings.saved_panel)
 
     grids = {}
-    for entry in entries:
-        with _noting(checked.failed, f"sample {entry['sample']}: " if "sample" in entry else ""):
-            for sample in name_samples(entry):
+    for row in rows:
+        with _noting(checked.failed, f"sample {row.sample}: " if row.sample else ""):
+            for sample in name_samples(row):
                 if grid := _check_sample(sample, settings, reference):
                     grids[hash((*grid.names, grid.lengths.tobytes()))] = grid
                 checked.samples.append(sample)
     checked.fatal += map(str, name_clashes(checked.samples))
-    if settings["exclude"]:
+    if settings.exclude:
         for grid in grids.values():
             with _noting(checked.fatal):
-                read_exclusions(grid, Path(settings["exclude"]))
-    if gene_starts:
+                read_exclusions(grid, settings.exclude)
+    if settings.genes and last:
         for grid in grids.values():
             with _noting(checked.fatal):
-                match_contigs(Path(settings["genes"]), gene_starts, grid)
+                match_contigs(settings.genes, last, grid)
     return checked
 
 
@@ -82,10 +83,10 @@ def _check_sample(sample: Sample, settings: Settings, reference: Reference | Non
     if kind == "table":
         check_start(sample.path, sample.column)
         return None
-    if settings["reference"] and reference is None:  # its own problem has been noted
+    if settings.reference and reference is None:  # its own problem has been noted
         read_header(sample.path, kind)
         return None
     alignments = Alignments(sample.path, reference)
     if kind == "CRAM" and reference is not None:
         check_cram_reference(sample.path, alignments.header, reference)
-    return alignments.grid(min(settings["bin_size"] or 100, 100))
+    return alignments.grid(min(settings.bin_size or CELL, CELL))

@@ -1,7 +1,6 @@
 """``rankscan run``: check the inputs, hold the folder, and have Snakemake run the workflow."""
 
 import fcntl
-import json
 import os
 import re
 import shutil
@@ -15,13 +14,16 @@ from typing import IO
 
 from rankscan._cache import cache_folder
 from rankscan._errors import InputError, OptionError, UserError
+from rankscan._settings import Settings
 from rankscan._terminal import ProgressLine, say
+from rankscan._workflow import snakefile, workflow_folder
 from rankscan.formats._atomic import PARTIAL_PREFIX, write_text
 from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles
 from rankscan.pipeline import _status
 from rankscan.pipeline._checks import check_inputs
+from rankscan.pipeline._config import as_config
 from rankscan.pipeline._samples import Sample
-from rankscan.pipeline._settings import PATH_KEYS, Settings, is_path, workflow_folder
+from rankscan.presets import preset_named
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,9 @@ class Execution:
 
 def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[list[Sample], list[str]]:
     """Returns the samples that were finished, and a message for each that was not."""
-    if not inputs and not settings["samples"]:
+    if not inputs and not settings.samples:
         raise OptionError("Give at least one BAM, CRAM or depth file, or a sample sheet with --samples.")
-    files = RunFiles(Path(settings["out"]).absolute())
+    files = RunFiles(Path(settings.out).absolute())
     checked = check_inputs(inputs, settings)
     samples, failed = checked.samples, checked.failed
     if files.out.exists() and not files.out.is_dir():
@@ -51,11 +53,11 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[l
         raise UserError("\n".join(checked.fatal + failed))
     if failed:
         say(f"{len(failed)} of the inputs cannot be used; going on with {len(samples)} samples.", *failed)
-    paths = {key: str(Path(settings[key]).absolute()) for key in PATH_KEYS if is_path(key, settings[key])}
+    endings = (*SAMPLE_RESULTS, *(table.ending for table in preset_named(settings.preset).tables))
     with _held(files) as lock, files.run_log.open("w+", errors="replace") as log:
         # The cohort's steps wait for every sample, so after a failure the workflow runs again without that sample.
         while samples:
-            config = {**settings, **paths, "out": ".", "samples": [sample.to_entry() for sample in samples]}
+            config = as_config(settings, (sample.row for sample in samples))
             if _snakemake(files, config, execution, lock, log):
                 break
             failures = _status.failures(files)
@@ -68,7 +70,7 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[l
             for sample in samples:
                 if sample.folder in messages:
                     failed.append(f"sample {sample.name}: {messages[sample.folder]}")
-                    for ending in SAMPLE_RESULTS:  # those of an earlier run would pass for this one's
+                    for ending in endings:  # those of an earlier run would pass for this one's
                         files.sample(sample.folder).result(ending).unlink(missing_ok=True)
             samples = [sample for sample in samples if sample.folder not in messages]
         if len(samples) == 1:
@@ -97,7 +99,7 @@ def _held(files: RunFiles) -> Iterator[IO[str] | None]:
 
 
 def _command(files: RunFiles, config: Path, execution: Execution, locked: bool) -> list[str]:
-    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(workflow_folder() / "Snakefile")]
+    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile())]
     command += ["--directory", str(files.out), "--configfile", str(config), "--scheduler", "greedy"]
     command += ["--keep-going", "--rerun-incomplete", "--nocolor", *["--nolock"] * locked]
     if execution.profile or "--executor" in execution.passed_on:
@@ -125,11 +127,10 @@ def _environment(files: RunFiles, execution: Execution) -> dict[str, str]:
     return {**execution.environment, **ours}
 
 
-def _snakemake(files: RunFiles, config: Settings, execution: Execution, lock: IO[str] | None, log: IO[str]) -> bool:
+def _snakemake(files: RunFiles, config: str, execution: Execution, lock: IO[str] | None, log: IO[str]) -> bool:
     config_file = files.work / "config.json"
-    text = json.dumps(config, indent=1)
-    if not config_file.exists() or config_file.read_text() != text:
-        write_text(config_file, text)
+    if not config_file.exists() or config_file.read_text() != config:
+        write_text(config_file, config)
     _status.clear(files)
     with (
         subprocess.Popen(

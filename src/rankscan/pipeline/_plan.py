@@ -6,44 +6,35 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import jsonschema
-
-from rankscan import __version__
-from rankscan._errors import InputError, UserError
+from rankscan._errors import UserError
+from rankscan._version import __version__
+from rankscan.formats._json import to_json
 from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles
-from rankscan.formats._sample_sheet import read_sample_sheet
 from rankscan.pipeline import _resources, _status
+from rankscan.pipeline._config import complete, is_path, sheet_rows
 from rankscan.pipeline._samples import name_clashes, name_samples
-from rankscan.pipeline._settings import Settings, complete, is_path, schema
+from rankscan.presets import preset_named
+from rankscan.reads._coverage import cell_for
 
 SMALLEST_AUTOMATIC_PANEL = 10
 _FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes")
 _measure = cache(_resources.measure_input)
 
 
-def sample_entries(settings: Settings) -> list[dict[str, str]]:
-    if not isinstance(settings["samples"], str):
-        return settings["samples"] or []
-    sheet = Path(settings["samples"])
-    entries, validator = read_sample_sheet(sheet), jsonschema.Draft202012Validator(schema("samples"))
-    for entry in entries:
-        for error in validator.iter_errors(entry):
-            raise InputError(sheet, f"the row of {entry['path']} is not valid ({error.message[:200]})", "Correct it.")
-    return entries
-
-
 class Plan:
     def __init__(self, config: Mapping[str, Any]) -> None:
         try:
-            self.settings = complete(config)
-            samples = [sample for entry in sample_entries(self.settings) for sample in name_samples(entry)]
+            self.settings = complete(**{str(key): value for key, value in config.items()})
+            samples = [sample for row in sheet_rows(self.settings) for sample in name_samples(row)]
             for clash in name_clashes(samples):
                 raise clash
         except UserError as error:
             raise SystemExit(f"rankscan: error: {error}") from None
         self.samples = {sample.folder: sample for sample in sorted(samples, key=lambda sample: sample.name)}
-        self.files = RunFiles(Path(self.settings["out"]))
+        self._preset, self._config = preset_named(self.settings.preset), to_json(self.settings)
+        self.files = RunFiles(Path(self.settings.out))
         self.each = self.files.sample("{sample}")
+        self.preset_tables = [self.each.result(table.ending) for table in self._preset.tables]
 
     def for_all(self, *patterns: Path) -> list[str]:
         return [str(pattern).replace("{sample}", name) for name in self.samples for pattern in patterns]
@@ -52,17 +43,18 @@ class Plan:
         """Every result, so that one that was deleted is made again."""
         cohort = [str(self.files.cohort), f"{self.files.cohort}.csi"] if len(self.samples) > 1 else []
         drawn_from = (self.each.calls, self.each.profile, self.each.findings)  # by `rankscan plot`
-        return [str(self.files.report), *cohort, *self.for_all(*map(self.each.result, SAMPLE_RESULTS), *drawn_from)]
+        results = (*map(self.each.result, SAMPLE_RESULTS), *self.preset_tables)
+        return [str(self.files.report), *cohort, *self.for_all(*results, *drawn_from)]
 
     def reads(self, wildcards: Any) -> list[str]:
         return _as_input(str(self.samples[wildcards.sample].path))
 
     def given(self, key: str) -> Callable[[Any], list[str]]:
         """A file from the settings, as a function: Snakemake would look for wildcards in plain text."""
-        return lambda wildcards: _as_input(self.settings[key]) if is_path(key, self.settings[key]) else []
+        return lambda wildcards: _as_input(self._config[key]) if is_path(key, self._config[key]) else []
 
     def reference(self, wildcards: Any) -> list[Path]:
-        return [self.files.reference] if self.settings["reference"] else []
+        return [self.files.reference] if self.settings.reference else []
 
     def cram_reference(self, wildcards: Any) -> list[Path]:
         """Other inputs need not be read again when the reference changes."""
@@ -72,9 +64,9 @@ class Plan:
         return _as_input(file) if (file := self._panel_file()) else []
 
     def _panel_file(self) -> str | None:
-        mode = self.settings["panel"]
+        mode = self.settings.panel
         too_few = mode == "auto" and len(self.samples) < SMALLEST_AUTOMATIC_PANEL
-        if self.settings["preset"] == "paper" or mode == "none" or too_few:
+        if not self._preset.uses_panel or mode == "none" or too_few:
             return None
         return mode if is_path("panel", mode) else str(self.files.panel)
 
@@ -82,10 +74,10 @@ class Plan:
         """A step and its arguments, as JSON. It sees only the settings named here, and is redone when they change."""
 
         def describe(wildcards: Any) -> str:
-            folder = getattr(wildcards, "sample", None)
+            folder = wildcards.get("sample")
             options = {key: self._option(key, folder) for key in keys}
             files = [value for key, value in options.items() if key in _FILE_OPTIONS and value]
-            if options.get("panel_file") == self.settings["panel"]:  # a saved panel, not the one that this run makes
+            if options.get("panel_file") == self.settings.panel:  # a saved panel, not the one that this run makes
                 files.append(options["panel_file"])
             job = {"step": step, "out": str(self.files.out), "sample": folder, "options": options}
             # An upgrade redoes the calls but not the reading. A stamp notices a file replaced by an older one.
@@ -96,19 +88,19 @@ class Plan:
 
     def _option(self, key: str, folder: str | None) -> Any:
         if folder is not None and key in ("name", "path", "column"):
-            value = getattr(self.samples[folder], key)
+            value = vars(self.samples[folder])[key]
             return value and str(value)
         if key == "cram_reference":
-            return self.settings["reference"] if folder and self._is_cram(folder) else None
-        if key == "cell":  # the narrow cells that reads are counted in; most bin sizes are multiples of one size
-            return size if (size := self.settings["bin_size"]) and size % 100 else 100
+            return self._config["reference"] if folder and self._is_cram(folder) else None
+        if key == "cell":
+            return cell_for(self.settings.bin_size)
         if key == "panel_file":
             return self._panel_file()
         if key == "folders":
             return list(self.samples)
         if key == "settings":
-            return {name: value for name, value in self.settings.items() if name not in ("samples", "out", "study")}
-        return self.settings[key]
+            return {name: value for name, value in self._config.items() if name not in ("samples", "out", "study")}
+        return self._config[key]
 
     def _is_cram(self, folder: str) -> bool:
         path = self.samples[folder].path
@@ -122,7 +114,7 @@ class Plan:
 
     def calibration_threads(self, wildcards: Any) -> int:
         """In a cohort most calibrations come from the cache."""
-        return 4 if len(self.samples) == 1 or self.settings["preset"] == "paper" else 1
+        return 4 if len(self.samples) == 1 or not self._preset.shares_calibrations else 1
 
     def memory(self, step: str) -> Callable[[Any, int], int]:
         return self._request(_resources.memory, step)
@@ -131,14 +123,14 @@ class Plan:
         return self._request(_resources.minutes, step)
 
     def _request(self, amount: Callable[..., int], step: str) -> Callable[[Any, int], int]:
-        paper = self.settings["preset"] == "paper"
-        return lambda wildcards, attempt: amount(step, self._size(wildcards), attempt, self._count(wildcards), paper)
+        cost = _resources.cost_of(step, self._preset)
+        return lambda wildcards, attempt: amount(cost, self._size(wildcards), attempt, self._count(wildcards))
 
     def _size(self, wildcards: Any) -> _resources.InputSize:
-        return _measure(self.samples[getattr(wildcards, "sample", None) or next(iter(self.samples))].path)
+        return _measure(self.samples[wildcards.get("sample") or next(iter(self.samples))].path)
 
     def _count(self, wildcards: Any) -> int:
-        return 1 if hasattr(wildcards, "sample") else len(self.samples)
+        return 1 if wildcards.get("sample") else len(self.samples)
 
     def clear_status(self) -> None:
         _status.clear(self.files)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rankscan._errors import UserError
+from rankscan.presets._preset import Cost, Preset
 from rankscan.reads._header import kind_of, read_header
 
 _HUMAN = 3.1e9
@@ -12,22 +13,21 @@ _BASE_MEMORY = 400  # MB: Python and its libraries
 _BASE_MINUTES = 3
 # MB and minutes beyond those for a human genome. With the base, at least 1.5 times the measured memory, and ten times
 # the time.
-_PER_HUMAN_GENOME = {
-    "extend_reads": (1200, 2),
-    "bin_depth": (1200, 2),
-    "calibrate": (200, 1),
-    "rank_scan": (1600, 4),
-    "rsi": (1000, 2),
-    "merge_calls": (1300, 2),
-    "plot_histograms": (300, 1),
-    "summarise_reference": (600, 5),
-    "index_genes": (400, 1),
-    "panel": (1600, 4),
-    "cohort": (1200, 1),
-    "report": (400, 0),
-}
+_USUAL_COSTS = (
+    Cost("extend_reads", 1200, 2),
+    Cost("bin_depth", 1200, 2),
+    Cost("calibrate", 200, 1),
+    Cost("rank_scan", 1600, 4),
+    Cost("rsi", 1000, 2),
+    Cost("merge_calls", 1300, 2),
+    Cost("plot_histograms", 300, 1),
+    Cost("summarise_reference", 600, 5),
+    Cost("index_genes", 400, 1),
+    Cost("panel", 1600, 4),
+    Cost("cohort", 1200, 1),
+    Cost("report", 400, 0),
+)
 _READING_MINUTES_PER_GB = 2  # allows for a shared disk at 10 MB/s
-_PAPER_CALIBRATION = (800, 120)  # each of its threads permutes a copy of all ranks
 
 
 @dataclass(frozen=True)
@@ -51,18 +51,16 @@ def reading_threads(size: InputSize) -> int:
     return 1 if size.is_table else min(1 + int(size.gigabytes * 20), 8)
 
 
-def memory(step: str, size: InputSize, attempt: int, samples: int = 1, paper: bool = False) -> int:
+def memory(cost: Cost, size: InputSize, attempt: int, samples: int = 1) -> int:
     """MB, doubled at each retry."""
-    per_genome, _ = _per_human_genome(step, paper)
-    return math.ceil(_BASE_MEMORY + per_genome * size.genomes + samples / 2) * 2 ** (attempt - 1)
+    return math.ceil(_BASE_MEMORY + cost.megabytes * size.genomes + samples / 2) * 2 ** (attempt - 1)
 
 
-def minutes(step: str, size: InputSize, attempt: int, samples: int = 1, paper: bool = False) -> int:
+def minutes(cost: Cost, size: InputSize, attempt: int, samples: int = 1) -> int:
     """Doubled at each retry."""
-    _, per_genome = _per_human_genome(step, paper)
-    reading = _READING_MINUTES_PER_GB * size.gigabytes * (step == "extend_reads")
-    return math.ceil(_BASE_MINUTES + (per_genome * size.genomes + 0.02) * samples + reading) * 2 ** (attempt - 1)
+    reading = _READING_MINUTES_PER_GB * size.gigabytes * (cost.step == "extend_reads")
+    return math.ceil(_BASE_MINUTES + (cost.minutes * size.genomes + 0.02) * samples + reading) * 2 ** (attempt - 1)
 
 
-def _per_human_genome(step: str, paper: bool) -> tuple[int, int]:
-    return _PAPER_CALIBRATION if paper and step == "calibrate" else _PER_HUMAN_GENOME[step]
+def cost_of(step: str, preset: Preset) -> Cost:
+    return next(cost for cost in (*preset.costs, *_USUAL_COSTS) if cost.step == step)

@@ -1,11 +1,12 @@
 """The samples of a run, and their names."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from rankscan._errors import InputError
+from rankscan._settings import SheetRow
 from rankscan.formats._depth_table import sample_columns
 from rankscan.formats._layout import folder_name
 from rankscan.reads._header import kind_of, read_header
@@ -21,13 +22,14 @@ class Sample:
     def folder(self) -> str:
         return folder_name(self.name)
 
-    def to_entry(self) -> dict[str, str]:
-        return {"sample": self.name, "path": str(self.path), **({"column": self.column} if self.column else {})}
+    @property
+    def row(self) -> SheetRow:
+        return SheetRow(str(self.path), self.name, self.column)
 
 
-def name_samples(entry: Mapping[str, str]) -> list[Sample]:
-    """The samples of one input. The file is opened only if the entry gives no name."""
-    path, name, column = _absolute(Path(entry["path"])), entry.get("sample"), entry.get("column")
+def name_samples(row: SheetRow) -> list[Sample]:
+    """The samples of one input. The file is opened only if the row gives no name."""
+    path, name, column = _absolute(Path(row.path)), row.sample, row.column
     if name is None and column is None:
         kind = kind_of(path)
         if kind == "table" and (columns := sample_columns(path)):

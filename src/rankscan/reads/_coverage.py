@@ -12,48 +12,77 @@ from rankscan.formats import _store
 from rankscan.formats._depth_table import read_depth_table
 from rankscan.formats._fasta import Reference
 from rankscan.formats._genome import Grid
+from rankscan.formats._summary import LibraryStats
 from rankscan.reads._cuts import CutFinder
-from rankscan.reads._extension import ReadExtender
+from rankscan.reads._extension import ExtendedDepth, ReadExtender
 from rankscan.reads._fragments import FragmentCounter
 from rankscan.reads._header import kind_of
-from rankscan.reads._junctions import JunctionCollector
+from rankscan.reads._junctions import NO_EVIDENCE, JunctionCollector, JunctionEvidence
 from rankscan.reads._reader import Alignments
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Floats, Ints, Numbers
 
 _KIND = "coverage"
+CELL = 100  # bp; depth cannot place an edge more closely
+_MOSTLY_AMBIGUOUS = 0.95  # of all fragments; with more, the aligner gave no real MAPQ
+
+
+@dataclass(frozen=True)
+class _Description:
+    source: Path
+    grid: Grid
+    library: LibraryStats | None
+    notices: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """Counts in narrow cells, from which bins of any multiple of that width can be made.
-
-    ``arrays`` has ``counts`` (NaN where a table gives none). From reads it also has ``ambiguous``, ``links``,
-    ``clips`` and ``clip_counts``; and from sorted reads ``cuts``, ``sums`` and ``doubled_medians``.
-    """
+    """Counts in narrow cells, from which bins of any multiple of that width can be made."""
 
     source: Path
     grid: Grid
-    library: dict[str, float]  # empty for a table
-    arrays: dict[str, Array] | _store.Store
-    notices: list[str]
+    counts: Numbers  # NaN where a table gives none
+    library: LibraryStats | None = None  # None for a table, which has none of the rest either
+    ambiguous: Ints | None = None  # those of the counts that have a low MAPQ; None if MAPQ says nothing
+    evidence: JunctionEvidence = NO_EVIDENCE
+    cuts: Ints | None = None  # these two need sorted reads
+    extended: ExtendedDepth | None = None
+    notices: tuple[str, ...] = ()
 
     @property
     def fragment_length(self) -> int:
-        return round(self.library.get("fragment_length", 0))
-
-    def get(self, name: str, default: Array) -> Array:
-        return self.arrays[name] if name in self.arrays else default  # noqa: SIM401 (a Store has no get)
+        return round(self.library.fragment_length) if self.library else 0
 
     def save(self, path: Path) -> None:
-        assert isinstance(self.arrays, dict)
-        facts = {"source": str(self.source), "grid": self.grid.to_facts(), "library": self.library}
-        _store.save(path, _KIND, {**facts, "notices": self.notices}, self.arrays)
+        description = _Description(self.source, self.grid, self.library, self.notices)
+        parts = vars(self.evidence) | (vars(self.extended) if self.extended else {})
+        _store.save(path, _KIND, description, counts=self.counts, ambiguous=self.ambiguous, cuts=self.cuts, **parts)
 
     @classmethod
     def load(cls, path: Path) -> Self:
         store = _store.Store(path, _KIND)
-        facts = store.facts
-        return cls(Path(facts["source"]), Grid.from_facts(facts["grid"]), facts["library"], store, facts["notices"])
+        known, sums = store.facts(_Description), store.get("sums")
+        return cls(
+            known.source,
+            known.grid,
+            store["counts"],
+            known.library,
+            store.get("ambiguous"),
+            JunctionEvidence(store["links"], store["clips"], store["clip_counts"]) if known.library else NO_EVIDENCE,
+            store.get("cuts"),
+            None if sums is None else ExtendedDepth(sums, store["doubled_medians"]),
+            known.notices,
+        )
+
+    @classmethod
+    def of_table(cls, source: Path, grid: Grid, depths: Floats) -> Self:
+        if not np.nanmax(depths, initial=0):
+            raise InputError(source, "every depth in it is zero or missing", "Check how the table was made.")
+        return cls(source, grid, depths)
+
+
+def cell_for(bin_size: int | None) -> int:
+    """The width of the cells that reads are counted in. Most bin sizes share one, so a change needs no new pass."""
+    return bin_size if bin_size and bin_size % CELL else CELL
 
 
 def measure_coverage(
@@ -61,16 +90,13 @@ def measure_coverage(
     reference: Reference | None = None,
     *,
     column: str | None = None,
-    cell: int = 100,
+    cell: int = CELL,
     threads: int = 1,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Coverage:
     """Read a BAM, CRAM or SAM file, or one column of a depth table."""
     if kind_of(path) == "table":
-        grid, values = read_depth_table(path, column)
-        if not np.nanmax(values, initial=0):
-            raise InputError(path, "every depth in it is zero or missing", "Check how the table was made.")
-        return Coverage(path, grid, {}, {"counts": values}, [])
+        return Coverage.of_table(path, *read_depth_table(path, column))
     alignments = Alignments(path, reference)
     grid = alignments.grid(cell)
     fragments, extender = FragmentCounter(grid), ReadExtender(grid)
@@ -79,16 +105,21 @@ def measure_coverage(
     if not fragments.counts.any():
         cause = "it holds no usable reads (mapped, primary, and not marked as duplicate or failed)"
         raise InputError(path, cause, "Check it with `samtools flagstat`.")
-    arrays = {"counts": fragments.counts, **extender.finish(), **junctions.finish()}
-    notices = []
-    if fragments.ambiguous.sum() < 0.95 * fragments.counts.sum():
-        arrays["ambiguous"] = fragments.ambiguous
-    else:
+    notices, has_mapq = [], fragments.ambiguous.sum() < _MOSTLY_AMBIGUOUS * fragments.counts.sum()
+    if not has_mapq:
         notices.append("Nearly all reads have a low MAPQ, so MAPQ was ignored and repeats were not masked.")
-    if extender.in_order:
-        arrays["cuts"] = cuts.finish()
-    else:
+    if not extender.in_order:
         notices.append("The reads are not sorted by position, so RSI ran on binned counts and not on per-base depth.")
     if junctions.overflowed:
         notices.append("Too many pairs are discordant to say anything about junctions, so only depth was used.")
-    return Coverage(path, grid, fragments.library(), arrays, notices)
+    return Coverage(
+        path,
+        grid,
+        fragments.counts,
+        fragments.library(),
+        fragments.ambiguous if has_mapq else None,
+        junctions.finish(),
+        cuts.finish() if extender.in_order else None,
+        extender.finish(),
+        tuple(notices),
+    )

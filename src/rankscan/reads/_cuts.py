@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from rankscan.stats._jit import Array, kernel
+from rankscan.formats._sam import MATE_UNMAPPED, PAIRED, PROPER_PAIR
+from rankscan.stats._arrays import Bytes, Ints, Records
+from rankscan.stats._jit import kernel
 
-_SHORTEST_JUMP = 1000
-_REMEMBERED = 64
-_FEWEST_MISSING_MATES = 3
+_SHORTEST_JUMP = 1000  # bp without a read; within less, mates may just not have come yet
+_REMEMBERED = 64  # reads; at 30x, those of the last fragment's length
+_FEWEST_MISSING_MATES = 3  # one or two may have been filtered out
 
 
 class CutFinder:
@@ -15,13 +17,13 @@ class CutFinder:
     def __init__(self) -> None:
         self._mates = np.full(_REMEMBERED, -1, np.int64)
         self._state = np.zeros(3, np.int64)
-        self._found = [np.empty((0, 2), np.int64)]
+        self._found: list[Ints] = [np.empty((0, 2), np.int64)]
 
-    def add(self, records: Array, data: Array) -> None:
+    def add(self, records: Records, data: Bytes) -> None:
         if len(found := _find_cuts(records, self._mates, self._state)):
             self._found.append(found)
 
-    def finish(self) -> Array:
+    def finish(self) -> Ints:
         """Contig and position of the last read before each cut."""
         contig, position, _ = self._state
         missing = ((self._mates > position).sum() >= _FEWEST_MISSING_MATES) * 1
@@ -29,7 +31,7 @@ class CutFinder:
 
 
 @kernel
-def _find_cuts(records: Array, mates: Array, state: Array) -> Array:
+def _find_cuts(records: Records, mates: Ints, state: Ints) -> Ints:
     found = np.empty((len(records), 2), np.int64)
     contig, position, turn = state[0], state[1], state[2]
     count = 0
@@ -45,6 +47,7 @@ def _find_cuts(records: Array, mates: Array, state: Array) -> Array:
                 found[count, 0], found[count, 1] = contig, position
                 count += 1
         contig, position, turn = read.contig, read.start, (turn + 1) % _REMEMBERED
-        mates[turn] = read.mate_start if read.flag & 0xB == 0x3 and read.mate_contig == contig else -1
+        is_proper = read.flag & (PAIRED | PROPER_PAIR | MATE_UNMAPPED) == PAIRED | PROPER_PAIR
+        mates[turn] = read.mate_start if is_proper and read.mate_contig == contig else -1
     state[0], state[1], state[2] = contig, position, turn
     return found[:count].copy()

@@ -3,15 +3,25 @@
 Per-base depth is never stored. It changes only where an extended read starts or ends, so a sweep over those suffices.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rankscan.formats._genome import Grid
-from rankscan.stats._jit import Array, kernel
+from rankscan.formats._sam import REVERSE
+from rankscan.stats._arrays import Bytes, Ints, Records
+from rankscan.stats._jit import kernel
 
 EXTENSION = 100
 SUM_WIDTH = 200
 MEDIAN_WIDTH = 2 * SUM_WIDTH
 _SWEEP_EVERY = 50_000
+
+
+@dataclass(frozen=True)
+class ExtendedDepth:
+    sums: Ints  # per SUM_WIDTH positions
+    doubled_medians: Ints  # per MEDIAN_WIDTH positions; doubled, they are whole numbers
 
 
 class ReadExtender:
@@ -27,11 +37,11 @@ class ReadExtender:
         self._widths[np.arange(windows.size) + windows.per_bin(spacers)] = windows.widths()
         self._sums = np.zeros((len(self._widths), 2), np.uint32)
         self._doubled_medians = np.zeros(len(self._widths), np.uint32)
-        self._pending = [np.empty(0, np.int64)]
+        self._pending: list[Ints] = [np.empty(0, np.int64)]
         self._fresh = self._position = self._swept = 0
         self.in_order = True
 
-    def add(self, records: Array, data: Array) -> None:
+    def add(self, records: Records, data: Bytes) -> None:
         if not self.in_order:
             return
         starts, self._position = _extend(records, self._origins, self._lengths, self._position)
@@ -41,13 +51,12 @@ class ReadExtender:
         if self.in_order and self._fresh > max(_SWEEP_EVERY, len(self._pending[0])):
             self._sweep_to((self._position - EXTENSION) // MEDIAN_WIDTH)
 
-    def finish(self) -> dict[str, Array]:
-        """Sums per 200 positions, and twice the medians per 400, which are whole numbers."""
+    def finish(self) -> ExtendedDepth | None:
         if not self.in_order:
-            return {}
+            return None
         self._sweep_to(len(self._widths))
         halves = self._widths[:, None] > np.array([0, SUM_WIDTH])
-        return {"sums": self._sums[halves], "doubled_medians": self._doubled_medians[self._widths > 0]}
+        return ExtendedDepth(self._sums[halves], self._doubled_medians[self._widths > 0])
 
     def _sweep_to(self, window: int) -> None:
         starts = np.concatenate(self._pending)
@@ -58,7 +67,7 @@ class ReadExtender:
 
 
 @kernel
-def _extend(records: Array, origins: Array, lengths: Array, position: int) -> tuple[Array, int]:
+def _extend(records: Records, origins: Ints, lengths: Ints, position: int) -> tuple[Ints, int]:
     """Where each extended read starts, and the last read's position: -1 if the reads went backwards."""
     starts = np.empty(len(records), np.int64)
     for i in range(len(records)):
@@ -67,12 +76,12 @@ def _extend(records: Array, origins: Array, lengths: Array, position: int) -> tu
         if origin + read.start < position:
             return starts[:0], -1
         position = origin + read.start
-        starts[i] = origin + min(read.end - EXTENSION, lengths[read.contig]) if read.flag & 0x10 else position
+        starts[i] = origin + min(read.end - EXTENSION, lengths[read.contig]) if read.flag & REVERSE else position
     return starts, position
 
 
 @kernel
-def _sweep(starts: Array, window: int, last: int, widths: Array, sums: Array, doubled_medians: Array) -> None:
+def _sweep(starts: Ints, window: int, last: int, widths: Ints, sums: Ints, doubled_medians: Ints) -> None:
     n = len(starts)
     starts = np.append(starts, 2**62)
     positions_at_depth = np.zeros(n + 1, np.int32)

@@ -14,7 +14,7 @@ from rankscan.formats import _bgzf
 from rankscan.formats._bgzf import DamagedError
 from rankscan.formats._genome import LONGEST_CONTIG, MOST_CONTIGS, some_names
 from rankscan.formats._text import open_bytes, require_file
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Ints
 
 Kind = Literal["BAM", "CRAM", "SAM", "table"]
 
@@ -27,15 +27,16 @@ _SAM_START = re.compile(rb"@(HD|SQ|RG|PG|CO)\t")
 @dataclass(frozen=True)
 class Header:
     names: list[str]
-    lengths: Array
+    lengths: Ints
     text: str
 
-    def lines(self, kind: str) -> Iterator[dict[str, str]]:
-        for line in re.findall(rf"^@{kind}\t([^\r\n\0]*)", self.text, re.MULTILINE):
-            yield {field[:2]: field[3:] for field in line.split("\t")}
+    def values(self, kind: str, tag: str) -> list[str]:
+        """The tag's value in each line of this kind, such as SM in @RG; empty where a line lacks it."""
+        lines = re.findall(rf"^@{kind}(\t[^\r\n\0]*)", self.text, re.MULTILINE)
+        return [found[1] if (found := re.search(rf"\t{tag}:([^\t]*)", line)) else "" for line in lines]
 
     def sample(self, path: Path) -> str | None:
-        samples = sorted({group["SM"] for group in self.lines("RG") if group.get("SM", "").strip()})
+        samples = sorted({name for name in self.values("RG", "SM") if name.strip()})
         if len(samples) > 1:
             fix = "Split it with `samtools split`, or give its read groups one SM with `samtools reheader`."
             raise InputError(path, f"it holds {len(samples)} samples ({some_names(samples)})", fix)

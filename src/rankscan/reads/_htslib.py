@@ -30,7 +30,7 @@ except pysam.SamtoolsError as error:
 
 
 def no_reference(path: Path, header: Header) -> InputError:
-    origin = next((line["UR"] for line in header.lines("SQ") if "UR" in line), None)
+    origin = next(filter(None, header.values("SQ", "UR")), None)
     needed = f"contig {header.names[0]} of {header.lengths[0]:,} bp" + (
         f"; its header names {origin}" if origin else ""
     )
@@ -40,13 +40,13 @@ def no_reference(path: Path, header: Header) -> InputError:
 def check_cram_reference(path: Path, header: Header, reference: Reference) -> dict[str, str]:
     """htslib checks nothing when it decodes no bases, so we compare checksums. Returns the CRAM's name for each."""
     matches = reference.match(path, header.names, header.lengths)
-    stated = {line.get("SN"): line.get("M5", "").lower() for line in header.lines("SQ")}
+    stated = dict(zip(header.values("SQ", "SN"), map(str.lower, header.values("SQ", "M5")), strict=True))
     renamed = {}
     for name, match in zip(header.names, matches, strict=True):
         if match < 0:
             continue
         renamed[reference.grid.names[match]] = name
-        if stated.get(name) and stated[name] != (found := reference.store.facts["md5"][match]):
+        if stated.get(name) and stated[name] != (found := reference.checksums[match]):
             cause = f"it is the wrong reference for {path}: {name} has MD5 {found}, and the CRAM needs {stated[name]}"
             raise InputError(reference.path, cause, "Give the reference that the CRAM was written with.")
     return renamed

@@ -13,11 +13,11 @@ from rankscan.formats._genome import Grid
 from rankscan.reads._header import damaged, kind_of, parse_bam_header, read_header
 from rankscan.reads._htslib import bam_stream, no_reference
 from rankscan.reads._records import walk
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Bytes, Records
 
 
 class Consumer(Protocol):
-    def add(self, records: Array, data: Array) -> None: ...
+    def add(self, records: Records, data: Bytes) -> None: ...
 
 
 class Alignments:

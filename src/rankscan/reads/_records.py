@@ -8,7 +8,21 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rankscan.formats._bgzf import DamagedError
-from rankscan.stats._jit import Array, kernel
+from rankscan.formats._sam import (
+    DELETION,
+    DUPLICATE,
+    HARD_CLIP,
+    ON_REFERENCE,
+    OPERATION_BITS,
+    OPERATION_MASK,
+    QC_FAILED,
+    SECONDARY,
+    SOFT_CLIP,
+    SUPPLEMENTARY,
+    UNMAPPED,
+)
+from rankscan.stats._arrays import Bytes, Ints, Records
+from rankscan.stats._jit import kernel
 
 LARGEST_RECORD = 2**28
 RECORD = np.dtype(
@@ -21,9 +35,13 @@ RECORD = np.dtype(
         )
     ]
 )
-_SKIPPED = 0x4 | 0x100 | 0x200 | 0x400 | 0x800  # unmapped, secondary, failed QC, duplicate, supplementary
+_SKIPPED = UNMAPPED | SECONDARY | QC_FAILED | DUPLICATE | SUPPLEMENTARY
+# Where each field lies, in bytes from a record's start.
+_CONTIG, _START, _NAME_SIZE, _MAPQ, _OPERATIONS, _FLAG, _BASES = 4, 8, 12, 13, 16, 18, 20
+_MATE_CONTIG, _MATE_START, _TLEN = 24, 28, 32
 _FIXED_SIZE = 32
 _AT_ONCE = 8192
+_SOUND, _IMPOSSIBLE_SIZE, _PARTS_DO_NOT_FIT, _UNKNOWN_CONTIG = range(4)
 _FAULTS = (
     "",
     f"a record is corrupt: its size is impossible, or over the limit of {LARGEST_RECORD:,} bytes",
@@ -32,7 +50,7 @@ _FAULTS = (
 )
 
 
-def walk(chunks: Iterable[memoryview], lengths: Array) -> Iterator[tuple[Array, Array]]:
+def walk(chunks: Iterable[memoryview], lengths: Ints) -> Iterator[tuple[Records, Bytes]]:
     """Batches of the records that count, each with the bytes that it came from. Valid until the next batch."""
     records = np.empty(_AT_ONCE, RECORD)
     unfinished = bytearray()
@@ -64,69 +82,70 @@ def _missing(unfinished: bytearray) -> int:
         return 4 - len(unfinished)
     size = int.from_bytes(unfinished[:4], "little")
     if not _FIXED_SIZE <= size <= LARGEST_RECORD:
-        raise DamagedError(_FAULTS[1])
+        raise DamagedError(_FAULTS[_IMPOSSIBLE_SIZE])
     return 4 + size - len(unfinished)
 
 
 @kernel
-def _uint16(data: Array, at: int) -> int:
+def _uint16(data: Bytes, at: int) -> int:
     i = np.uint64(at)  # an unsigned index spares numba's test for a negative one
     return int(np.int64(data[i]) | np.int64(data[i + np.uint64(1)]) << 8)
 
 
 @kernel
-def _uint32(data: Array, at: int) -> int:
+def _uint32(data: Bytes, at: int) -> int:
     return _uint16(data, at) | _uint16(data, at + 2) << 16
 
 
 @kernel
-def _int32(data: Array, at: int) -> int:
+def _int32(data: Bytes, at: int) -> int:
     return (_uint32(data, at) ^ 2**31) - 2**31
 
 
 @kernel
-def _decode(data: Array, at: int, lengths: Array, records: Array) -> tuple[int, int, int]:
+def _decode(data: Bytes, at: int, lengths: Ints, records: Records) -> tuple[int, int, int]:
     """Returns where it stopped, the number of records kept, and an index into _FAULTS."""
     kept = 0
     while kept < len(records) and at + 4 <= len(data):
         size = _uint32(data, at)
         if size < _FIXED_SIZE or size > LARGEST_RECORD:
-            return at, kept, 1
+            return at, kept, _IMPOSSIBLE_SIZE
         following = at + 4 + size
         if following > len(data):
             break
-        contig, start, mate_contig = _int32(data, at + 4), _int32(data, at + 8), _int32(data, at + 24)
-        operations, flag, bases = _uint16(data, at + 16), _uint16(data, at + 18), _uint32(data, at + 20)
-        cigar = at + 4 + _FIXED_SIZE + data[at + 12]
+        contig, start = _int32(data, at + _CONTIG), _int32(data, at + _START)
+        mate_contig, bases = _int32(data, at + _MATE_CONTIG), _uint32(data, at + _BASES)
+        operations, flag = _uint16(data, at + _OPERATIONS), _uint16(data, at + _FLAG)
+        cigar = at + 4 + _FIXED_SIZE + data[at + _NAME_SIZE]
         tags = cigar + 4 * operations + (bases + 1) // 2 + bases
-        if tags > following or data[at + 12] == 0:
-            return at, kept, 2
+        if tags > following or data[at + _NAME_SIZE] == 0:
+            return at, kept, _PARTS_DO_NOT_FIT
         if min(contig, mate_contig) < -1 or max(contig, mate_contig) >= len(lengths):
-            return at, kept, 3
+            return at, kept, _UNKNOWN_CONTIG
         if not flag & _SKIPPED and contig >= 0 and 0 <= start < lengths[contig]:
             end = start
             left_clip = right_clip = gap_start = gap_length = 0
             # Over 65,535 operations move to a tag, but a stand-in with the same span stays here.
             for i in range(operations):
                 code = _uint32(data, cigar + 4 * i)
-                operation, length = code & 15, code >> 4
-                if operation == 2 and length > gap_length:
+                operation, length = code & OPERATION_MASK, code >> OPERATION_BITS
+                if operation == DELETION and length > gap_length:
                     gap_start, gap_length = end, length
-                if 0b110001101 >> operation & 1:  # M, D, N, = and X advance along the reference
+                if ON_REFERENCE >> operation & 1:
                     end += length
-                elif operation == 4 or operation == 5:
+                elif operation in (SOFT_CLIP, HARD_CLIP):
                     if end == start:
                         left_clip += length
                     else:
                         right_clip += length
             record = records[kept]
             record.contig, record.start, record.end = contig, start, min(max(end, start + 1), 2**31 - 1)
-            record.flag, record.mapq = flag, data[at + 13]
-            record.mate_contig, record.mate_start = mate_contig, _int32(data, at + 28)
-            record.tlen = _int32(data, at + 32)
+            record.flag, record.mapq = flag, data[at + _MAPQ]
+            record.mate_contig, record.mate_start = mate_contig, _int32(data, at + _MATE_START)
+            record.tlen = _int32(data, at + _TLEN)
             record.left_clip, record.right_clip = left_clip, right_clip
             record.gap_start, record.gap_length = gap_start, gap_length
             record.tags_from, record.tags_to = tags, following
             kept += 1
         at = following
-    return at, kept, 0
+    return at, kept, _SOUND

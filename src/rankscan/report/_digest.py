@@ -1,38 +1,38 @@
 """The few lines that a run ends with."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from rankscan.report._words import bases, counted, depth
+from rankscan.formats._summary import Summary
+from rankscan.formats._words import bases, counted, depth
 
 _MOST_SAMPLES = 20
 _MOST_NOTICES = 10
 
 
-def digest(summaries: Sequence[dict[str, Any]]) -> str:
+def digest(summaries: Sequence[Summary]) -> str:
     """Of many samples, those with warnings come first."""
     many = len(summaries) > _MOST_SAMPLES
-    shown = sorted(summaries, key=lambda summary: not summary["warnings"])[:_MOST_SAMPLES] if many else summaries
+    shown = sorted(summaries, key=lambda summary: not summary.warnings)[:_MOST_SAMPLES] if many else summaries
     lines = [line for summary in shown for line in _describe(summary)]
     if many:
-        warned = sum(bool(summary["warnings"]) for summary in summaries)
+        warned = sum(bool(summary.warnings) for summary in summaries)
         lines.append(f"... and {counted(len(summaries) - len(shown), 'more sample')}; {warned:,} in all have warnings")
-    notices = list(dict.fromkeys(notice for summary in summaries for notice in summary["notices"]))
+    notices = list(dict.fromkeys(notice for summary in summaries for notice in summary.notices))
     lines += [f"note: {notice}" for notice in notices[:_MOST_NOTICES]]
     if len(notices) > _MOST_NOTICES:
         lines.append(f"... and {counted(len(notices) - _MOST_NOTICES, 'more note')} in the report")
     return "\n".join(lines)
 
 
-def _describe(summary: dict[str, Any]) -> list[str]:
-    calls = f"{summary['losses']:,} DEL and {summary['gains']:,} DUP over {bases(summary['called_bases'])}"
-    facts = [f"depth {depth(summary['depth'], summary['depth_unit'])}", f"bins of {bases(summary['bin_size'])}"]
-    if summary["sex"] and not summary["sliced"]:
-        facts.append(summary["sex"])
-    if smallest := summary.get("smallest_event", {}).get("loss"):
+def _describe(summary: Summary) -> list[str]:
+    calls = f"{summary.losses:,} DEL and {summary.gains:,} DUP over {bases(summary.called_bases)}"
+    facts = [f"depth {depth(summary.depth, summary.depth_unit)}", f"bins of {bases(summary.bin_size)}"]
+    if summary.known_sex:
+        facts.append(summary.sex)
+    if smallest := summary.smallest_loss:
         facts.append(f"finds one-copy losses from {bases(smallest)}")
     return [
-        f"{summary['sample']}: {calls if summary['called_bases'] else 'no calls'}",
+        f"{summary.sample}: {calls if summary.called_bases else 'no calls'}",
         f"  {'; '.join(facts)}",
-        *(f"  warning: {warning}" for warning in summary["warnings"]),
+        *(f"  warning: {warning}" for warning in summary.warnings),
     ]

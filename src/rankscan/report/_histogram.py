@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from rankscan.formats._words import counted
 from rankscan.report._comparison import depth_histograms
 from rankscan.report._figure import RANK_SCAN, RSI, drawing
-from rankscan.report._words import counted
 
 
 def plot_histograms(path: Path, rank_scan: Sequence[float], rsi: Sequence[float], title: str) -> None:

@@ -4,36 +4,37 @@ from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from rankscan import __version__
+from markupsafe import Markup
+
 from rankscan._errors import InputError
 from rankscan.formats._atomic import write_text
-from rankscan.formats._calls import load_result
 from rankscan.formats._layout import RunFiles, SampleFiles
-from rankscan.report._html import Markup, asset, fill, join, tag
+from rankscan.formats._result import Result
+from rankscan.presets._preset import Words
 from rankscan.report._overview import overview
+from rankscan.report._templates import render
 
 _MOST_EMBEDDED_SAMPLES = 10
 _MOST_EMBEDDED_BYTES = 15_000_000
-_SCRIPTS = ("words.js", "chart.js", "tracks.js", "genome.js", "detail.js", "calls.js", "figures.js", "page.js")
 
 
 def write_sample_page(files: SampleFiles, name: str, article: Markup) -> None:
-    _write(files.page, name, [article], tag("a", "All samples", href=f"../{RunFiles(files.out).report.name}"))
+    _write(files.page, name, [article], back=f"../{RunFiles(files.out).report.name}")
 
 
-def write_report(run: RunFiles, folders: Sequence[str]) -> None:
+def write_report(run: RunFiles, folders: Sequence[str], words: Words) -> None:
     """A few samples are shown in full, so that the one file can be passed on. Many are linked to."""
     samples = [run.sample(folder) for folder in folders]
-    summaries = [load_result(files.calls)[0] for files in samples]
+    summaries = [Result.load(files.calls).summary for files in samples]
     if len(samples) == 1:
-        _write(run.report, summaries[0]["sample"], [_article_of(samples[0].page)])
+        _write(run.report, summaries[0].sample, [_article_of(samples[0].page)])
         return
     sizes = (files.page.stat().st_size for files in samples)
     if len(samples) <= _MOST_EMBEDDED_SAMPLES and sum(sizes) <= _MOST_EMBEDDED_BYTES:
         links, articles = [f"#{quote(folder)}" for folder in folders], [_article_of(files.page) for files in samples]
     else:
         links, articles = [quote(files.page.relative_to(run.out).as_posix()) for files in samples], []
-    _write(run.report, f"{len(samples):,} samples", [overview(summaries, links), *articles])
+    _write(run.report, f"{len(samples):,} samples", [overview(summaries, links, words), *articles])
 
 
 def _article_of(page: Path) -> Markup:
@@ -44,6 +45,5 @@ def _article_of(page: Path) -> Markup:
     return Markup(text[start:end] + "</article>")
 
 
-def _write(path: Path, title: str, parts: list[Markup], link: str = "") -> None:
-    assets = {"style": asset("page.css"), "script": join(map(asset, _SCRIPTS))}
-    write_text(path, fill("page.html", title=title, version=__version__, link=link, content=join(parts), **assets))
+def _write(path: Path, title: str, parts: list[Markup], back: str = "") -> None:
+    write_text(path, render("page.html", title=title, parts=parts, back=back) + "\n")

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from rankscan.cnv._profile import Mask
-from rankscan.formats._calls import FILTERS, Call
+from rankscan.depth._profile import Mask
+from rankscan.formats._calls import FILTER_MEANINGS, Call
+from rankscan.formats._json import to_json
+from rankscan.presets._preset import Preset
 from rankscan.report._comparison import depth_histograms, shares_covered
 from rankscan.report._result import SampleResult
-from rankscan.report._verdict import is_paper
 from rankscan.report._windows import Region, Windows, mask_name, measure_genome, measure_region, with_flanks
 
 MOST_CALLS = 20_000
@@ -31,7 +32,8 @@ def support(call: Call) -> str:
     return "strong" if call.p_value <= _STRONG_P and call.copy_number != call.normal_copies else "weak"
 
 
-def page_data(result: SampleResult) -> dict[str, Any]:
+def page_data(result: SampleResult, preset: Preset) -> object:
+    """Ready for JSON."""
     by_strength = sorted(range(len(result.calls)), key=lambda i: (not result.calls[i].passes, result.calls[i].p_value))
     calls = [result.calls[i] for i in sorted(by_strength[:MOST_CALLS])]
     rsi = sorted(result.rsi, key=lambda segment: -abs(segment.statistic))[:MOST_RSI_SEGMENTS]
@@ -42,19 +44,19 @@ def page_data(result: SampleResult) -> dict[str, Any]:
     shares = shares_covered(result, calls, result.rsi).round(2).tolist()
     edges, counts = depth_histograms(*result.mean_depths)
     return {
-        "ploidy": result.summary["ploidy"],
-        "sliced": result.summary["sliced"],
-        "paper": is_paper(result.summary),
-        "hasReads": bool(result.summary["library"]),
+        "ploidy": result.summary.ploidy,
+        "sliced": result.summary.sliced,
+        "refinesEdges": preset.refines_edges,
+        "hasReads": bool(result.summary.library),
         "contigs": {number: result.profile.grid.names[number] for number in sorted(used)},
         "genome": [_pack(windows) for windows in genome],
         "leftOut": left_out,
         "calls": [_call(result, call, share, most) for call, share in zip(calls, shares, strict=True)],
         "rsi": [(numbers[segment.contig], segment.start, segment.end, segment.kind) for segment in rsi],
         "histograms": {"edges": edges.round(4).tolist(), "counts": [heights.tolist() for heights in counts]},
-        "gc": result.summary.get("gc_curve"),
+        "gc": to_json(result.summary.gc_curve),
         "masks": {reason.value: mask_name(reason) for reason in Mask},
-        "filters": FILTERS,
+        "filters": FILTER_MEANINGS,
     }
 
 

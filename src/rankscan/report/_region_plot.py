@@ -12,11 +12,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from rankscan.formats._calls import Call, RsiSegment
 from rankscan.formats._layout import SampleFiles
+from rankscan.formats._words import bases, counted
 from rankscan.report._figure import COLOURS, MASKED, POINTS, RANK_SCAN, RSI, drawing
 from rankscan.report._region import parse_region
 from rankscan.report._result import SampleResult
 from rankscan.report._windows import Region, Windows, measure_genome, measure_region
-from rankscan.report._words import bases, counted
 
 _REGION_WINDOWS, _GENOME_WINDOWS = 800, 6000
 _WIDTH, _PANEL_HEIGHT, _MARGINS = 10, 2.5, 0.6  # inches
@@ -55,9 +55,9 @@ def _draw_sample(axes: Axes, result: SampleResult, typed: str | None) -> None:
     ends = regions[0].start + np.cumsum([region.end - region.start for region in regions])
     calls = [_overlapping(result, result.passing, region) for region in regions]
     few = len(regions) == 1 and len(calls[0]) <= _FEW_CALLS
-    top = 2.0 * result.summary["ploidy"] + 2
+    top = 2.0 * result.summary.ploidy + 2
     if few:
-        usual = np.quantile(np.nan_to_num(pieces[0].estimates), 0.98)
+        usual = float(np.quantile(np.nan_to_num(pieces[0].estimates), 0.98))
         top = max(top - 1.5, 1.3 * usual, *(1.55 * call.estimate for call in calls[0]))
     axes.set(xlim=(regions[0].start, ends[-1]), ylim=(-0.12 * top, 1.02 * top), ylabel="Copy number")
     for piece, region, end, found in zip(pieces, regions, ends.tolist(), calls, strict=True):
@@ -66,7 +66,7 @@ def _draw_sample(axes: Axes, result: SampleResult, typed: str | None) -> None:
     if few:
         _draw_evidence(axes, result, calls[0], regions[0], top)
     axes.set_yticks([tick for tick in MaxNLocator(6, integer=True).tick_values(0, top) if 0 <= tick <= top])
-    axes.set_title(result.summary["sample"], loc="left", fontsize=11, fontweight="bold")
+    axes.set_title(result.summary.sample, loc="left", fontsize=11, fontweight="bold")
     note = f"a dot is {bases(pieces[0].width)}" + f"; {counted(left_out, 'short contig')} not drawn" * bool(left_out)
     axes.set_title(note, loc="right", fontsize=8, color=POINTS)
     _label_positions(axes, result, regions, ends.tolist())
@@ -136,10 +136,10 @@ def _label_positions(axes: Axes, result: SampleResult, regions: list[Region], en
     total, labels = ends[-1] - regions[0].start, {}
     for name, region, end in zip(names, regions, ends, strict=True):
         room = (region.end - region.start) / total * _LETTERS_ACROSS
-        sliced = [f"{name}:{region.start + 1:,}-{region.end:,}"] * result.summary["sliced"]
+        sliced = [f"{name}:{region.start + 1:,}-{region.end:,}"] * result.summary.sliced
         choices = [*sliced, name] * (len(regions) < _FEW_CONTIGS) + [name.removeprefix("chr")]
         if fitting := [text for text in choices if len(text) <= room]:
             labels[end - (region.end - region.start) / 2] = fitting[0]
             axes.axvline(end, color=POINTS, linewidth=0.4)
     axes.set_xticks(list(labels), list(labels.values()), fontsize=8)
-    axes.set_xlabel(f"{'Slices' if result.summary['sliced'] else 'Contigs'}, end to end ({bases(total)})")
+    axes.set_xlabel(f"{'Slices' if result.summary.sliced else 'Contigs'}, end to end ({bases(total)})")

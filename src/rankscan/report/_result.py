@@ -1,30 +1,35 @@
 """All that is known of one finished sample."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
-from rankscan.cnv._profile import Profile
-from rankscan.cnv._scanning import Findings
-from rankscan.formats._calls import Call, RsiSegment, load_result, read_rsi_bed
+from rankscan.calling._findings import Findings
+from rankscan.depth._profile import Profile
+from rankscan.formats._calls import Call, RsiSegment, read_rsi_bed
+from rankscan.formats._genome import place_key
 from rankscan.formats._layout import SampleFiles
-from rankscan.stats._jit import Array
+from rankscan.formats._result import Result
+from rankscan.formats._summary import Summary
+from rankscan.stats._arrays import Ints, Records
 
 _MOST_JUNCTIONS = 8
 
 
 @dataclass(frozen=True)
 class SampleResult:
-    summary: dict[str, Any]
-    calls: list[Call]
+    summary: Summary
+    calls: Sequence[Call]
     rsi: list[RsiSegment]
     profile: Profile
-    junctions: Array
+    junctions: Records
 
     @classmethod
     def load(cls, files: SampleFiles) -> Self:
         rsi, junctions = read_rsi_bed(files.result("rsi.bed")), Findings.load(files.findings).junctions
-        return cls(*load_result(files.calls), rsi, Profile.load(files.profile), junctions)
+        result = Result.load(files.calls)
+        return cls(result.summary, result.calls, rsi, Profile.load(files.profile), junctions)
 
     @property
     def passing(self) -> list[Call]:
@@ -40,11 +45,11 @@ class SampleResult:
         return {name: number for number, name in enumerate(self.profile.grid.names)}
 
     @cached_property
-    def _junction_places(self) -> Array:
-        return self.junctions["contig"] << 32 | self.junctions["start"]
+    def _junction_places(self) -> Ints:
+        return place_key(self.junctions["contig"], self.junctions["start"])
 
-    def junctions_within(self, contig: int, start: int, end: int) -> Array:
+    def junctions_within(self, contig: int, start: int, end: int) -> Records:
         """The best supported of those with both ends in a region."""
-        first, last = self._junction_places.searchsorted([contig << 32 | start, contig << 32 | end])
+        first, last = self._junction_places.searchsorted([place_key(contig, start), place_key(contig, end)])
         inside = self.junctions[first:last][self.junctions["end"][first:last] <= end]
         return inside[(-inside["splits"] - inside["pairs"]).argsort(kind="stable")[:_MOST_JUNCTIONS]]

@@ -1,7 +1,6 @@
 """Everything that shows one sample, made while its bins are in memory."""
 
-from typing import Any
-
+from rankscan._settings import Settings
 from rankscan.formats._layout import SampleFiles
 from rankscan.formats._multiqc import write_multiqc
 from rankscan.formats._tracks import write_copy_number_track, write_segments
@@ -12,12 +11,12 @@ from rankscan.report._page import write_sample_page
 from rankscan.report._result import SampleResult
 
 
-def write_sample_outputs(files: SampleFiles, settings: dict[str, Any]) -> None:
+def write_sample_outputs(files: SampleFiles, settings: Settings) -> None:
     """Files that other programs put into HTML or a track line name the sample as its folder does."""
     result = SampleResult.load(files)
     summary, label = result.summary, files.name
-    plot_histograms(files.result("histogram.png"), *result.mean_depths, summary["sample"])
-    write_copy_number_track(files.result("cn.bedgraph.gz"), label, summary["ploidy"], _stretches.windows(result))
+    plot_histograms(files.result("histogram.png"), *result.mean_depths, summary.sample)
+    write_copy_number_track(files.result("cn.bedgraph.gz"), label, summary.ploidy, _stretches.windows(result))
     write_segments(files.result("cnv.seg"), label, _stretches.segments(result))
     write_multiqc(files.result("rankscan_mqc.json"), label, summary)
-    write_sample_page(files, summary["sample"], article(result, files.name, settings))
+    write_sample_page(files, summary.sample, article(result, files.name, settings))

@@ -6,7 +6,7 @@ import numpy as np
 
 from rankscan.formats._tracks import Stretch
 from rankscan.report._result import SampleResult
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Ints
 
 _MOST_WINDOWS = 300_000  # IGV holds a whole bedGraph in memory
 
@@ -35,13 +35,13 @@ def segments(result: SampleResult) -> list[Stretch]:
     return sorted(found, key=lambda stretch: (result.contig_numbers[stretch.contig], stretch.start))
 
 
-def _called_bins(result: SampleResult) -> Array:
+def _called_bins(result: SampleResult) -> Ints:
     """The first judged bin of each passing call, and the one after its last."""
     spans = (result.profile.judged_within(result.contig_numbers[c.contig], c.start, c.end) for c in result.passing)
     return np.array([(span.start, span.stop) for span in spans], np.int64).reshape(-1, 2)
 
 
-def _between(result: SampleResult, cuts: Array) -> Iterator[Stretch]:
+def _between(result: SampleResult, cuts: Ints) -> Iterator[Stretch]:
     profile, firsts = result.profile, cuts[:-1]
     contigs, starts, ends = profile.grid.locate(profile.bins[firsts], profile.bins[cuts[1:] - 1])
     counts, units = (np.add.reduceat(values, firsts) for values in (profile.counts, profile.unit))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankscan.cnv._profile import Mask, Profile
-from rankscan.stats._jit import Array
+from rankscan.depth._profile import Mask, Profile
+from rankscan.stats._arrays import Bytes, Floats, Ints
 
 MASK_NAMES = {
     Mask.GAP: "gap or contig end",
@@ -35,12 +35,12 @@ class Windows(NamedTuple):
 
     region: Region
     width: int
-    estimates: Array  # NaN where too little was judged
-    normal_copies: Array
-    masks: Array  # a reason why bins were not judged, where most were not
+    estimates: Floats  # NaN where too little was judged
+    normal_copies: Ints
+    masks: Bytes  # a reason why bins were not judged, where most were not
 
     @property
-    def edges(self) -> Array:
+    def edges(self) -> Ints:
         return np.minimum(self.region.start + self.width * np.arange(len(self.masks) + 1), self.region.end)
 
 
@@ -82,7 +82,7 @@ def measure_genome(profile: Profile, most: int) -> tuple[list[Windows], int]:
     regions = _judged_regions(profile)
     kept = sorted(sorted(regions, key=lambda region: region.start - region.end)[:_MOST_REGIONS])
     bins = sum(region.end - region.start for region in kept) / profile.grid.width
-    calm = min((profile.facts["noise"] / _CALM_NOISE) ** 2, bins / _FEWEST_GENOME_WINDOWS)
+    calm = min((profile.facts.noise / _CALM_NOISE) ** 2, bins / _FEWEST_GENOME_WINDOWS)
     step = max(math.ceil(bins / most), round(calm), 1)
     return [measure(profile, region, step) for region in kept], len(regions) - len(kept)
 
@@ -90,7 +90,7 @@ def measure_genome(profile: Profile, most: int) -> tuple[list[Windows], int]:
 def _judged_regions(profile: Profile) -> list[Region]:
     grid, bins = profile.grid, profile.bins
     bounds = np.unique(bins.searchsorted(grid.offsets.astype(bins.dtype)))
-    sliced = profile.facts["sliced"]
+    sliced = profile.facts.sliced
     if sliced:  # what lies between slices would take all the room
         bounds = np.union1d(bounds, np.flatnonzero(np.diff(bins) > max(len(bins) // 20, _LEAST_FLANK)) + 1)
     contigs, starts, ends = grid.locate(bins[bounds[:-1]], bins[bounds[1:] - 1])

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rankscan.stats._arrays import Floats, Ints, Numbers
 from rankscan.stats._families import Family, approximating_net, dyadic, every_start
-from rankscan.stats._jit import Array
 from rankscan.stats._scan import SIGNS
 
 Alternative = Literal["greater", "less", "two-sided"]
@@ -81,7 +81,7 @@ class Plan:
         return family
 
 
-def read_sequence(x: ArrayLike, nan_policy: NanPolicy) -> tuple[Array, Array] | None:
+def read_sequence(x: ArrayLike, nan_policy: NanPolicy) -> tuple[Numbers, Ints] | None:
     """The values to scan and their positions in x, or None if a missing value is to be propagated."""
     check_choice("nan_policy", nan_policy, ("raise", "omit", "propagate"))
     values = np.asarray(x)
@@ -101,7 +101,7 @@ def read_sequence(x: ArrayLike, nan_policy: NanPolicy) -> tuple[Array, Array] | 
     return None if missing.any() and nan_policy == "propagate" else (values, positions)
 
 
-def finite(values: Array) -> Array:
+def finite(values: Numbers) -> Floats:
     if not np.isfinite(values).all():
         raise ValueError("x has infinite values, which cannot be summed; rank_scan accepts them")
     return values.astype(np.float64)

@@ -4,14 +4,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from rankscan.stats._arrays import Floats
 from rankscan.stats._families import Family
-from rankscan.stats._jit import Array, kernel
+from rankscan.stats._jit import kernel
 from rankscan.stats._scan import row_maxima
 
 
 def permutation_maxima(
-    scores: Array, family: Family, sign: int, draws: int, rng: np.random.Generator, threads: int = 1
-) -> Array:
+    scores: Floats, family: Family, sign: int, draws: int, rng: np.random.Generator, threads: int = 1
+) -> Floats:
     """``row_maxima`` of random permutations of the scores, one line per draw, the same on any number of threads."""
     scores = np.ascontiguousarray(scores, dtype=np.float64)
     seeds = rng.integers(2**63, size=draws)
@@ -31,20 +32,20 @@ def permutation_maxima(
     return maxima
 
 
-def p_values(statistics: Array, null: Array) -> Array:
+def p_values(statistics: Floats, null: Floats) -> Floats:
     """Monte Carlo p-values that count the data as one more draw: valid at any number of draws, and never zero."""
     at_least = len(null) - np.searchsorted(np.sort(null), statistics, side="left")
     return (1 + at_least) / (1 + len(null))
 
 
-def critical_value(null: Array, alpha: float) -> float:
+def critical_value(null: Floats, alpha: float) -> float:
     """The value that a statistic must exceed for its p-value to be at most alpha."""
     allowed = int(alpha * (len(null) + 1) + 1e-9)
     return float(np.sort(null)[-allowed]) if allowed else np.inf
 
 
 @kernel
-def _shuffled_prefix_sums(scores: Array, seed: int, prefix: Array) -> None:
+def _shuffled_prefix_sums(scores: Floats, seed: int, prefix: Floats) -> None:
     """Fisher and Yates's shuffle, driven by SplitMix64: several times as fast as NumPy's."""
     state = np.uint64(seed)
     shuffled = prefix[1:]

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._calibration import _shuffled_prefix_sums
 from rankscan.stats._families import every_start
-from rankscan.stats._jit import Array, kernel
+from rankscan.stats._jit import kernel
 from rankscan.stats._scan import prefix_sums, row_maxima
 
 
-def permutation_rejects(scores: Array, lengths: Array, draws: int, alpha: float, rng: np.random.Generator) -> bool:
+def permutation_rejects(scores: Floats, lengths: Ints, draws: int, alpha: float, rng: np.random.Generator) -> bool:
     """Whether all intervals of these lengths, scanned for high sums, give a p-value of at most alpha.
 
     The verdict is that of ``permutation_maxima``, but drawing stops once enough permutations have matched the data.
@@ -25,7 +26,7 @@ def permutation_rejects(scores: Array, lengths: Array, draws: int, alpha: float,
 
 
 @kernel
-def _any_sum_reaches(prefix: Array, lengths: Array, sums_to_reach: Array) -> bool:
+def _any_sum_reaches(prefix: Floats, lengths: Ints, sums_to_reach: Floats) -> bool:
     for row in range(len(lengths)):
         ends, limit = prefix[lengths[row] :], sums_to_reach[row]
         reached = 0  # a count is vectorised, where a running maximum or an early exit is not

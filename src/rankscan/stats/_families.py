@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Ints
 
 
 @dataclass(frozen=True)
 class Family:
     """Row i holds the intervals of ``lengths[i]`` that start at ``offsets[i] + k * strides[i]`` for k = 0, 1, ..."""
 
-    lengths: Array
-    strides: Array
-    offsets: Array
+    lengths: Ints
+    strides: Ints
+    offsets: Ints
 
-    def sizes(self, n: int) -> Array:
+    def sizes(self, n: int) -> Ints:
         """The number of intervals of each row that fit in a sequence of n values."""
         return np.maximum((n - self.lengths - self.offsets) // self.strides + 1, 0)
 

@@ -5,9 +5,6 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numpy.typing import NDArray
-
-Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LOCK = threading.RLock()
 
@@ -41,6 +38,7 @@ class _Kernel:
 def kernel(function: _Function) -> _Function:
     """Mark a function to be compiled. It runs without the GIL and without bounds checks, and must not see NaN.
 
-    A kernel may call kernels and read constants of its own module only: numba's cache misses changes elsewhere.
+    A kernel may call kernels of its own module only, and read no constant of another that could ever change: numba's
+    cache would miss that.
     """
     return cast(_Function, _Kernel(function))

@@ -21,7 +21,7 @@ from rankscan.stats._arguments import (
     read_sequence,
     seed_number,
 )
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Floats, Numbers
 from rankscan.stats._nulls import (
     Null,
     centre_and_scale,
@@ -34,7 +34,7 @@ from rankscan.stats._result import ScanResult, scan_result, without_segments
 from rankscan.stats._rsi import rsi_threshold, standardise_medians
 from rankscan.stats._scores import centred_ranks, normal_scores, random_ranks, standardise
 
-Scores = Literal["ranks", "normal"] | Callable[[Array], ArrayLike]
+Scores = Literal["ranks", "normal"] | Callable[[Floats], ArrayLike]
 _NAMED_SCORES = {"ranks": centred_ranks, "normal": normal_scores}
 
 
@@ -302,7 +302,7 @@ def rsi(
     return scan_result(standardise_medians(medians), null, critical, plan.sign, merge, positions, bin_size)
 
 
-def _scores_of_ranks(scores: Scores, n: int) -> Array:
+def _scores_of_ranks(scores: Scores, n: int) -> Floats:
     if not callable(scores):
         check_choice("scores", scores, _NAMED_SCORES)
         return standardise(_NAMED_SCORES[scores](n))
@@ -312,7 +312,7 @@ def _scores_of_ranks(scores: Scores, n: int) -> Array:
     return standardise(by_rank)
 
 
-def _censored(values: Array, limit: float) -> Array:
+def _censored(values: Numbers, limit: float) -> Floats:
     check_between("censor", limit, 0, np.inf)
     clipped = np.clip(values.astype(np.float64), -limit, limit)
     if len(values) and clipped.min() == clipped.max() and values.min() < values.max():
@@ -320,7 +320,7 @@ def _censored(values: Array, limit: float) -> Array:
     return clipped
 
 
-def _critical_values(null: Null, alpha: float) -> Array:
+def _critical_values(null: Null, alpha: float) -> Floats:
     critical = null.critical_values(alpha)
     if np.isinf(critical).all():
         needed = int(np.ceil(len(null.maxima) / alpha)) - 1

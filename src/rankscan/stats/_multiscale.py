@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._calibration import critical_value, p_values, permutation_maxima
 from rankscan.stats._families import Family, fine_grid
-from rankscan.stats._jit import Array
 from rankscan.stats._robust import robust_sd
 from rankscan.stats._scan import prefix_sums
 from rankscan.stats._scores import normal_scores
@@ -31,31 +31,31 @@ class MultiscaleTest:
     """The test for up to n scores. ``null`` holds minus the smallest bound of each permutation, if any were drawn."""
 
     n: int
-    null: Array
+    null: Floats
 
     @cached_property
     def family(self) -> Family:
         return fine_grid(max(self.n // 2, 2))
 
     @cached_property
-    def _multiplicities(self) -> Array:
+    def _multiplicities(self) -> Floats:
         relative = self.family.lengths / _FAVOURED_LENGTH
         weights = np.minimum(relative**2, 1 / relative)
         return 2 * self.family.sizes(self.n) * weights.sum() / weights
 
-    def critical_values(self, alpha: float) -> Array:
+    def critical_values(self, alpha: float) -> Floats:
         """For each length, the standardised sum that is significant at the family-wise level alpha."""
         from scipy.special import ndtri
 
         bound = max(alpha, -critical_value(self.null, alpha))
         return -ndtri(np.minimum(bound / self._multiplicities, 0.5))
 
-    def p_values(self, statistics: Array, lengths: Array) -> Array:
+    def p_values(self, statistics: Floats, lengths: Ints) -> Floats:
         """Family-wise p-values of standardised sums."""
         bounds = self.bounds(statistics, lengths)
         return np.clip(np.minimum(bounds, p_values(-bounds, self.null)), 1e-300, 1)
 
-    def bounds(self, statistics: Array, lengths: Array) -> Array:
+    def bounds(self, statistics: Floats, lengths: Ints) -> Floats:
         from scipy.special import ndtr
 
         return ndtr(-np.abs(statistics)) * np.interp(lengths, self.family.lengths, self._multiplicities)
@@ -71,7 +71,7 @@ def strata_for(n: int) -> int:
     return int(np.clip(n // _STRATUM_SIZE, 1, _MOST_STRATA))
 
 
-def permuted_null(n: int, strata: int, draws: int, threads: int = 1) -> Array:
+def permuted_null(n: int, strata: int, draws: int, threads: int = 1) -> Floats:
     """The ``null`` of a MultiscaleTest. It depends on the arguments alone."""
     test = MultiscaleTest(n, np.empty(0))
     scores = np.resize(normal_scores(-(-n // strata)), n)
@@ -79,7 +79,7 @@ def permuted_null(n: int, strata: int, draws: int, threads: int = 1) -> Array:
     return -test.bounds(maxima, test.family.lengths).min(axis=1)
 
 
-def window_spread(scores: Array, lengths: Array) -> Array:
+def window_spread(scores: Floats, lengths: Ints) -> Floats:
     """How much wider than for independent scores the sums of each length really are: 1 or more, never falling."""
     prefix = prefix_sums(scores)
     spread = np.ones(len(lengths))

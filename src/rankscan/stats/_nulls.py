@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from rankscan.stats._arguments import Plan
+from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._calibration import critical_value, p_values, permutation_maxima
 from rankscan.stats._families import Family
-from rankscan.stats._jit import Array
 from rankscan.stats._rsi import standardise_medians
 from rankscan.stats._scan import prefix_sums, row_maxima
 
@@ -23,20 +23,20 @@ class Null:
     """Draws of the largest statistic in each group of lengths. The groups share the level equally (Bonferroni)."""
 
     family: Family
-    shortest: Array  # the first length of each group
-    maxima: Array  # groups by draws
+    shortest: Ints  # the first length of each group
+    maxima: Floats  # groups by draws
 
     @classmethod
-    def of(cls, by_row: Array, family: Family, bonferroni: bool) -> "Null":
+    def of(cls, by_row: Floats, family: Family, bonferroni: bool) -> "Null":
         first_rows = np.unique(family.lengths, return_index=True)[1] if bonferroni else np.array([0])
         return cls(family, family.lengths[first_rows], np.maximum.reduceat(by_row, first_rows, axis=1).T + ROUNDING)
 
-    def critical_values(self, alpha: float) -> Array:
+    def critical_values(self, alpha: float) -> Floats:
         """One for each row of the family."""
         by_group = np.array([critical_value(draws, alpha / len(self.maxima)) for draws in self.maxima])
         return by_group[self._groups(self.family.lengths)]
 
-    def p_values(self, statistics: Array, lengths: Array) -> Array:
+    def p_values(self, statistics: Floats, lengths: Ints) -> Floats:
         """Family-wise p-values of intervals, whose statistics are positive in the direction tested."""
         groups = self._groups(lengths)
         within_group = np.empty(len(statistics))
@@ -44,11 +44,11 @@ class Null:
             within_group[groups == group] = p_values(statistics[groups == group], self.maxima[group])
         return np.minimum(within_group * len(self.maxima), 1)
 
-    def _groups(self, lengths: Array) -> Array:
+    def _groups(self, lengths: Ints) -> Ints:
         return np.searchsorted(self.shortest, lengths, side="right") - 1
 
 
-def permutation_null(scores: Array, plan: Plan) -> Null:
+def permutation_null(scores: Floats, plan: Plan) -> Null:
     family = plan.family(len(scores))
     by_row = permutation_maxima(np.sort(scores), family, plan.sign, plan.draws, plan.rng())
     return Null.of(by_row, family, plan.bonferroni)
@@ -81,7 +81,7 @@ def centre_and_scale(distribution: Any) -> tuple[float, float]:
     return centre, sd if 0 < sd < np.inf else 1.0
 
 
-def _simulated(draw_scores: Callable[[np.random.Generator], Array], family: Family, plan: Plan) -> Null:
+def _simulated(draw_scores: Callable[[np.random.Generator], Floats], family: Family, plan: Plan) -> Null:
     rng = plan.rng()
     by_row = [row_maxima(prefix_sums(draw_scores(rng)), family, plan.sign) for _ in range(plan.draws)]
     return Null.of(np.array(by_row), family, plan.bonferroni)

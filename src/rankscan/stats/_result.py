@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._nulls import Null
 from rankscan.stats._scan import prefix_sums, row_maxima
 from rankscan.stats._selection import merge_touching, select
@@ -37,7 +37,7 @@ def without_segments(statistic: float, p_value: float) -> ScanResult:
 
 
 def scan_result(
-    scores: Array, null: Null, critical: Array | float, sign: int, merge: bool, positions: Array, bin_size: int = 1
+    scores: Floats, null: Null, critical: Floats | float, sign: int, merge: bool, positions: Ints, bin_size: int = 1
 ) -> ScanResult:
     """Test and identify. Each score stands for ``bin_size`` values, which lie at ``positions`` of the caller's data."""
     prefix = prefix_sums(scores)
@@ -55,5 +55,5 @@ def scan_result(
     return ScanResult(statistic=float(maxima.max()), p_value=float(p_value), segments=segments)
 
 
-def _table(starts: Array, ends: Array, statistics: Array, p_values: Array) -> pd.DataFrame:
+def _table(starts: Ints, ends: Ints, statistics: Floats, p_values: Floats) -> pd.DataFrame:
     return pd.DataFrame({"start": starts, "end": ends, "statistic": statistics, "p_value": p_values})

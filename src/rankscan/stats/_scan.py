@@ -2,27 +2,28 @@
 
 import numpy as np
 
+from rankscan.stats._arrays import Flags, Floats, Ints, Numbers
 from rankscan.stats._families import Family
-from rankscan.stats._jit import Array, kernel
+from rankscan.stats._jit import kernel
 
 SIGNS = {"greater": 1, "less": -1, "two-sided": 0}
 _BLOCK = 256
 
 
-def prefix_sums(values: Array) -> Array:
+def prefix_sums(values: Numbers | Flags) -> Floats:
     """The array p with ``p[end] - p[start] == values[start:end].sum()``."""
     prefix = np.zeros(len(values) + 1)
     prefix[1:] = values
     return np.cumsum(prefix, out=prefix)
 
 
-def row_maxima(prefix: Array, family: Family, sign: int) -> Array:
+def row_maxima(prefix: Floats, family: Family, sign: int) -> Floats:
     """Each row's largest sum over the root of its length: of the sum, its negative or its size, as in SIGNS."""
     return _largest_sums(prefix, family.lengths, family.strides, family.offsets, sign) * (1 / np.sqrt(family.lengths))
 
 
 @kernel
-def _largest_sums(prefix: Array, lengths: Array, strides: Array, offsets: Array, sign: int) -> Array:
+def _largest_sums(prefix: Floats, lengths: Ints, strides: Ints, offsets: Ints, sign: int) -> Floats:
     largest = np.full(len(lengths), -np.inf)
     for row in range(len(lengths)):
         starts, ends = prefix[offsets[row] :], prefix[offsets[row] + lengths[row] :]

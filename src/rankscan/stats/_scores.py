@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Flags, Floats, Ints, Numbers
 
 
-def random_ranks(values: Array, rng: np.random.Generator) -> Array:
+def random_ranks(values: Numbers, rng: np.random.Generator) -> Floats:
     """Ranks from 1 to n, with ties broken at random."""
     shuffled = rng.permutation(len(values))
     order = shuffled[np.argsort(values[shuffled], kind="stable")]
@@ -14,19 +14,19 @@ def random_ranks(values: Array, rng: np.random.Generator) -> Array:
     return ranks
 
 
-def centred_ranks(n: int) -> Array:
+def centred_ranks(n: int) -> Floats:
     """The ranks 1 to n, less their mean."""
     return np.arange(n) - (n - 1) / 2
 
 
-def normal_scores(n: int) -> Array:
+def normal_scores(n: int) -> Floats:
     """Van der Waerden's scores of the ranks 1 to n."""
     from scipy.special import ndtri
 
     return ndtri(np.arange(1, n + 1) / (n + 1))
 
 
-def standardise(values: Array) -> Array:
+def standardise(values: Numbers) -> Floats:
     """Values brought to mean 0 and variance 1, or zeros if they are all equal."""
     if not len(values) or values.min() == values.max():
         return np.zeros(len(values))
@@ -34,7 +34,7 @@ def standardise(values: Array) -> Array:
     return (scaled - scaled.mean()) / scaled.std()
 
 
-def rank_within_strata(values: Array, key: Array, strata: int) -> list[Array]:
+def rank_within_strata(values: Numbers, key: Floats, strata: int) -> list[Ints]:
     """Split positions by their key into strata of equal size, each in the order of its values.
 
     Ties go by position, so the caller must have broken them.
@@ -43,7 +43,7 @@ def rank_within_strata(values: Array, key: Array, strata: int) -> list[Array]:
     return [members[_stable_order(values[members])] for members in groups]
 
 
-def stratified_normal_scores(ordered_strata: list[Array], reference: Array) -> Array:
+def stratified_normal_scores(ordered_strata: list[Ints], reference: Flags) -> Floats:
     """Normal scores of ranks among each stratum's reference values; any other value falls between two of those."""
     from scipy.special import ndtri
 
@@ -54,7 +54,7 @@ def stratified_normal_scores(ordered_strata: list[Array], reference: Array) -> A
     return scores
 
 
-def _stable_order(values: Array) -> Array:
+def _stable_order(values: Numbers) -> Ints:
     """A stable argsort at single precision, by one plain sort of value and index packed together (far faster)."""
     bits = np.ascontiguousarray(values, dtype=np.float32).view(np.int32)
     packed = (bits ^ ((bits >> 31) & 0x7FFFFFFF)).astype(np.int64)

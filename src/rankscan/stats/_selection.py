@@ -5,35 +5,39 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._families import Family
-from rankscan.stats._jit import Array, kernel
+from rankscan.stats._jit import kernel
 
 _BLOCK = 256  # starts that share one heap entry, so memory stays small even when most intervals are significant
+
+
+_Rows = tuple[Ints, Ints, Ints, Floats, Floats]  # lengths, strides, offsets, scales and critical values
 
 
 class Selection(NamedTuple):
     """Disjoint half-open intervals, in order. A statistic is negative where the sum is."""
 
-    starts: Array
-    ends: Array
-    statistics: Array
+    starts: Ints
+    ends: Ints
+    statistics: Floats
 
 
 class EffectFloor(NamedTuple):
     """Two prefix sums: an interval counts only if its effect, in its own direction, is at least what is needed."""
 
-    effect: Array
-    needed: Array
+    effect: Floats
+    needed: Floats
 
 
 def select(
-    prefix: Array,
+    prefix: Floats,
     family: Family,
-    critical: Array | float,
+    critical: Floats | float,
     sign: int,
     *,
-    spread: Array | float = 1.0,
-    breaks: Array | None = None,
+    spread: Floats | float = 1.0,
+    breaks: Ints | None = None,
     floor: EffectFloor | None = None,
 ) -> Selection:
     """Take the strongest interval above its critical value, drop all that overlap it, and repeat.
@@ -42,8 +46,9 @@ def select(
     both b - 1 and b for a position b in ``breaks``.
     """
     n = len(prefix) - 1
-    stops = np.unique(np.concatenate([[0, n], [] if breaks is None else breaks]).astype(np.int32))
-    room = np.repeat(stops[1:], np.diff(stops)) - np.arange(n, dtype=np.int32)
+    stops: Ints = np.unique(np.concatenate([[0, n], [] if breaks is None else breaks]).astype(np.int32))
+    room = np.repeat(stops[1:], np.diff(stops))
+    room -= np.arange(n, dtype=np.int32)
     scales = 1 / np.sqrt(family.lengths) / spread
     rows = (family.lengths, family.strides, family.offsets, scales, np.zeros(len(scales)) + critical)
     effect, needed = floor or (np.empty(0), np.empty(0))
@@ -53,7 +58,7 @@ def select(
     return Selection(starts, ends, (prefix[ends] - prefix[starts]) * scales[found[:, 1]])
 
 
-def merge_touching(selection: Selection, breaks: Array | None = None) -> Selection:
+def merge_touching(selection: Selection, breaks: Ints | None = None) -> Selection:
     """Join contiguous intervals of one direction; each keeps its strongest statistic."""
     starts, ends, statistics = selection
     if not len(starts):
@@ -68,7 +73,7 @@ def merge_touching(selection: Selection, breaks: Array | None = None) -> Selecti
 
 @kernel
 def _best_of_block(
-    sums: tuple[Array, ...], room: Array, rows: tuple[Array, ...], sign: int, row: int, first: int
+    sums: tuple[Floats, ...], room: Ints, rows: _Rows, sign: int, row: int, first: int
 ) -> tuple[float, int]:
     prefix, effect, needed = sums
     length, stride, scale, best = rows[0][row], rows[1][row], rows[3][row], rows[4][row]
@@ -85,7 +90,7 @@ def _best_of_block(
 
 
 @kernel
-def _select_greedily(sums: tuple[Array, ...], room: Array, rows: tuple[Array, ...], sign: int) -> Array:
+def _select_greedily(sums: tuple[Floats, ...], room: Ints, rows: _Rows, sign: int) -> Ints:
     """``room[i]`` is the length that is still free from i onwards. Returns a start and a row for each interval."""
     lengths, strides, offsets = rows[0], rows[1], rows[2]
     heap = [(0.0, 0, 0, 0) for _ in range(0)]

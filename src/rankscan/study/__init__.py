@@ -1,1 +1,1 @@
-"""Private: simulation, and the experiments of the paper."""
+"""Private: the experiments of the paper."""

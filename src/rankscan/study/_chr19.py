@@ -9,11 +9,11 @@ import numpy as np
 
 from rankscan.formats._fasta import load_reference
 from rankscan.reads._reader import Alignments
+from rankscan.simulate._genome import Library, plant_events, random_contig
+from rankscan.simulate._reads import Simulation, write_bam
 from rankscan.study._comparison import compare
-from rankscan.study._experiment import Settings
+from rankscan.study._experiment import Trials
 from rankscan.study._fetch import fetch_contig
-from rankscan.study._simulated_genome import Library, plant_events, random_contig
-from rankscan.study._simulated_reads import Simulation, write_bam
 from rankscan.study._subset import choose_reads, coverage_of, covered_positions
 
 _STAND_IN = "SIMULATED stand-in, not NA19240"
@@ -32,7 +32,7 @@ class Source:
     choose: str
 
 
-def run(out: Path, settings: Settings, source: Source) -> None:
+def run(out: Path, settings: Trials, source: Source) -> None:
     reference = load_reference(source.reference) if source.reference else None
     if source.reads:
         _study(out, settings, source, Alignments(source.reads, reference), source.reads.name)
@@ -55,12 +55,12 @@ def _simulate(path: Path, length: int, seed: int) -> None:
     write_bam(path, Simulation(genome, events, _STAND_IN_LIBRARY, seed), "simulated", bases=False)
 
 
-def _study(out: Path, settings: Settings, source: Source, alignments: Alignments, name: str) -> None:
+def _study(out: Path, settings: Trials, source: Source, alignments: Alignments, name: str) -> None:
     rng = np.random.default_rng(settings.seed) if source.choose == "random" else None
     reads = choose_reads(alignments, source.contig, source.count, rng, settings.cores)
     if len(reads) < source.count:
         print(f"Only {len(reads):,} of the {source.count:,} reads asked for are there.", file=sys.stderr)
     coverage = coverage_of(reads, alignments)
-    sizes = {"reads": len(reads), "locations": covered_positions(reads, coverage.grid.lengths[0])}
+    sizes = [("reads", len(reads)), ("locations", covered_positions(reads, coverage.grid.lengths[0]))]
     where = "" if name == _STAND_IN else f" of {coverage.grid.names[0]}"
     compare(out / "chr19", coverage, settings, f"{name}: {source.choose} {len(reads):,} reads{where}", sizes)

@@ -4,11 +4,11 @@ import argparse
 import os
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from rankscan._errors import OptionError
+from rankscan._settings import Settings, StudySettings
 
 _IN_ALL = ("chr19", "identification", "detection", "power")  # bad reads are found before the long work
 _OWN_OPTIONS = {"chr19": ("reads", "url", "checksum", "reference"), "depth": ("table", "sample")}
@@ -52,11 +52,11 @@ def run(arguments: argparse.Namespace) -> None:
     _check(arguments, chosen)
 
     from rankscan.study import _chr19, _comparison, _detection, _identification, _power
-    from rankscan.study._experiment import Settings
+    from rankscan.study._experiment import Trials
 
-    out, settings = arguments.out, Settings(arguments.quick, arguments.cores, arguments.seed)
+    out, settings = arguments.out, Trials(arguments.quick, arguments.cores, arguments.seed)
     out.mkdir(parents=True, exist_ok=True)
-    source = _chr19.Source(**{name: getattr(arguments, name) for name in _chr19.Source.__annotations__})
+    source = _chr19.Source(**{name: vars(arguments)[name] for name in _chr19.Source.__annotations__})
     experiments: dict[str, Callable[[], None]] = {
         "power": lambda: _power.run(out, settings),
         "detection": lambda: _detection.run(out, settings),
@@ -70,24 +70,23 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Wrote {out / name}.tsv and {out / name}.png", file=sys.stderr)
 
 
-def words_from_config(experiment: str, settings: Mapping[str, Any]) -> list[str]:
+def words_from_config(experiment: str, settings: Settings) -> list[str]:
     """The command line that the workflow's settings stand for. The URL is passed on only if ``fetch`` is set."""
-    study = settings["study"] or {}
-    words = [experiment, f"--seed={settings['seed']}", *(["--quick"] if study.get("quick") else [])]
+    study = settings.study or StudySettings()
+    words = [experiment, f"--seed={settings.seed}", *["--quick"] * study.quick]
     if experiment == "chr19":
-        fetched = ("url", "checksum") if study.get("fetch") else ()
-        keys = ("reads", "reference", "contig", "count", "choose", *fetched)
-        words += [f"--{key}={study[key]}" for key in keys if study.get(key) is not None]
+        left_out = ("quick", "fetch") if study.fetch else ("quick", "fetch", "url", "checksum")
+        words += [f"--{key}={value}" for key, value in vars(study).items() if value is not None and key not in left_out]
     return words
 
 
 def _check(arguments: argparse.Namespace, chosen: tuple[str, ...]) -> None:
     for name, least in (("cores", 1), ("seed", 0), ("count", 1)):
-        if getattr(arguments, name) < least:
-            raise OptionError(f"--{name} must be at least {least}, not {getattr(arguments, name)}.")
+        if vars(arguments)[name] < least:
+            raise OptionError(f"--{name} must be at least {least}, not {vars(arguments)[name]}.")
     for experiment, names in _OWN_OPTIONS.items():
         for name in names:
-            if experiment not in chosen and getattr(arguments, name) is not None:
+            if experiment not in chosen and vars(arguments)[name] is not None:
                 raise OptionError(f"--{name} is an option of `rankscan study {experiment}`.")
     if "depth" in chosen and arguments.table is None:
         raise OptionError("`rankscan study depth` needs a table of binned depth: give it with --table.")

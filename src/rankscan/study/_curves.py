@@ -9,15 +9,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
-from rankscan.stats._jit import Array
-from rankscan.study._experiment import ALPHA, Settings
+from rankscan.stats._arrays import Floats
+from rankscan.study._experiment import ALPHA, Trials
 
 
 class Method(NamedTuple):
     name: str
     colour: str
     line: str
-    rejects: Callable[[Array, int, np.random.Generator], bool]  # given the data and the anomaly's length
+    rejects: Callable[[Floats, int, np.random.Generator], bool]  # given the data and the anomaly's length
 
 
 class Design(NamedTuple):
@@ -27,7 +27,7 @@ class Design(NamedTuple):
     repeats: int
 
 
-def with_anomaly(n: int, length: int, t: float, rng: np.random.Generator) -> Array:
+def with_anomaly(n: int, length: int, t: float, rng: np.random.Generator) -> Floats:
     """Standard normal noise, raised by t sqrt(2 log n / length) on one interval placed at random."""
     x = rng.standard_normal(n)
     start = rng.integers(n - length + 1)
@@ -35,7 +35,7 @@ def with_anomaly(n: int, length: int, t: float, rng: np.random.Generator) -> Arr
     return x
 
 
-def power_table(design: Design, methods: Sequence[Method], settings: Settings) -> pd.DataFrame:
+def power_table(design: Design, methods: Sequence[Method], settings: Trials) -> pd.DataFrame:
     """Each method's share of rejections on the same data, with its 95 % Wilson interval."""
 
     def trial(length: int, t: float, rng: np.random.Generator) -> list[bool]:

@@ -20,7 +20,7 @@ _Outcome = TypeVar("_Outcome")
 
 
 @dataclass(frozen=True)
-class Settings:
+class Trials:
     quick: bool = False
     cores: int = 1
     seed: int = 0

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Floats
 from rankscan.stats._library import rank_scan, rsi
-from rankscan.study._experiment import BLUE, GREEN, VERMILION, Settings, write_figure, write_table
+from rankscan.study._experiment import BLUE, GREEN, VERMILION, Trials, write_figure, write_table
 
 _N = 10_000
 _LONGEST = 64
@@ -19,7 +19,7 @@ _STARTS = np.array([1000, 2000, 3000]) - 1  # the paper counts positions from 1
 _ENDS = _STARTS + np.array([16, 32, 64])
 _THETAS = (1.0, 1.5, 2.0)
 _PAPER_REPEATS, _QUICK_REPEATS = 200, 20
-_NOISES: dict[str, Callable[[np.random.Generator], Array]] = {
+_NOISES: dict[str, Callable[[np.random.Generator], Floats]] = {
     "normal": lambda rng: rng.standard_normal(_N),
     "t(15)": lambda rng: rng.standard_t(15, _N),
     "t(1)": lambda rng: rng.standard_t(1, _N),
@@ -29,7 +29,7 @@ _MEASURES = {"D1": "D1 (length 16)", "D2": "D2 (length 32)", "D3": "D3 (length 6
 _CASE = ["noise", "theta", "method"]
 
 
-def run(out: Path, settings: Settings) -> None:
+def run(out: Path, settings: Trials) -> None:
     repeats = _QUICK_REPEATS if settings.quick else _PAPER_REPEATS
     rows = []
     for noise, theta in product(_NOISES, _THETAS):

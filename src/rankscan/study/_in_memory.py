@@ -1,36 +1,42 @@
-"""The default preset's steps in one process, for experiments that need many runs."""
+"""Samples called in this process, with their working data at hand, for experiments that need many runs."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rankscan.cnv._binning import bin_depth
-from rankscan.cnv._calibration import multiscale_null
-from rankscan.cnv._calling import make_calls
-from rankscan.cnv._junctions import find_junctions
-from rankscan.cnv._panel import Panel
-from rankscan.cnv._panel_fit import build_panel
-from rankscan.cnv._profile import Profile
-from rankscan.cnv._scanning import scan_profile
+from rankscan._settings import Settings
+from rankscan.cohort._panel_fit import build_panel
+from rankscan.depth._panel import Panel
+from rankscan.depth._profile import Profile
 from rankscan.formats._calls import Call
 from rankscan.formats._fasta import load_reference
-from rankscan.reads._coverage import Coverage, measure_coverage
+from rankscan.pipeline._samples import Sample
+from rankscan.pipeline._steps import bin_depth, finish
+from rankscan.pipeline._work import Shared, Work
+from rankscan.reads._coverage import Coverage
+
+
+def work_on(source: Path | Coverage, fasta: Path | None = None, *, panel: Panel | None = None, **settings: Any) -> Work:
+    """A sample whose steps are yet to be run. The settings are not checked."""
+    shared = Shared(load_reference(fasta) if fasta else None, panel=panel)
+    path = source.source if isinstance(source, Coverage) else source
+    work = Work.in_memory(Sample(path.name, path), Settings(reference=fasta, **settings), shared=shared)
+    if isinstance(source, Coverage):
+        work.coverage.put(source)
+    return work
 
 
 def call_in_process(
-    source: Path | Coverage, fasta: Path | None = None, *, seed: int = 0, panel: Panel | None = None, **options: Any
+    source: Path | Coverage, fasta: Path | None = None, *, panel: Panel | None = None, **settings: Any
 ) -> tuple[Profile, list[Call]]:
-    """The profile and the passing calls, at the default alpha. The options are those of ``bin_depth``."""
-    alpha, reference = 0.05, load_reference(fasta) if fasta else None
-    coverage = source if isinstance(source, Coverage) else measure_coverage(source, reference)
-    profile = bin_depth(coverage, reference, **options)
-    bins = len(profile.counts)
-    profile = panel.correct(profile, Path("panel")) if panel else profile
-    profile, findings = scan_profile(profile, multiscale_null(bins), bins, find_junctions(coverage), alpha, seed)
-    return profile, [call for call in make_calls(profile, findings, coverage, alpha) if call.passes]
+    """The final profile and the passing calls."""
+    result = finish(work := work_on(source, fasta, panel=panel, **settings))
+    return work.profile.get(), result.passing
 
 
-def panel_of(coverages: list[Coverage], scratch: Path) -> Panel:
+def panel_of(coverages: Sequence[Coverage], scratch: Path, fasta: Path | None = None, **settings: Any) -> Panel:
     paths = [scratch / f"{number}.zip" for number in range(len(coverages))]
     for coverage, path in zip(coverages, paths, strict=True):
-        bin_depth(coverage).save(path)
+        bin_depth(work := work_on(coverage, fasta, **settings))
+        work.bins.get().save(path)
     return build_panel(paths, scratch)

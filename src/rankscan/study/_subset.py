@@ -5,16 +5,14 @@ from contextlib import suppress
 import numpy as np
 
 from rankscan.formats._genome import Grid
-from rankscan.reads._coverage import Coverage
+from rankscan.formats._sam import REVERSE
+from rankscan.reads._coverage import CELL, Coverage
 from rankscan.reads._extension import EXTENSION, ReadExtender
 from rankscan.reads._fragments import FragmentCounter
 from rankscan.reads._reader import Alignments
 from rankscan.reads._records import RECORD
-from rankscan.stats._jit import Array
+from rankscan.stats._arrays import Bytes, Ints, Records
 from rankscan.study._fetch import find_contig, no_reads
-
-_CELL = 100
-_REVERSE = 0x10
 
 
 class _EnoughError(Exception):
@@ -28,7 +26,7 @@ class _Chooser:
         self._contig, self._count, self._rng, self._is_sorted = contig, count, rng, is_sorted
         self._reads, self._keys, self._held = [np.empty(0, RECORD)], [np.empty(0)], 0
 
-    def add(self, records: Array, data: Array) -> None:
+    def add(self, records: Records, data: Bytes) -> None:
         ours = records[records["contig"] == self._contig]
         self._reads.append(ours)
         self._keys.append(ours["start"] if self._rng is None else self._rng.random(len(ours)))
@@ -39,7 +37,7 @@ class _Chooser:
         if self._held > 2 * self._count:
             self._drop_surplus()
 
-    def in_order(self) -> Array:
+    def in_order(self) -> Records:
         self._drop_surplus()
         return self._reads[0][np.argsort(self._reads[0]["start"], kind="stable")]
 
@@ -51,10 +49,10 @@ class _Chooser:
 
 def choose_reads(
     alignments: Alignments, contig: str, count: int, rng: np.random.Generator | None, threads: int
-) -> Array:
+) -> Records:
     """The first ``count`` reads of a contig by position or, given a generator, as many at random; sorted."""
     header = alignments.header
-    is_sorted = any(line.get("SO") == "coordinate" for line in header.lines("HD"))
+    is_sorted = "coordinate" in header.values("HD", "SO")
     chooser = _Chooser(find_contig(alignments.path, header.names, contig), count, rng, is_sorted)
     with suppress(_EnoughError):
         alignments.feed([chooser], threads, tags=False)
@@ -63,25 +61,25 @@ def choose_reads(
     return reads
 
 
-def coverage_of(reads: Array, alignments: Alignments) -> Coverage:
+def coverage_of(reads: Records, alignments: Alignments) -> Coverage:
     """As if the file held nothing but these reads, and their contig ended with the last of them."""
     contig, header = reads["contig"][0], alignments.header
     last = max(reads["end"].max(), _extended_starts(reads).max() + EXTENSION)
-    grid = Grid([header.names[contig]], np.minimum(header.lengths[[contig]], last), _CELL)
+    grid = Grid([header.names[contig]], np.minimum(header.lengths[[contig]], last), CELL)
     alone = reads.copy()
-    alone["contig"], alone["flag"] = 0, reads["flag"] & _REVERSE  # their mates may not have been chosen
+    alone["contig"], alone["flag"] = 0, reads["flag"] & REVERSE  # their mates may not have been chosen
     fragments, extender = FragmentCounter(grid), ReadExtender(grid)
     for consumer in (fragments, extender):
         consumer.add(alone, np.empty(0, np.uint8))
-    return Coverage(alignments.path, grid, fragments.library(), {"counts": fragments.counts, **extender.finish()}, [])
+    return Coverage(alignments.path, grid, fragments.counts, fragments.library(), extended=extender.finish())
 
 
-def covered_positions(reads: Array, contig_length: int) -> int:
+def covered_positions(reads: Records, contig_length: int) -> int:
     """The number of positions under at least one extended read."""
     starts = np.sort(_extended_starts(reads))
     ends = np.minimum(starts + EXTENSION, np.append(starts[1:], contig_length))
     return int((np.clip(ends, 0, contig_length) - np.clip(starts, 0, contig_length)).sum())
 
 
-def _extended_starts(reads: Array) -> Array:
-    return np.where(reads["flag"] & _REVERSE, reads["end"] - EXTENSION, reads["start"]).astype(np.int64)
+def _extended_starts(reads: Records) -> Ints:
+    return np.where(reads["flag"] & REVERSE, reads["end"] - EXTENSION, reads["start"]).astype(np.int64)

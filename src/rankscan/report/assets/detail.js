@@ -15,7 +15,7 @@ function showCall(section, sample, call) {
   drawCall(canvas, sample, call, around);
   const masks = [...new Set(runsOf(around.windows, "mask").map(({ value }) => sample.masks[value]))];
   caption.textContent = [
-    `A dot is ${bases(around.width)}. Dashes are edges${sample.paper ? "" : ", with their 95% ranges shaded"}.`,
+    `A dot is ${bases(around.width)}. Dashes are edges${sample.refinesEdges ? ", with their 95% ranges shaded" : ""}.`,
     call.junctions.length ? "Arcs are junctions." : "",
     masks.length ? `Grey is masked: ${masks.join(", ")}.` : "",
   ].join(" ");
@@ -33,7 +33,7 @@ function factsOf(sample, call) {
     ["Copies", `${call.copies}, normally ${call.normal} (estimate ${call.estimate.toFixed(2)}, quality ${call.quality})`],
     ["Start", grouped(call.start + 1) + range(call.startRange, call.start)],
     ["End", grouped(call.end) + range(call.endRange, call.end)],
-    ["Reads", !sample.paper && (evidence || (sample.hasReads ? "no junction was seen" : "not in a depth table"))],
+    ["Reads", sample.refinesEdges && (evidence || (sample.hasReads ? "no junction was seen" : "not in a depth table"))],
     ["Genes", call.genes.slice(0, MOST_GENES_NAMED).join(", ") + (more > 0 ? ` and ${grouped(more)} more` : "")],
   ].filter(([, text]) => text);
 }

@@ -1,0 +1,158 @@
+"""Calling CNVs from Python."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rankscan._cache import leaving_nothing
+from rankscan._errors import InputError, OptionError
+from rankscan._settings import Settings, SheetRow
+from rankscan.depth._panel import Panel
+from rankscan.formats._calls import CALL_HEADINGS, call_row
+from rankscan.formats._depth_frame import FRAME, read_depth_frame
+from rankscan.formats._fasta import load_reference
+from rankscan.formats._gene_index import write_gene_index
+from rankscan.formats._genes import read_genes
+from rankscan.formats._genome import some_names
+from rankscan.formats._result import Result
+from rankscan.formats._text import require_file
+from rankscan.pipeline._config import complete
+from rankscan.pipeline._samples import Sample, name_samples
+from rankscan.pipeline._steps import finish
+from rankscan.pipeline._work import Shared, Work
+from rankscan.reads._coverage import Coverage
+
+_OF_A_WHOLE_RUN = ("samples", "out", "study")
+_TEXT_COLUMNS, _REAL_COLUMNS = ("chrom", "type", "evidence", "genes", "filter"), ("estimate", "p_value")
+_SUMMARY_KEYS = (
+    *("sample", "depth", "depth_unit", "bin_size", "noise", "waves", "gc_bias", "callable_share"),
+    *("losses", "gains", "filtered", "called_bases"),
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CnvResult:
+    """What ``call_cnvs`` returns. Coordinates are 0-based and half-open.
+
+    Attributes
+    ----------
+    calls : pandas.DataFrame
+        The passing calls: the rows and columns of ``cnv.bed``.
+    filtered : pandas.DataFrame
+        The calls that did not pass, with one more column, ``filter``.
+    summary : mapping
+        The sample's depth, noise and counts of calls. A value that could not be measured is None.
+    warnings, notices : list of str
+        What the command prints after "warning:" and "note:".
+    """
+
+    calls: pd.DataFrame
+    filtered: pd.DataFrame
+    summary: Mapping[str, Any]
+    warnings: list[str]
+    notices: list[str]
+
+
+def call_cnvs(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    reference: str | os.PathLike[str] | None = None,
+    sample: str | None = None,
+    column: str | None = None,
+    cores: int = 1,
+    **settings: Any,
+) -> CnvResult:
+    """Call the CNVs of one sample as ``rankscan run`` does, in this process and with no files left behind.
+
+    Parameters
+    ----------
+    source : path or pandas.DataFrame
+        A BAM, CRAM, SAM or depth file; or bins with the columns ``chrom``, ``start``, ``end`` and ``depth``.
+    reference : path, optional
+        The FASTA file. CRAM needs it; for other sources it gives GC correction and gaps.
+    sample : str, optional
+        The sample's name, for the summary.
+    column : str, optional
+        The heading of the sample's column, in a table or DataFrame of several samples.
+    cores : int
+        For reading and calibrating. The result does not depend on it.
+    **settings
+        Keys of the config, such as `alpha`, `ploidy`, `preset`, `exclude`, `genes` or `panel` (a saved one).
+
+    Returns
+    -------
+    CnvResult
+
+    Raises
+    ------
+    InputError, OptionError
+        For a bad file or a bad setting, with the message that the command prints.
+    """
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise TypeError(f"source must be a path or a DataFrame, not {type(source).__name__}")
+    if not isinstance(cores, int) or cores < 1:
+        raise OptionError(f"cores: {cores!r} is not a whole number of 1 or more.")
+    for key in _OF_A_WHOLE_RUN:
+        if key in settings:
+            raise OptionError(f"{key}: call_cnvs takes one sample and writes nothing. Use `rankscan run` for that.")
+    given = {key: _plain(value) for key, value in {**settings, "reference": reference}.items() if value is not None}
+    checked = complete(**given)
+    with leaving_nothing() as scratch:
+        if isinstance(source, pd.DataFrame):
+            named = Sample(sample or column or "sample", FRAME)
+            coverage = Coverage.of_table(FRAME, *read_depth_frame(source, column))
+        else:
+            named, coverage = _one_sample(SheetRow(os.fspath(source), sample, column)), None
+        work = Work.in_memory(named, checked, cores, _shared(checked, scratch))
+        if coverage:
+            work.coverage.put(coverage)
+        return _for_users(finish(work))
+
+
+def _plain(value: object) -> object:
+    """As a config file would hold it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _one_sample(row: SheetRow) -> Sample:
+    first, *others = name_samples(replace(row, sample=None))
+    if others:
+        cause = f"it holds {1 + len(others)} samples ({some_names([one.name for one in (first, *others)])})"
+        raise InputError(row.path, cause, "Choose one with column=.")
+    return replace(first, name=row.sample or first.name)
+
+
+def _shared(settings: Settings, scratch: Path) -> Shared:
+    if settings.panel == "cohort":
+        raise OptionError("panel: one sample is no cohort. Give the cohort.panel that `rankscan run` saved, or none.")
+    if settings.exclude:
+        require_file(settings.exclude)  # before the long work
+    if settings.genes:
+        write_gene_index(scratch / "genes.bed", read_genes(settings.genes))
+    reference = load_reference(settings.reference) if settings.reference else None
+    return Shared(reference, scratch / "genes.bed", Panel.load(settings.saved_panel) if settings.saved_panel else None)
+
+
+def _for_users(result: Result) -> CnvResult:
+    summary = result.summary
+    measures = {key: vars(summary)[key] for key in _SUMMARY_KEYS}
+    filtered = [(*call_row(call), call.filter.value) for call in result.calls if not call.passes]
+    return CnvResult(
+        calls=_frame(CALL_HEADINGS, map(call_row, result.passing)),
+        filtered=_frame((*CALL_HEADINGS, "filter"), filtered),
+        summary=measures | {"sex": summary.known_sex, "smallest_loss": summary.smallest_loss},
+        warnings=list(summary.warnings),
+        notices=list(summary.notices),
+    )
+
+
+def _frame(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> pd.DataFrame:
+    types = {name: str if name in _TEXT_COLUMNS else float if name in _REAL_COLUMNS else int for name in headings}
+    return pd.DataFrame(list(rows), columns=list(headings)).astype(types)

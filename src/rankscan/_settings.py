@@ -1,0 +1,52 @@
+"""The settings of a run. workflow/schemas describes each, and pipeline/_config.py checks them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+_PANEL_MODES = ("auto", "cohort", "none")
+
+
+@dataclass(frozen=True)
+class SheetRow:
+    """One input, as a sample sheet or a config lists it."""
+
+    path: str
+    sample: str | None = None
+    column: str | None = None
+
+
+@dataclass(frozen=True)
+class StudySettings:
+    quick: bool = False
+    reads: str | None = None
+    fetch: bool = False
+    url: str | None = None
+    checksum: str | None = None
+    reference: str | None = None
+    contig: str | None = None
+    count: int | None = None
+    choose: str | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    samples: str | tuple[SheetRow, ...] | None = None
+    out: str = "results"
+    reference: Path | None = None
+    exclude: Path | None = None
+    genes: Path | None = None
+    preset: str = "default"
+    alpha: float = 0.05
+    ploidy: int = 2
+    bin_size: int | None = None
+    panel: str = "auto"
+    seed: int = 0
+    study: StudySettings | None = None
+
+    @property
+    def saved_panel(self) -> Path | None:
+        return None if is_panel_mode(self.panel) else Path(self.panel)
+
+
+def is_panel_mode(word: str) -> bool:
+    return word in _PANEL_MODES

@@ -1,0 +1,1 @@
+"""Private: from expected depth to calls, with their edges, genotypes and filters."""

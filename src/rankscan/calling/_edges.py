@@ -1,0 +1,130 @@
+"""Place each edge: by likelihood in narrow cells, then to the base where reads cross a junction."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations, pairwise
+from typing import Any
+
+import numpy as np
+
+from rankscan.calling._junctions import EXACT_SLACK
+from rankscan.calling._segments import Segmenter, evidence_for
+from rankscan.depth._profile import Profile
+from rankscan.formats._genome import place_key
+from rankscan.reads._coverage import Coverage
+from rankscan.reads._junctions import clip_key, clip_position
+from rankscan.stats._arrays import Floats, Ints, Numbers, Records
+from rankscan.stats._robust import level_of
+from rankscan.stats._scan import prefix_sums
+
+_REACH = 60  # bins to each side; even at four fragments to a bin, the likelihood has died away by then
+_PLAUSIBLE = 9.0  # log likelihood below the best; the true edge lies beyond it about once in 10,000
+_MOST_PIECES = 12  # of an event, for trying every pair of edges as a junction; the work grows with their square
+_CLIPPED_SHARE = 0.2  # of one copy's depth; a true edge clips about twice as many reads, and chance far fewer
+
+
+@dataclass
+class Edge:
+    position: int
+    low: int  # the 95 % range
+    high: int
+    plausible: tuple[int, int]  # where depth allows a junction to be
+    splits: int = 0
+    pairs: int = 0
+    clips: int = 0
+
+    def move_to(self, position: int, slack: int) -> None:
+        self.position, self.low, self.high = position, position - slack, position + slack
+
+
+def junction_edges(junction: Any) -> list[Edge]:
+    slack, splits, pairs = int(junction["slack"]), int(junction["splits"]), int(junction["pairs"])
+    places = (int(junction["start"]), int(junction["end"]))
+    return [Edge(at, at - slack, at + slack, (at - slack, at + slack), splits, pairs) for at in places]
+
+
+class EdgePlacer:
+    def __init__(self, profile: Profile, coverage: Coverage, segmenter: Segmenter, junctions: Records) -> None:
+        self._profile, self._segmenter, self._junctions = profile, segmenter, junctions
+        self._cells, self._cell_counts = coverage.grid, coverage.counts
+        self._fragment = coverage.fragment_length
+        self._junction_keys = place_key(junctions["contig"], junctions["start"])
+        self._clips, self._clip_counts = coverage.evidence.clips, coverage.evidence.clip_counts
+        self._fewest_clips = max(3, _CLIPPED_SHARE * level_of(profile.unit) * profile.facts.depth_scale)
+
+    def place(self, contig: int, bounds: list[int], room: tuple[int, int], is_gain: bool) -> list[Edge]:
+        """An edge for each bound of an event. Depth may move them within ``room``, which keeps neighbours apart."""
+        segmenter = self._segmenter
+        first, last = np.clip(room, *segmenter.run_of(bounds[0])).tolist()
+        ratios = [1.0, *map(segmenter.ratio, bounds[:-1], bounds[1:]), 1.0]
+        middles = [first, *((left + right) / 2 for left, right in pairwise(bounds)), last]
+        edges = []
+        for i, bound in enumerate(bounds):
+            judged = slice(max(int(middles[i]), bound - _REACH), min(int(np.ceil(middles[i + 1])), bound + _REACH))
+            edges.append(self._by_depth(contig, judged, ratios[i], ratios[i + 1], is_start=i < len(bounds) - 1))
+        self._reach_contig_ends(contig, bounds, edges)
+        pairs = combinations(range(len(edges)), 2) if len(edges) <= _MOST_PIECES else [(0, -1)]
+        for left, right in pairs:
+            moved = [replace(edge) for edge in edges]
+            self._by_junction(contig, moved[left], moved[right], is_gain)
+            if all(one.position < other.position for one, other in pairwise(moved)):
+                edges = moved
+        return edges
+
+    def cells_of(self, contig: int, judged: slice) -> tuple[Ints, Numbers, Floats]:
+        """Start, count and expected count of each cell in some judged bins."""
+        grid, cells = self._profile.grid, self._cells
+        bin_starts = (self._profile.bins[judged] - grid.offsets[contig]) * grid.width
+        starts = bin_starts[:, None] + np.arange(0, grid.width, cells.width)
+        widths = np.clip(grid.lengths[contig] - starts, 0, cells.width)
+        expected = self._profile.expected[judged, None] * widths / widths.sum(axis=1, keepdims=True)
+        starts = starts[widths > 0]
+        return starts, self._cell_counts[cells.offsets[contig] + starts // cells.width], expected[widths > 0]
+
+    def _by_depth(self, contig: int, judged: slice, left_ratio: float, right_ratio: float, is_start: bool) -> Edge:
+        starts, counts, expected = self.cells_of(contig, judged)
+        ends = np.minimum(starts + self._cells.width, self._cells.lengths[contig])
+        # A bound between two cells spans any masked gap between them.
+        lows, highs = np.append(starts[0], ends), np.append(starts, ends[-1])
+        totals = prefix_sums(evidence_for(counts, expected, left_ratio, right_ratio, self._profile.dispersion))
+        totals += np.log1p((highs - lows) / self._cells.width)
+        posterior = np.cumsum(np.exp(totals - totals.max()))
+        low, middle, high = np.searchsorted(posterior, posterior[-1] * np.array([0.025, 0.5, 0.975]))
+        plausible = np.flatnonzero(totals > totals.max() - _PLAUSIBLE)
+        blur, slack = (self._cells.width + self._fragment // 2) // 2, self._cells.width + 2 * self._fragment
+        allowed = (int(lows[plausible[0]]) - slack, int(highs[plausible[-1]]) + slack)
+        return Edge(int((highs if is_start else lows)[middle]), int(lows[low]) - blur, int(highs[high]) + blur, allowed)
+
+    def _reach_contig_ends(self, contig: int, bounds: list[int], edges: list[Edge]) -> None:
+        """An event that runs into the little that is masked at a contig's end runs to that end."""
+        length = int(self._cells.lengths[contig])
+        judged = self._profile.judged_within(contig, 0, length)
+        near = max(2 * (self._fragment + self._profile.grid.width), (edges[-1].position - edges[0].position) // 20)
+        if bounds[0] == judged.start and edges[0].position <= near:
+            edges[0].position = edges[0].low = 0
+        if bounds[-1] == judged.stop and edges[-1].position >= length - near:
+            edges[-1].position = edges[-1].high = length
+
+    def _by_junction(self, contig: int, left: Edge, right: Edge, is_gain: bool) -> None:
+        first, last = np.searchsorted(self._junction_keys, [place_key(contig, max(at, 0)) for at in left.plausible])
+        near = self._junctions[first:last]
+        overlap = np.minimum(near["end"], right.position) - np.maximum(near["start"], left.position)
+        fits = (near["end"] >= right.plausible[0]) & (near["end"] <= right.plausible[1]) & (near["is_gain"] == is_gain)
+        near = near[fits & (4 * overlap > np.maximum(near["end"] - near["start"], right.position - left.position))]
+        if not len(near):
+            return
+        best = near[(2 * near["splits"] + near["pairs"]).argmax()]
+        for edge, found in zip((left, right), junction_edges(best), strict=True):
+            if found.splits + found.pairs > edge.splits + edge.pairs:
+                edge.position, edge.low, edge.high = found.position, found.low, found.high
+                edge.splits, edge.pairs = found.splits, found.pairs
+
+    def refine_by_clips(self, contig: int, edge: Edge, depth_falls: bool) -> None:
+        """Reads that run into a fall of depth are clipped on their right, and those at a rise on their left."""
+        if edge.splits:
+            return
+        keys = [clip_key(contig, max(edge.low, 0), False), clip_key(contig, edge.high + 1, False)]
+        near = slice(*np.searchsorted(self._clips, keys))
+        counts = self._clip_counts[near] * (self._clips[near] & 1 == depth_falls)
+        if len(counts) and counts.max() >= (2 if edge.pairs else self._fewest_clips):
+            edge.move_to(clip_position(int(self._clips[near][counts.argmax()])), EXACT_SLACK)
+            edge.clips = int(counts.max())

@@ -1,0 +1,61 @@
+"""The published recipe, to the letter: ranks of 200-position sums, dyadic lengths, raised depth only."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rankscan.calling._calibration import cached
+from rankscan.calling._findings import Findings
+from rankscan.calling._genotypes import DepthMeter, Genotyper
+from rankscan.calling._junctions import JUNCTION
+from rankscan.depth._profile import Profile
+from rankscan.formats._calls import Call
+from rankscan.reads._coverage import Coverage
+from rankscan.stats._arrays import Floats
+from rankscan.stats._calibration import critical_value, p_values, permutation_maxima
+from rankscan.stats._families import Family, dyadic
+from rankscan.stats._robust import dispersion_of, robust_sd, thinned
+from rankscan.stats._scan import prefix_sums
+from rankscan.stats._scores import centred_ranks, random_ranks
+from rankscan.stats._selection import merge_touching, select
+
+_LONGEST = 2**16  # bins, as in the paper
+_PERMUTATIONS = 1000  # as in the paper
+
+
+def _family(n: int) -> Family:
+    return dyadic(min(_LONGEST, n // 2))
+
+
+def paper_null(n: int, threads: int = 1) -> Floats:
+    def permute() -> Floats:
+        rng = np.random.default_rng(n)
+        return permutation_maxima(centred_ranks(n), _family(n), 1, _PERMUTATIONS, rng, threads).max(axis=1)
+
+    return cached(f"dyadic{_LONGEST}-n{n}-strata1-draws{_PERMUTATIONS}", permute)
+
+
+def scan_sums(profile: Profile, null: Floats, alpha: float, seed: int) -> tuple[Profile, Findings]:
+    """The strongest of overlapping intervals, with contiguous ones merged."""
+    n = len(profile.counts)
+    prefix = prefix_sums(random_ranks(profile.counts, np.random.default_rng(seed)) - (n + 1) / 2)
+    windows = merge_touching(
+        select(prefix, _family(n), critical_value(null, alpha), 1, breaks=profile.stops), profile.stops
+    )
+    noise = robust_sd(thinned(profile.counts) / thinned(profile.expected))
+    dispersion = dispersion_of(profile.counts, profile.expected)
+    profile = profile.knowing(replace(profile.facts, dispersion=dispersion, noise=noise))
+    return profile, Findings(windows, p_values(windows.statistics, null), np.empty(0, JUNCTION), np.empty(0))
+
+
+def paper_calls(profile: Profile, findings: Findings, coverage: Coverage) -> list[Call]:
+    """Each merged segment is a call, with the edges of its bins."""
+    mean_depth, calls = DepthMeter(coverage), []
+    places = profile.grid.locate(profile.bins[findings.windows.starts], profile.bins[findings.windows.ends - 1])
+    columns = (*places, Genotyper(profile)(*places), findings.p_values)
+    for contig, start, end, found, p_value in zip(*(column.tolist() for column in columns), strict=True):
+        copy_number, estimate, normal, quality = found
+        where = (profile.grid.names[contig], start, end, "DUP")
+        what = (copy_number, round(estimate, 2), normal, quality, p_value)
+        calls.append(Call(*where, *what, (start, start), (end, end), mean_depth(contig, start, end)))
+    return calls

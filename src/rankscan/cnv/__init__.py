@@ -1,1 +1,0 @@
-"""Private: from counts to copy-number calls."""

@@ -1,0 +1,1 @@
+"""Private: what needs many samples at once: the panel, and the sites that they share."""

@@ -1,0 +1,1 @@
+"""Private: from counts to bins, masks and the depth that each bin should have."""

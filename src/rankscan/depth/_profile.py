@@ -1,0 +1,127 @@
+"""A sample's depth in bins, with what was expected there."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from rankscan.formats import _store
+from rankscan.formats._genome import Grid
+from rankscan.formats._summary import Facts
+from rankscan.stats._arrays import Bytes, Flags, Floats, Ints
+
+_KIND = "profile"
+LEAST_CHANGE = 0.6  # copies that a call needs; past the halfway mark, as real depth has bumps of up to half a copy
+
+
+class Mask(IntEnum):
+    """Why a bin is not judged."""
+
+    NONE = 0
+    GAP = 1
+    AMBIGUOUS = 2
+    EXCLUDED = 3
+    UNCOVERED = 4
+    MISSING = 5
+    SKIPPED_CONTIG = 6
+    EXTREME_GC = 7
+    PANEL = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProfileFacts(Facts):
+    whole_counts: bool = False
+    depth_scale: float = 1.0  # from a bin's count to depth per base; 1 for a table
+
+
+@dataclass(frozen=True)
+class _Description:
+    grid: Grid
+    judged: int
+    facts: ProfileFacts
+
+
+@dataclass(frozen=True)
+class Profile:
+    """``mask`` has a value for every bin of the grid. The other arrays hold the judged bins only, in order."""
+
+    grid: Grid
+    mask: Bytes
+    counts: Floats
+    unit: Floats  # the count that one copy should give
+    copies: Ints  # the normal copy number
+    facts: ProfileFacts
+
+    @cached_property
+    def bins(self) -> Ints:
+        """The grid's number for each judged bin."""
+        return np.flatnonzero(self.mask == Mask.NONE).astype(np.int32)
+
+    @cached_property
+    def expected(self) -> Floats:
+        return self.unit * self.copies
+
+    @property
+    def dispersion(self) -> float:
+        """Variance over mean of a sum of several bins. It is known once the profile has been scanned."""
+        return self.facts.dispersion * self.facts.spread**2
+
+    @cached_property
+    def stops(self) -> Ints:
+        """Bounds of the runs of judged bins that no event crosses: contigs, slices, and stretches of one ploidy."""
+        uncovered = self.mask == Mask.UNCOVERED
+        resumed = np.flatnonzero(uncovered[:-1] & ~uncovered[1:])
+        bounds = np.searchsorted(self.bins, np.append(self.grid.offsets, resumed).astype(np.int32))
+        return np.union1d(bounds, np.flatnonzero(self.copies[1:] != self.copies[:-1]) + 1)
+
+    def judged_within(self, contig: int, start: int, end: int) -> slice:
+        """The judged bins that touch a region."""
+        touched = self.grid.bins_touching(contig, start, end)
+        first, last = self.bins.searchsorted(np.array([touched.start, touched.stop], dtype=np.int32))
+        return slice(int(first), int(last))
+
+    def shares_within(self, contig: int, start: int, end: int) -> tuple[slice, Floats]:
+        """The judged bins that touch a region, and how much of each lies in it."""
+        judged, width = self.judged_within(contig, start, end), self.grid.width
+        starts = (self.bins[judged] - self.grid.offsets[contig]) * width
+        return judged, (np.minimum(starts + width, end) - np.maximum(starts, start)) / width
+
+    def without(self, dropped: Flags, reason: Mask) -> Self:
+        """Mask some of the judged bins."""
+        if not dropped.any():
+            return self
+        mask, kept = self.mask.copy(), ~dropped
+        mask[self.bins[dropped]] = reason
+        return replace(self, mask=mask, counts=self.counts[kept], unit=self.unit[kept], copies=self.copies[kept])
+
+    def scaled(self, factors: Floats) -> Self:
+        """Multiply what is expected of each judged bin."""
+        return self._with(unit=self.unit * factors)
+
+    def knowing(self, facts: ProfileFacts) -> Self:
+        return self._with(facts=facts)
+
+    def _with(self, **changes: Any) -> Self:
+        """The same bins stay judged, so what is known of their places is handed on."""
+        changed = replace(self, **changes)
+        vars(changed).update({name: vars(self)[name] for name in ("bins", "stops") if name in vars(self)})
+        return changed
+
+    def save(self, path: Path) -> None:
+        whole = self.facts.whole_counts and self.counts.max() < 2**31
+        counts = self.counts.astype(np.uint32) if whole else self.counts
+        description = _Description(self.grid, len(counts), self.facts)
+        _store.save(path, _KIND, description, mask=self.mask, counts=counts, unit=self.unit, copies=self.copies)
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        store = _store.Store(path, _KIND)
+        known, counts = store.facts(_Description), store["counts"].astype(np.float32, copy=False)
+        return cls(known.grid, store["mask"], counts, store["unit"], store["copies"], known.facts)
+
+    @staticmethod
+    def load_grid(path: Path) -> Grid:
+        return _store.Store(path, _KIND).facts(_Description).grid

@@ -1,0 +1,134 @@
+"""The workflow's jobs: a sample's steps on stored files, what is written from them, and what all samples share.
+
+Each runs in a process of its own, so the heavy imports wait for the job that needs them.
+"""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from rankscan._settings import Settings
+from rankscan.calling._rsi import rsi_segments
+from rankscan.cohort._sites import genotype_cohort
+from rankscan.depth._panel import Panel
+from rankscan.depth._profile import Profile
+from rankscan.formats._atomic import atomic
+from rankscan.formats._calls import write_calls_bed, write_rsi_bed
+from rankscan.formats._fasta import Reference, load_reference
+from rankscan.formats._gene_index import write_gene_index
+from rankscan.formats._genes import read_genes
+from rankscan.formats._json import from_json
+from rankscan.formats._layout import RunFiles, SampleFiles
+from rankscan.formats._result import Result
+from rankscan.formats._vcf import write_cohort_vcf, write_sample_vcf
+from rankscan.pipeline._samples import Sample
+from rankscan.pipeline._steps import SEQUENCE
+from rankscan.pipeline._work import Shared, Work
+from rankscan.presets import preset_named
+
+
+@dataclass(frozen=True)
+class Job:
+    run: RunFiles
+    folder: str  # the sample's; empty in a job that serves all samples
+    folders: tuple[str, ...]
+    sample: Sample
+    settings: Settings  # those that the job's rule does not name are at their defaults
+    panel_file: Path | None
+    threads: int
+    progress: Callable[[float], None]
+
+    @classmethod
+    def parse(cls, described: Any, threads: int, progress: Callable[[float], None]) -> Self:
+        """From the JSON that ``Plan.job`` writes."""
+        options = described["options"]
+        reading = {"reference": options.get("cram_reference"), "bin_size": options.get("cell")}
+        settings = from_json(reading | options.get("settings", options), Settings)
+        sample = Sample(options.get("name", ""), Path(options.get("path", "")), options.get("column"))
+        panel_file = Path(options["panel_file"]) if options.get("panel_file") else None
+        where = (RunFiles(Path(described["out"])), described["sample"] or "", tuple(options.get("folders", ())))
+        return cls(*where, sample, settings, panel_file, threads, progress)
+
+    @property
+    def files(self) -> SampleFiles:
+        return self.run.sample(self.folder)
+
+    def reference(self) -> Reference | None:
+        return Reference(self.settings.reference, self.run.reference) if self.settings.reference else None
+
+    def work(self) -> Work:
+        shared = Shared(self.reference(), self.run.genes, Panel.load(self.panel_file) if self.panel_file else None)
+        work = Work.in_memory(self.sample, self.settings, self.threads, shared)
+        return replace(work, progress=self.progress).on_disk(self.files)
+
+
+def run_job(name: str, job: Job) -> None:
+    """A rule's name is that of a step, of a writer, or of both."""
+    for step in SEQUENCE:
+        if step.run.__name__ == name:
+            step.run(job.work())
+    if name in _WRITERS:
+        _WRITERS[name](job)
+
+
+def _summarise_reference(job: Job) -> None:
+    assert job.settings.reference
+    with atomic(job.run.reference) as temporary:
+        shutil.copyfile(load_reference(job.settings.reference).summary, temporary)
+
+
+def _index_genes(job: Job) -> None:
+    assert job.settings.genes
+    write_gene_index(job.run.genes, read_genes(job.settings.genes))
+
+
+def _panel(job: Job) -> None:
+    from rankscan.cohort._panel_fit import build_panel
+
+    build_panel([job.run.sample(folder).bins for folder in job.folders], job.run.work).save(job.run.panel)
+
+
+def _rsi(job: Job) -> None:
+    work = job.work()
+    write_rsi_bed(job.files.result("rsi.bed"), rsi_segments(work.coverage.get(), work.bins.get(), work.preset.rsi_sign))
+
+
+def _tables(job: Job) -> None:
+    files, result = job.files, Result.load(job.files.calls)
+    grid = Profile.load_grid(files.profile)
+    write_sample_vcf(files.result("cnv.vcf.gz"), result.summary.sample, grid, result.calls, job.reference())
+    write_calls_bed(files.result("cnv.bed"), result.calls)
+    for table in preset_named(job.settings.preset).tables:
+        table.write(files.result(table.ending), result)
+
+
+def _views(job: Job) -> None:
+    from rankscan.report._sample_outputs import write_sample_outputs
+
+    write_sample_outputs(job.files, job.settings)
+
+
+def _cohort(job: Job) -> None:
+    samples = [job.run.sample(folder) for folder in job.folders]
+    cohort = genotype_cohort([files.calls for files in samples], [files.profile for files in samples])
+    write_cohort_vcf(job.run.cohort, cohort, job.reference())
+
+
+def _report(job: Job) -> None:
+    from rankscan.report._page import write_report
+
+    write_report(job.run, job.folders, preset_named(job.settings.preset).words)
+
+
+_WRITERS = {
+    "summarise_reference": _summarise_reference,
+    "index_genes": _index_genes,
+    "panel": _panel,
+    "rsi": _rsi,
+    "merge_calls": _tables,
+    "plot_histograms": _views,
+    "cohort": _cohort,
+    "report": _report,
+}

@@ -1,0 +1,105 @@
+"""What a sample's steps work on: its settings, and a slot for what each step makes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+from rankscan._settings import Settings
+from rankscan.calling._calibration import load_null, save_null
+from rankscan.calling._findings import Findings
+from rankscan.depth._panel import Panel
+from rankscan.depth._profile import Profile
+from rankscan.formats._fasta import Reference
+from rankscan.formats._layout import SampleFiles
+from rankscan.formats._result import Result
+from rankscan.pipeline._samples import Sample
+from rankscan.presets import preset_named
+from rankscan.presets._preset import Preset
+from rankscan.reads._coverage import Coverage
+from rankscan.stats._arrays import Floats
+
+_Record = TypeVar("_Record")
+
+
+class Slot(Protocol[_Record]):
+    @property
+    def is_filled(self) -> bool: ...
+    def get(self) -> _Record: ...
+    def put(self, record: _Record, /) -> None: ...
+
+
+class _InMemory(Generic[_Record]):
+    def __init__(self) -> None:
+        self._held: list[_Record] = []
+
+    @property
+    def is_filled(self) -> bool:
+        return bool(self._held)
+
+    def get(self) -> _Record:
+        return self._held[0]
+
+    def put(self, record: _Record) -> None:
+        self._held = [record]
+
+
+@dataclass(frozen=True)
+class _OnDisk(Generic[_Record]):
+    path: Path
+    load: Callable[[Path], _Record]
+    save: Callable[[_Record, Path], None]
+
+    @property
+    def is_filled(self) -> bool:
+        return self.path.exists()
+
+    def get(self) -> _Record:
+        return self.load(self.path)
+
+    def put(self, record: _Record) -> None:
+        self.save(record, self.path)
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What is made once for all samples of a run."""
+
+    reference: Reference | None = None
+    gene_index: Path | None = None
+    panel: Panel | None = None
+
+
+@dataclass(frozen=True)
+class Work:
+    sample: Sample
+    settings: Settings
+    shared: Shared
+    threads: int
+    progress: Callable[[float], None]
+    coverage: Slot[Coverage]
+    bins: Slot[Profile]
+    null: Slot[Floats]
+    profile: Slot[Profile]  # the bins with their final expected depth
+    findings: Slot[Findings]
+    result: Slot[Result]
+
+    @property
+    def preset(self) -> Preset:
+        return preset_named(self.settings.preset)
+
+    @classmethod
+    def in_memory(cls, sample: Sample, settings: Settings, threads: int = 1, shared: Shared | None = None) -> Self:
+        slots: list[Slot[Any]] = [_InMemory() for _ in range(6)]
+        return cls(sample, settings, shared or Shared(), threads, lambda share: None, *slots)
+
+    def on_disk(self, files: SampleFiles) -> Self:
+        return replace(
+            self,
+            coverage=_OnDisk(files.coverage, Coverage.load, Coverage.save),
+            bins=_OnDisk(files.bins, Profile.load, Profile.save),
+            null=_OnDisk(files.null, load_null, save_null),
+            profile=_OnDisk(files.profile, Profile.load, Profile.save),
+            findings=_OnDisk(files.findings, Findings.load, Findings.save),
+            result=_OnDisk(files.calls, Result.load, Result.save),
+        )

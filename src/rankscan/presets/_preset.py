@@ -1,0 +1,83 @@
+"""All that differs between one kind of run and another."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from rankscan._settings import Settings
+from rankscan.calling._findings import Findings
+from rankscan.depth._panel import Panel
+from rankscan.depth._profile import Profile
+from rankscan.formats._calls import Call
+from rankscan.formats._fasta import Reference
+from rankscan.formats._result import Result
+from rankscan.formats._summary import Summary
+from rankscan.formats._words import bases
+from rankscan.reads._coverage import Coverage
+from rankscan.stats._arrays import Floats, Records
+
+RANK_SCAN_PAPER = (
+    "Arias-Castro E, Castro RM, Tánczos E, Wang M (2018). Distribution-free detection of structured anomalies: "
+    "permutation and rank-based scans. Journal of the American Statistical Association 113(522), 789-801."
+)
+
+
+class Cost(NamedTuple):
+    """What a step asks a scheduler for on a human genome, beyond what any job needs."""
+
+    step: str
+    megabytes: int
+    minutes: int
+
+
+class Table(NamedTuple):
+    """A result file, ``<sample>.<ending>``."""
+
+    ending: str
+    write: Callable[[Path, Result], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Words:
+    """What the report says."""
+
+    references: tuple[str, ...]
+    no_gc: str  # why each of these was not measured, where it was not
+    no_sex: str
+    no_limits: str = ""
+    notes: tuple[str, ...] = ()
+
+
+class Preset(ABC):
+    words: Words
+    tables: tuple[Table, ...] = ()  # beyond SAMPLE_RESULTS
+    costs: tuple[Cost, ...] = ()  # where they differ from the usual ones
+    uses_panel: bool
+    refines_edges: bool  # with ranges, and with the reads that cross them
+    shares_calibrations: bool  # between samples of about one size
+    rsi_sign: int
+
+    @abstractmethod
+    def bin_depth(self, coverage: Coverage, reference: Reference | None, settings: Settings) -> Profile: ...
+
+    @abstractmethod
+    def calibrate(self, bins: int, threads: int) -> Floats: ...
+
+    @abstractmethod
+    def scan(
+        self, profile: Profile, null: Floats, junctions: Records, panel: Panel | None, settings: Settings
+    ) -> tuple[Profile, Findings]:
+        """Also returns the profile with its final expected depth and its noise."""
+
+    @abstractmethod
+    def call(self, profile: Profile, findings: Findings, coverage: Coverage, settings: Settings) -> list[Call]: ...
+
+    @abstractmethod
+    def method(self, summary: Summary, level: str) -> list[str]:
+        """The sentences of a paragraph to cite, the first of them on binning. ``level`` words alpha and the seed."""
+
+
+def binning_sentence(summary: Summary, of_reads: str) -> str:
+    return f"{of_reads if summary.library else 'Depth was taken from a table'} in bins of {bases(summary.bin_size)}."

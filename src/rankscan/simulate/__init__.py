@@ -1,0 +1,1 @@
+"""Private: simulated genomes and reads, and the scoring of calls against what was planted."""
