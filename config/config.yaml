@@ -7,6 +7,8 @@ genes: null
 preset: default
 alpha: 0.05
 ploidy: 2
+sex: null
+par: null
 bin_size: null
 panel: auto
 seed: 0

@@ -12,8 +12,11 @@ import pandas as pd
 from rankscan._cache import leaving_nothing
 from rankscan._errors import InputError, OptionError
 from rankscan._settings import Settings, SheetRow
+from rankscan.calling._karyotype import contig_copies
+from rankscan.calling._tables import CONTIG_HEADINGS, contig_row
 from rankscan.depth._panel import Panel
-from rankscan.formats._calls import CALL_HEADINGS, call_row
+from rankscan.depth._profile import Profile
+from rankscan.formats._calls import CALL_HEADINGS, MOSAIC_HEADINGS, call_row, mosaic_row
 from rankscan.formats._depth_frame import FRAME, read_depth_frame
 from rankscan.formats._fasta import load_reference
 from rankscan.formats._gene_index import write_gene_index
@@ -28,7 +31,10 @@ from rankscan.pipeline._work import Shared, Work
 from rankscan.reads._coverage import Coverage
 
 _OF_A_WHOLE_RUN = ("samples", "out", "study")
-_TEXT_COLUMNS, _REAL_COLUMNS = ("chrom", "type", "evidence", "genes", "filter"), ("estimate", "p_value")
+_TEXT_COLUMNS, _REAL_COLUMNS = (
+    ("chrom", "type", "evidence", "genes", "filter", "note"),
+    ("estimate", "fraction", "p_value"),
+)
 _SUMMARY_KEYS = (
     *("sample", "depth", "depth_unit", "bin_size", "noise", "waves", "gc_bias", "callable_share"),
     *("losses", "gains", "filtered", "called_bases"),
@@ -45,6 +51,8 @@ class CnvResult:
         The passing calls: the rows and columns of ``cnv.bed``.
     filtered : pandas.DataFrame
         The calls that did not pass, with one more column, ``filter``.
+    mosaics, contigs : pandas.DataFrame
+        The rows and columns of ``mosaic.bed`` and ``contigs.tsv``.
     summary : mapping
         The sample's depth, noise and counts of calls. A value that could not be measured is None.
     warnings, notices : list of str
@@ -53,6 +61,8 @@ class CnvResult:
 
     calls: pd.DataFrame
     filtered: pd.DataFrame
+    mosaics: pd.DataFrame
+    contigs: pd.DataFrame
     summary: Mapping[str, Any]
     warnings: list[str]
     notices: list[str]
@@ -111,7 +121,7 @@ def call_cnvs(
         work = Work.in_memory(named, checked, cores, _shared(checked, scratch))
         if coverage:
             work.coverage.put(coverage)
-        return _for_users(finish(work))
+        return _for_users(finish(work), work.profile.get())
 
 
 def _plain(value: object) -> object:
@@ -132,21 +142,23 @@ def _one_sample(row: SheetRow) -> Sample:
 def _shared(settings: Settings, scratch: Path) -> Shared:
     if settings.panel == "cohort":
         raise OptionError("panel: one sample is no cohort. Give the cohort.panel that `rankscan run` saved, or none.")
-    if settings.exclude:
-        require_file(settings.exclude)  # before the long work
+    for regions in filter(None, (settings.exclude, settings.par)):
+        require_file(regions)  # before the long work
     if settings.genes:
         write_gene_index(scratch / "genes.bed", read_genes(settings.genes))
     reference = load_reference(settings.reference) if settings.reference else None
     return Shared(reference, scratch / "genes.bed", Panel.load(settings.saved_panel) if settings.saved_panel else None)
 
 
-def _for_users(result: Result) -> CnvResult:
+def _for_users(result: Result, profile: Profile) -> CnvResult:
     summary = result.summary
     measures = {key: vars(summary)[key] for key in _SUMMARY_KEYS}
     filtered = [(*call_row(call), call.filter.value) for call in result.calls if not call.passes]
     return CnvResult(
         calls=_frame(CALL_HEADINGS, map(call_row, result.passing)),
         filtered=_frame((*CALL_HEADINGS, "filter"), filtered),
+        mosaics=_frame(MOSAIC_HEADINGS, (mosaic_row(call) for call in result.calls if call.is_mosaic)),
+        contigs=_frame(CONTIG_HEADINGS, map(contig_row, contig_copies(profile, result.calls))),
         summary=measures | {"sex": summary.known_sex, "smallest_loss": summary.smallest_loss},
         warnings=list(summary.warnings),
         notices=list(summary.notices),

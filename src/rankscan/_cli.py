@@ -51,6 +51,8 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--preset", choices=preset_names(), help="paper: the published recipe to the letter")
     add("--alpha", type=float, metavar="A", help="chance of any false call in a sample (default 0.05)")
     add("--ploidy", type=int, metavar="N", help="copies of an autosome (default 2)")
+    add("--sex", metavar="XX|XY|...", help="or male, female, ZW, XXY; default: counted from the depth")
+    add("--par", metavar="BED", help="pseudoautosomal regions; default: known for human and mouse, else inferred")
     add("--bin-size", type=int, metavar="BP", help="default: 200, or wider at low depth")
     add("--panel", metavar="FILE", help="a saved panel; or cohort, none, auto (default: cohort from 10 samples on)")
     add("--seed", type=int, metavar="N", help="for breaking ties (default 0)")

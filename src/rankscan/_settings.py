@@ -1,5 +1,6 @@
 """The settings of a run. workflow/schemas describes each, and pipeline/_config.py checks them."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,7 @@ class SheetRow:
     path: str
     sample: str | None = None
     column: str | None = None
+    sex: str | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Settings:
     preset: str = "default"
     alpha: float = 0.05
     ploidy: int = 2
+    sex: str | None = None
+    par: Path | None = None
     bin_size: int | None = None
     panel: str = "auto"
     seed: int = 0
@@ -50,3 +54,13 @@ class Settings:
 
 def is_panel_mode(word: str) -> bool:
     return word in _PANEL_MODES
+
+
+def sex_chromosomes(text: str, system: str = "XY") -> str | None:
+    """The letters that a user's word stands for: none if it says that the sex is unknown, None if it says nothing."""
+    word = re.sub(r"^\d\d,\s*", "", text.strip().upper())  # as in 47,XXY
+    male, female = ("XY", "XX") if system == "XY" else ("ZZ", "ZW")
+    if re.fullmatch(r"X{1,8}(Y{0,8}|[0O])|Z{1,8}(W{0,8}|[0O])", word):
+        return word.rstrip("0O")
+    unknown = dict.fromkeys(("", ".", "?", "-", "0", "U", "NA", "N/A", "NONE", "UNKNOWN", "AUTO"), "")
+    return {"M": male, "MALE": male, "F": female, "FEMALE": female, **unknown}.get(word)

@@ -14,7 +14,7 @@ from rankscan.presets._default import PRESET as DEFAULT
 from rankscan.presets._preset import Table
 
 class Counting(type(DEFAULT)):
-    tables = (Table("count.txt", lambda path, result: path.write_text(str(len(result.passing)))),)
+    tables = (Table("count.txt", lambda path, result, profile: path.write_text(str(len(result.passing)))),)
 
 PRESET = Counting()
 """

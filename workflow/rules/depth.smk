@@ -44,6 +44,7 @@ rule bin_depth:
         each.coverage,
         plan.reference,
         plan.given("exclude"),
+        plan.given("par"),
     output:
         each.bins,
     log:
@@ -55,7 +56,7 @@ rule bin_depth:
         mem_mb=plan.memory("bin_depth"),
         runtime=plan.minutes("bin_depth"),
     params:
-        job=plan.job("bin_depth", "preset", "reference", "exclude", "ploidy", "bin_size"),
+        job=plan.job("bin_depth", "preset", "reference", "exclude", "ploidy", "sex", "par", "bin_size"),
     shell:
         STEP
 

@@ -9,7 +9,7 @@ properties:
     items:
       type: object
       required: [path]
-      propertyNames: {enum: [sample, path, column]}
+      propertyNames: {enum: [sample, path, column, sex]}
       additionalProperties: {type: string, minLength: 1}
   out:
     description: The folder for the results.
@@ -44,6 +44,13 @@ properties:
     minimum: 1
     maximum: 16
     default: 2
+  sex:
+    description: The sex chromosomes, such as XX, XY, XXY or ZW; or male or female. If unset they are counted from the depth.
+    type: [string, "null"]
+  par:
+    description: A BED file of the pseudoautosomal regions.
+    type: [string, "null"]
+    minLength: 1
   bin_size:
     description: The width of a bin in bp, 50 or more; if unset it follows depth and read length.
     type: [integer, "null"]

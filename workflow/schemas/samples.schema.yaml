@@ -14,3 +14,6 @@ properties:
   column:
     description: The heading of this sample's column, in a depth table of several samples.
     type: string
+  sex:
+    description: As the config's key, for this sample.
+    type: string

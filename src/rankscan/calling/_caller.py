@@ -1,132 +1,113 @@
 """From findings to calls."""
 
 from bisect import bisect_left, insort
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from rankscan.calling._edges import Edge, EdgePlacer, junction_edges
+from rankscan.calling._describing import Describer, Span
+from rankscan.calling._edges import EdgePlacer, junction_edges
 from rankscan.calling._findings import Findings
-from rankscan.calling._genotypes import DepthMeter, Genotyper, genotype
+from rankscan.calling._last_check import unread_stretches
 from rankscan.calling._segments import Segmenter
-from rankscan.depth._profile import LEAST_CHANGE, Profile
+from rankscan.calling._stretches import EDGE_REACH, scales_of, within_stretches
+from rankscan.depth._coarse import coarse_size
+from rankscan.depth._profile import Profile
 from rankscan.formats._calls import Call, Filter
 from rankscan.reads._coverage import Coverage
+from rankscan.stats._arrays import Records
 
-_SHORT = 100  # bins; a shorter event is genotyped from cells, which follow its edges more closely
 _READS_TO_SHOW_UNCONFIRMED = 3  # chimeric fragments give junctions of one or two everywhere
-_LEAST_CHANGE_AT_JUNCTION = (
-    0.35  # copies; a wave leaves no junction, so the floor that guards against waves can be lower
-)
-_SHORTFALL, _SHORTFALL_IN_ERRORS = 0.25, 3.5  # of a change from one whole copy, before it counts as fractional
 
 
 def make_calls(profile: Profile, findings: Findings, coverage: Coverage, alpha: float) -> list[Call]:
     """Passing and filtered calls, in the order of the genome."""
-    caller = _Caller(profile, findings, coverage)
-    events = caller.segmenter.events(findings.windows)
-    borders = [0, *((one[-1] + other[0]) // 2 for one, other in pairwise(events)), len(profile.counts)]
-    calls = [
-        call for event, room in zip(events, pairwise(borders), strict=False) for call in caller.from_event(event, room)
+    describer, within = Describer(profile, coverage, findings.stretches), within_stretches(profile, findings.stretches)
+    placer = EdgePlacer(within, coverage, findings.junctions)
+    calls = [call for span in _short_events(within, findings, placer) if (call := describer.short(span))]
+    calls += _from_junctions(findings, placer, describer, calls, alpha)
+    long = [
+        call for span, stretch in _long_events(profile, findings, coverage) if (call := describer.long(span, stretch))
     ]
+    calls = [call for call in calls if not any(_are_one(call, other) for other in long)]  # a long event's own junction
+    order = {name: place for place, name in enumerate(profile.grid.names)}
+    calls += long + unread_stretches(profile)
+    return sorted(calls, key=lambda call: (order[call.contig], call.start, call.end))
+
+
+def _are_one(call: Call, other: Call) -> bool:
+    shared = min(call.end, other.end) - max(call.start, other.start)
+    return call.contig == other.contig and 2 * shared > max(call.end - call.start, other.end - other.start)
+
+
+def _contig_of(profile: Profile, position: int) -> int:
+    return int(profile.grid.contig_of(profile.bins[position]))
+
+
+def _long_events(profile: Profile, findings: Findings, coverage: Coverage) -> Iterator[tuple[Span, np.void]]:
+    stretches, reach = findings.stretches, EDGE_REACH * coarse_size(profile)
+    placer, segmenter = EdgePlacer(profile, coverage, findings.junctions), Segmenter(profile)
+    scales = np.append(scales_of(stretches, len(profile.counts)), 1)
+    for chain in _chains(profile, stretches):
+        for bounds in segmenter.cut_at_wide_gaps([int(chain[0]["start"]), *(int(one["end"]) for one in chain)]):
+            pieces = [next(one for one in chain if one["end"] > start) for start in bounds[:-1]]
+            ratios = [scales[bounds[0] - 1], *(one["ratio"] for one in pieces), scales[bounds[-1]]]
+            first, last = profile.run_of(bounds[0])
+            # Past a wide gap or a run's end, the neighbouring bin says nothing of what lies beside the event.
+            ratios[0] = ratios[0] if first < bounds[0] == chain[0]["start"] else 1
+            ratios[-1] = ratios[-1] if last > bounds[-1] == chain[-1]["end"] else 1
+            is_gain, contig = bool(chain[0]["ratio"] > 1), _contig_of(profile, bounds[0])
+            edges = placer.place(bounds, list(map(float, ratios)), (bounds[0] - reach, bounds[-1] + reach), is_gain)
+            for (left, right), piece in zip(pairwise(edges), pieces, strict=True):
+                yield Span(contig, left, right, is_gain, float(piece["p_value"])), piece
+
+
+def _chains(profile: Profile, stretches: Records) -> list[list[np.void]]:
+    """Stretches of one direction that lie side by side, and so share their edges."""
+    ending_at: dict[tuple[int, bool], list[np.void]] = {}
+    chains = []
+    for stretch in stretches:
+        start, is_gain = int(stretch["start"]), bool(stretch["ratio"] > 1)
+        chain = ending_at.pop((start, is_gain), []) if profile.run_of(start)[0] < start else []
+        if not chain:
+            chains.append(chain)
+        chain.append(stretch)
+        ending_at[int(stretch["end"]), is_gain] = chain
+    return chains
+
+
+def _short_events(profile: Profile, findings: Findings, placer: EdgePlacer) -> Iterator[Span]:
+    segmenter, windows = Segmenter(profile), findings.windows
+    events = segmenter.events(windows)
+    borders = [0, *((one[-1] + other[0]) // 2 for one, other in pairwise(events)), len(profile.counts)]
+    for bounds, room in zip(events, pairwise(borders), strict=False):
+        touched = slice(windows.ends.searchsorted(bounds[0], "right"), windows.starts.searchsorted(bounds[-1]))
+        if touched.start < touched.stop:
+            is_gain, p_value = segmenter.ratio(bounds[0], bounds[-1]) > 1, float(findings.p_values[touched].min())
+            edges = placer.place(bounds, [1.0, *map(segmenter.ratio, bounds[:-1], bounds[1:]), 1.0], room, is_gain)
+            yield from (Span(_contig_of(profile, bounds[0]), *pair, is_gain, p_value) for pair in pairwise(edges))
+
+
+def _from_junctions(
+    findings: Findings, placer: EdgePlacer, describer: Describer, calls: list[Call], alpha: float
+) -> Iterator[Call]:
+    """Those that no passing call has taken, the best supported first."""
     taken = sorted((call.contig, call.start, call.end) for call in calls if call.passes)
-    support = findings.junctions["splits"] + findings.junctions["pairs"]
-    p_values = findings.junction_p_values
+    support, p_values = findings.junctions["splits"] + findings.junctions["pairs"], findings.junction_p_values
     wanted = np.flatnonzero((p_values <= alpha) | ((p_values > alpha) & (support >= _READS_TO_SHOW_UNCONFIRMED)))
     for i in wanted[np.lexsort((-support[wanted], p_values[wanted] > alpha))]:
-        call = caller.from_junction(i, alpha)
-        if call is not None and not _overlaps(taken, call):
-            calls.append(call)
+        junction = findings.junctions[i]
+        contig, is_gain, (start, end) = int(junction["contig"]), bool(junction["is_gain"]), junction_edges(junction)
+        placer.refine_by_clips(contig, start, depth_falls=not is_gain)
+        placer.refine_by_clips(contig, end, depth_falls=is_gain)
+        call = describer.short(Span(contig, start, end, is_gain, float(p_values[i])))
+        if call and (call.passes or call.p_value <= alpha) and not _overlaps(taken, call):
+            yield call if call.p_value <= alpha else replace(call, filter=Filter.UNCONFIRMED)
             insort(taken, (call.contig, call.start, call.end))
-    order = {name: place for place, name in enumerate(profile.grid.names)}
-    return sorted(calls, key=lambda call: (order[call.contig], call.start, call.end))
 
 
 def _overlaps(taken: list[tuple[str, int, int]], call: Call) -> bool:
     before = bisect_left(taken, (call.contig, call.end, 0))
     return before > 0 and taken[before - 1][0] == call.contig and taken[before - 1][2] > call.start
-
-
-class _Caller:
-    def __init__(self, profile: Profile, findings: Findings, coverage: Coverage) -> None:
-        self._profile, self._findings, self._cells = profile, findings, coverage.grid
-        self.segmenter = Segmenter(profile)
-        self._placer = EdgePlacer(profile, coverage, self.segmenter, findings.junctions)
-        self._genotyper, self._mean_depth = Genotyper(profile), DepthMeter(coverage)
-        self._ambiguous = coverage.ambiguous
-
-    def from_event(self, bounds: list[int], room: tuple[int, int]) -> list[Call]:
-        windows = self._findings.windows
-        touched = slice(windows.ends.searchsorted(bounds[0], "right"), windows.starts.searchsorted(bounds[-1]))
-        if touched.start >= touched.stop:
-            return []
-        contig = int(self._profile.grid.contig_of(self._profile.bins[bounds[0]]))
-        ratios = [1.0, *map(self.segmenter.ratio, bounds[:-1], bounds[1:]), 1.0]
-        is_gain = self.segmenter.ratio(bounds[0], bounds[-1]) > 1
-        edges = self._placer.place(contig, bounds, room, is_gain)
-        for edge, (left, right) in zip(edges, pairwise(ratios), strict=True):
-            self._placer.refine_by_clips(contig, edge, depth_falls=left > right)
-        p_value = float(self._findings.p_values[touched].min())
-        calls = (self._describe(contig, left, right, is_gain, p_value) for left, right in pairwise(edges))
-        return [call for call in calls if call is not None]
-
-    def from_junction(self, index: int, alpha: float) -> Call | None:
-        junction, p_value = self._findings.junctions[index], float(self._findings.junction_p_values[index])
-        contig, is_gain = int(junction["contig"]), bool(junction["is_gain"])
-        start, end = junction_edges(junction)
-        self._placer.refine_by_clips(contig, start, depth_falls=not is_gain)
-        self._placer.refine_by_clips(contig, end, depth_falls=is_gain)
-        call = self._describe(contig, start, end, is_gain, p_value)
-        if call is None or p_value <= alpha:
-            return call
-        return replace(call, filter=Filter.UNCONFIRMED) if call.passes else None
-
-    def _describe(self, contig: int, left: Edge, right: Edge, is_gain: bool, p_value: float) -> Call | None:
-        profile, start, end = self._profile, left.position, right.position
-        judged = profile.judged_within(contig, start, end)
-        if start >= end or judged.start >= judged.stop:
-            return None
-        found = self._genotyper(*np.array([[contig], [start], [end]]))
-        normal = int(found["normal_copies"][0])
-        ambiguous = False
-        if judged.stop - judged.start < _SHORT:
-            starts, counts, expected = self._placer.cells_of(contig, judged)
-            inside = (starts + self._cells.width / 2 >= start) & (starts + self._cells.width / 2 <= end)
-            if inside.any():
-                count, unit = float(counts[inside].sum()), float(expected[inside].sum()) / normal
-                found = genotype(np.array([count]), np.array([unit]), found["normal_copies"], profile.dispersion)
-                if self._ambiguous is not None:
-                    low_mapq = self._ambiguous[self._cells.offsets[contig] + starts[inside] // self._cells.width].sum()
-                    ambiguous = low_mapq > max(count / 2, unit / 4)
-        copy_number, estimate, _, quality = found[0].tolist()
-        change = (estimate - normal) * (1 if is_gain else -1)
-        by_chance = np.sqrt(normal * profile.dispersion / profile.unit[judged].sum(dtype=np.float64))
-        one_copy_off = normal + (1 if is_gain else -1)  # waves move an estimate in proportion to its true value
-        error = np.hypot(by_chance, max(one_copy_off, 0.5) * 0.8 * (profile.facts.waves or 0))
-        crossing = min(edge.splits + edge.pairs for edge in (left, right))
-        reasons = {
-            Filter.SMALL_EFFECT: change < (_LEAST_CHANGE_AT_JUNCTION if crossing > 1 else LEAST_CHANGE - 0.05),
-            Filter.FRACTIONAL: 1 - change > max(_SHORTFALL, _SHORTFALL_IN_ERRORS * error),
-            Filter.AMBIGUOUS: ambiguous,
-            Filter.MASKED: 4 * (judged.stop - judged.start) * profile.grid.width < end - start,
-        }
-        length = int(profile.grid.lengths[contig])
-        return Call(
-            contig=profile.grid.names[contig],
-            start=start,
-            end=end,
-            kind="DUP" if is_gain else "DEL",
-            copy_number=max(copy_number, normal + 1) if is_gain else min(copy_number, normal - 1),
-            estimate=round(estimate, 2),
-            normal_copies=normal,
-            quality=quality,
-            p_value=p_value,
-            start_range=(max(min(left.low, start), 0), max(min(left.high, end), start)),
-            end_range=(min(max(right.low, start), end), min(max(right.high, end), length)),
-            mean_depth=self._mean_depth(contig, start, end),
-            splits=max(left.splits, right.splits),
-            pairs=max(left.pairs, right.pairs),
-            clips=left.clips + right.clips,
-            filter=next((reason for reason, holds in reasons.items() if holds), Filter.PASS),
-        )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rankscan.calling._junctions import EXACT_SLACK
-from rankscan.calling._segments import Segmenter, evidence_for
+from rankscan.calling._likelihood import evidence_for
 from rankscan.depth._profile import Profile
 from rankscan.formats._genome import place_key
 from rankscan.reads._coverage import Coverage
@@ -42,20 +42,33 @@ def junction_edges(junction: Any) -> list[Edge]:
     return [Edge(at, at - slack, at + slack, (at - slack, at + slack), splits, pairs) for at in places]
 
 
+def cells_of(profile: Profile, coverage: Coverage, contig: int, judged: slice) -> tuple[Ints, Numbers, Floats]:
+    """Start, count and expected count of each cell in some judged bins."""
+    grid, cells = profile.grid, coverage.grid
+    bin_starts = (profile.bins[judged] - grid.offsets[contig]) * grid.width
+    starts = bin_starts[:, None] + np.arange(0, grid.width, cells.width)
+    widths = np.clip(grid.lengths[contig] - starts, 0, cells.width)
+    expected = profile.expected[judged, None] * widths / widths.sum(axis=1, keepdims=True)
+    starts = starts[widths > 0]
+    return starts, coverage.counts[cells.offsets[contig] + starts // cells.width], expected[widths > 0]
+
+
 class EdgePlacer:
-    def __init__(self, profile: Profile, coverage: Coverage, segmenter: Segmenter, junctions: Records) -> None:
-        self._profile, self._segmenter, self._junctions = profile, segmenter, junctions
-        self._cells, self._cell_counts = coverage.grid, coverage.counts
+    def __init__(self, profile: Profile, coverage: Coverage, junctions: Records) -> None:
+        self._profile, self._junctions = profile, junctions
+        self._coverage, self._cells = coverage, coverage.grid
         self._fragment = coverage.fragment_length
         self._junction_keys = place_key(junctions["contig"], junctions["start"])
         self._clips, self._clip_counts = coverage.evidence.clips, coverage.evidence.clip_counts
         self._fewest_clips = max(3, _CLIPPED_SHARE * level_of(profile.unit) * profile.facts.depth_scale)
 
-    def place(self, contig: int, bounds: list[int], room: tuple[int, int], is_gain: bool) -> list[Edge]:
-        """An edge for each bound of an event. Depth may move them within ``room``, which keeps neighbours apart."""
-        segmenter = self._segmenter
-        first, last = np.clip(room, *segmenter.run_of(bounds[0])).tolist()
-        ratios = [1.0, *map(segmenter.ratio, bounds[:-1], bounds[1:]), 1.0]
+    def place(self, bounds: list[int], ratios: list[float], room: tuple[int, int], is_gain: bool) -> list[Edge]:
+        """An edge for each bound of an event, whose pieces and two flanks have these ratios.
+
+        Depth may move the edges within ``room``, which keeps neighbours apart.
+        """
+        contig = int(self._profile.grid.contig_of(self._profile.bins[bounds[0]]))
+        first, last = np.clip(room, *self._profile.run_of(bounds[0])).tolist()
         middles = [first, *((left + right) / 2 for left, right in pairwise(bounds)), last]
         edges = []
         for i, bound in enumerate(bounds):
@@ -68,20 +81,12 @@ class EdgePlacer:
             self._by_junction(contig, moved[left], moved[right], is_gain)
             if all(one.position < other.position for one, other in pairwise(moved)):
                 edges = moved
+        for edge, (before, after) in zip(edges, pairwise(ratios), strict=True):
+            self.refine_by_clips(contig, edge, depth_falls=before > after)
         return edges
 
-    def cells_of(self, contig: int, judged: slice) -> tuple[Ints, Numbers, Floats]:
-        """Start, count and expected count of each cell in some judged bins."""
-        grid, cells = self._profile.grid, self._cells
-        bin_starts = (self._profile.bins[judged] - grid.offsets[contig]) * grid.width
-        starts = bin_starts[:, None] + np.arange(0, grid.width, cells.width)
-        widths = np.clip(grid.lengths[contig] - starts, 0, cells.width)
-        expected = self._profile.expected[judged, None] * widths / widths.sum(axis=1, keepdims=True)
-        starts = starts[widths > 0]
-        return starts, self._cell_counts[cells.offsets[contig] + starts // cells.width], expected[widths > 0]
-
     def _by_depth(self, contig: int, judged: slice, left_ratio: float, right_ratio: float, is_start: bool) -> Edge:
-        starts, counts, expected = self.cells_of(contig, judged)
+        starts, counts, expected = cells_of(self._profile, self._coverage, contig, judged)
         ends = np.minimum(starts + self._cells.width, self._cells.lengths[contig])
         # A bound between two cells spans any masked gap between them.
         lows, highs = np.append(starts[0], ends), np.append(starts, ends[-1])

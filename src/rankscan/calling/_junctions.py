@@ -21,6 +21,8 @@ def find_junctions(coverage: Coverage) -> Records:
     merely_long = (links[:, IS_SPLIT] == 0) & (links[:, IS_GAIN] == 0)
     merely_long &= links[:, END] - links[:, START] + 2 * read < _DISCORDANT * longest
     links = links[~merely_long]
+    if library.mate_pair_span:  # every pair of such a library looks discordant
+        links = links[links[:, IS_SPLIT] == 1]
     if not len(links):
         return np.empty(0, JUNCTION)
     tolerance = longest - read if longest > read else _LONG_READ_TOLERANCE

@@ -1,9 +1,10 @@
-"""From significant windows to events: join them, split them by copy number, and move their edges, all in bins."""
+"""From significant windows to short events: join them, split them by copy number, and move their edges, all in bins."""
 
 from itertools import pairwise
 
 import numpy as np
 
+from rankscan.calling._likelihood import evidence_for, likeliest_bound, slope_bins
 from rankscan.depth._profile import Profile
 from rankscan.stats._arrays import Floats, Numbers
 from rankscan.stats._jit import kernel
@@ -14,15 +15,7 @@ from rankscan.stats._selection import Selection
 _TO_KEEP_APART = 7.0  # a thousand to one that the stretch between two events is normal
 _TO_SPLIT = 14.0  # a million to one, since every place in every event is tried
 _TO_STAND_ALONE = 4.0  # fifty to one, for part of an event that is already significant
-_LOWEST_RATIO = 0.03  # of the expected depth: misplaced reads leave some depth even at zero copies
-
-
-def evidence_for(counts: Numbers, expected: Floats, ratio: float, other: float, dispersion: float) -> Floats:
-    """Each bin's quasi-Poisson log likelihood ratio of one depth ratio against another, with outliers capped."""
-    ratio, other = max(ratio, _LOWEST_RATIO), max(other, _LOWEST_RATIO)
-    highest = max(ratio, other) * expected
-    capped = np.minimum(counts, highest + 4 * np.sqrt(highest * dispersion), dtype=np.float64)
-    return (capped * np.log(ratio / other) - expected * (ratio - other)) / dispersion
+_APART_COPIES, _APART_SHARE = 0.7, 0.18  # two levels must differ by both; in a few bins, depth strays by less
 
 
 class Segmenter:
@@ -31,27 +24,21 @@ class Segmenter:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._counts, self._expected = prefix_sums(profile.counts), prefix_sums(profile.expected)
-        # Depth changes over the length of a fragment, and that slope is no state of its own.
-        fragment = int(profile.facts.library.fragment_length) if profile.facts.library else 0
-        self._shortest_piece = 3 + 2 * fragment // profile.grid.width
+        self._shortest_piece = slope_bins(profile)
 
     def ratio(self, start: int, end: int) -> float:
         return (self._counts[end] - self._counts[start]) / (self._expected[end] - self._expected[start])
-
-    def run_of(self, position: int) -> tuple[int, int]:
-        after = int(self._profile.stops.searchsorted(position, "right"))
-        return int(self._profile.stops[after - 1]), int(self._profile.stops[after])
 
     def events(self, windows: Selection) -> list[list[int]]:
         events = [[start, end] for start, end in zip(windows.starts.tolist(), windows.ends.tolist(), strict=True)]
         for _ in range(2):  # moving the edges can bring two events together
             events = [event for start, end in self._join(events) for event in self._divide(start, end)]
             for i, event in enumerate(events):
-                first, last = self.run_of(event[0])
+                first, last = self._profile.run_of(event[0])
                 first = max(first, events[i - 1][-1]) if i else first
                 last = min(last, events[i + 1][0]) if i + 1 < len(events) else last
                 self._move_ends(event, first, last)
-        return [part for event in events for part in self._cut_at_wide_gaps(event)]
+        return [part for event in events for part in self.cut_at_wide_gaps(event)]
 
     def _evidence(self, start: int, end: int, ratio: float, other: float = 1.0) -> Floats:
         counts, expected = self._profile.counts[start:end], self._profile.expected[start:end]
@@ -61,7 +48,7 @@ class Segmenter:
         """Neighbours of one direction are one event unless what lies between them is clearly normal."""
         joined: list[tuple[int, int]] = []
         for start, *_, end in events:
-            if joined and self.run_of(start)[0] < joined[-1][1]:
+            if joined and self._profile.run_of(start)[0] < joined[-1][1]:
                 before, between = joined[-1]
                 left, right = self.ratio(before, between), self.ratio(start, end)
                 milder = min(left, right, key=lambda ratio: abs(ratio - 1))
@@ -117,10 +104,7 @@ class Segmenter:
         return sorted(bounds)
 
     def _best_bound(self, first: int, last: int, left_ratio: float, right_ratio: float) -> int:
-        totals = prefix_sums(self._evidence(first, last, left_ratio, right_ratio))
-        # An edge may be anywhere in a masked gap, so a gap draws it in proportion to its size.
-        around = self._profile.bins[np.clip(np.arange(first - 1, last + 1), 0, len(self._profile.bins) - 1)]
-        return first + int((totals + np.log(np.maximum(np.diff(around), 1))).argmax())
+        return likeliest_bound(self._profile, first, last, left_ratio, right_ratio)
 
     def _move_ends(self, event: list[int], first: int, last: int) -> None:
         reach = max(event[-1] - event[0], 20)
@@ -132,7 +116,7 @@ class Segmenter:
             bound for bound in event[1:-1] if min(bound - event[0], event[-1] - bound) >= self._shortest_piece
         ]
 
-    def _cut_at_wide_gaps(self, event: list[int]) -> list[list[int]]:
+    def cut_at_wide_gaps(self, event: list[int]) -> list[list[int]]:
         """A masked gap much longer than all that was seen of an event is no part of it."""
         start, end = event[0], event[-1]
         cuts = start + 1 + np.flatnonzero(np.diff(self._profile.bins[start:end]) > 2 * (end - start))
@@ -158,9 +142,9 @@ def _most_different(counts: Numbers, expected: Floats, copies: int, shortest: in
             start = min(step, n - length)
             inside, share = counts[start + length] - counts[start], expected[start + length] - expected[start]
             inner, outer = copies * inside / share, copies * (total - inside) / (total_expected - share)
-            if abs(inner - outer) < max(0.7, 0.22 * max(inner, outer)) or round(inner) == round(outer):
-                continue
-            if 100 * length < n and inner > 0.5:  # a blemish does not cut a long event in two
+            if abs(inner - outer) < max(_APART_COPIES, _APART_SHARE * max(inner, outer)) or round(inner) == round(
+                outer
+            ):
                 continue
             mean = copies * total / total_expected
             gain = inside * np.log(max(inner, 1e-9) / mean) + (total - inside) * np.log(max(outer, 1e-9) / mean)

@@ -1,6 +1,4 @@
-"""The slow baseline of depth, fitted without the stretches that look like CNVs so that none becomes its own."""
-
-from typing import NamedTuple
+"""The slow baseline of depth, for the search for events much shorter than its waves."""
 
 import numpy as np
 
@@ -13,34 +11,22 @@ _REACHES = (2048, 512, 128, 32, 10)  # blocks to each side, from the widest scal
 _HOLE = 2  # blocks to each side that a block's own baseline leaves out
 
 
-class Baseline(NamedTuple):
-    """Each array has a value for each judged bin."""
+def fit_baseline(profile: Profile, avoided: Flags) -> tuple[Floats, Flags]:
+    """A factor of each bin's expected count, and the bins that it was fitted on: those clear of short events.
 
-    factors: Floats  # of the expected count
-    trusted: Flags  # it was fitted on these
-    stepped: Flags  # a step sets these apart from the waves
-    block_size: int
-
-
-def fit_baseline(profile: Profile) -> Baseline:
+    The profile must expect its long events already, so that none of them becomes its own baseline.
+    """
     blocks = Blocks(profile)
-    level, states = blocks.states()
-    baseline = _smooth(blocks, blocks.expected, blocks.clear_of(states > 0), level)
-    # A long event keeps its mean, and the baseline follows the waves within it, which would else cut it to pieces.
-    scales = blocks.long_events(states, baseline)
-    expected, short = blocks.expected * scales, (states > 0) & (scales == 1)
-    if (scales != 1).any():
-        baseline = _smooth(blocks, expected, blocks.clear_of(short), level)
-    spikes = blocks.spikes(baseline * expected)
-    baseline = _smooth(blocks, expected, blocks.clear_of(short | spikes), level)
-    trusted = blocks.clear_of((states > 0) | spikes)
-    return Baseline(blocks.per_bin(baseline), blocks.per_bin(trusted), blocks.per_bin(states > 0), blocks.size)
+    events = blocks.holding(avoided)
+    baseline = _smooth(blocks, blocks.clear_of(events))
+    trusted = blocks.clear_of(events | blocks.spikes(baseline * blocks.expected))
+    return blocks.per_bin(_smooth(blocks, trusted)), blocks.per_bin(trusted)
 
 
-def _smooth(blocks: Blocks, expected: Floats, trusted: Flags, level: float) -> Floats:
+def _smooth(blocks: Blocks, trusted: Flags) -> Floats:
     """At each scale, follow the flanks as far as they really predict the block between them: with no waves, not."""
-    baseline = np.full(len(trusted), level, np.float32)
-    weights = expected * trusted
+    baseline = np.full(len(trusted), blocks.level_in(trusted) or 1, np.float32)
+    weights = blocks.expected * trusted
     own_weight, usual = blocks.around(weights, _HOLE, _HOLE), np.median(thinned(blocks.expected))
     counts = blocks.counts * trusted
     for reach in _REACHES:

@@ -9,18 +9,18 @@ from rankscan._errors import InputError
 from rankscan._settings import Settings
 from rankscan.depth import _masks
 from rankscan.depth._gc import correct_for_gc
-from rankscan.depth._ploidy import count_chromosomes, organelles
-from rankscan.depth._profile import Mask, Profile, ProfileFacts
+from rankscan.depth._ploidy import count_chromosomes
+from rankscan.depth._profile import ContigFacts, Mask, Profile, ProfileFacts, Role
+from rankscan.depth._roles import first_roles, relative_depths, skipped_contigs
+from rankscan.depth._sex_contigs import find_sex_contigs
 from rankscan.depth._survey import end_margin, survey
 from rankscan.formats._fasta import Reference
 from rankscan.formats._genome import Grid
-from rankscan.formats._summary import SkippedContigs
 from rankscan.reads._coverage import Coverage
-from rankscan.stats._arrays import Bytes, Flags, Ints, Numbers
+from rankscan.stats._arrays import Bytes, Ints, Numbers
 from rankscan.stats._robust import level_of
 
 FEWEST_BINS = 20  # judged; with fewer, no order of the ranks is rare enough to be significant
-_EXAMPLES = 5  # names kept of the contigs skipped for one reason
 
 
 def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Settings) -> Profile:
@@ -38,28 +38,29 @@ def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Set
     counts = np.nan_to_num(counts, copy=False)
     notices = (*seen.notices, *apply_exclusions(grid, mask, settings.exclude))
 
-    judged_bins = np.diff(np.append(0, np.cumsum(mask == 0, dtype=np.int32))[grid.offsets])
-    skipped = {"organelle": organelles(grid), "too short": np.diff(grid.offsets) < _masks.FEWEST_CONTIG_BINS}
-    mask[grid.per_bin(skipped["organelle"] | (judged_bins < _masks.FEWEST_CONTIG_BINS)) & (mask == 0)] = (
-        Mask.SKIPPED_CONTIG
-    )
-    karyotype = count_chromosomes(grid, counts, mask == 0, ploidy, seen.sliced)
+    depths = relative_depths(grid, counts, mask, are_sums=coverage.library is not None)
+    roles = first_roles(grid, counts, mask, depths)
+    mask[grid.per_bin(roles != Role.CHROMOSOME) & (mask == 0)] = Mask.SKIPPED_CONTIG
+    sex_contigs, assembly = find_sex_contigs(grid, 0 if coverage.library else coverage.grid.width, settings.par)
+    karyotype = count_chromosomes(grid, counts, mask, sex_contigs, seen.sliced, settings)
     mask[karyotype.copies == 0] = Mask.SKIPPED_CONTIG
-    absent = [contig for contig in karyotype.contigs if not karyotype.copies[grid.bins_of(contig)].any()]
-    skipped["no reads"] = np.diff(np.append(0, np.cumsum(counts > 0, dtype=np.int32))[grid.offsets]) == 0
-    skipped["absent sex chromosome"] = np.isin(np.arange(len(grid.names)), absent)
-    skipped["masked"] = judged_bins < _masks.FEWEST_CONTIG_BINS
+    absent = karyotype.contig_copies == 0
+    mask[grid.per_bin(absent)], roles[absent] = Mask.SKIPPED_CONTIG, Role.ABSENT_SEX_CHROMOSOME
 
     facts = ProfileFacts(
         library=coverage.library,
         ploidy=ploidy,
         sliced=seen.sliced,
-        notices=notices,
+        notices=(*notices, *karyotype.notices),
+        warnings=karyotype.warnings,
         sex=karyotype.sex,
-        skipped_contigs=_first_reasons(grid, skipped),
+        sex_is_stated=karyotype.is_stated,
+        assembly=assembly,
+        skipped_contigs=skipped_contigs(grid, roles),
         depth_scale=coverage.library.bases_per_fragment / grid.width if coverage.library else 1,
     )
     profile = flat_profile(coverage.source, grid, mask, counts, karyotype.copies, facts)
+    profile = replace(profile, contigs=ContigFacts(roles, karyotype.contig_copies, ploidy * depths))
     if reference is not None:
         profile = correct_for_gc(profile, reference, seen.matches, coverage.fragment_length)
     return profile
@@ -90,14 +91,3 @@ def flat_profile(source: Path, grid: Grid, mask: Bytes, counts: Numbers, copies:
     whole = bool((counts == counts.round()).all())
     facts = replace(facts, whole_counts=whole)
     return Profile(grid, mask, counts, shares * np.float32(level), copies, facts)
-
-
-def _first_reasons(grid: Grid, skipped: dict[str, Flags]) -> tuple[SkippedContigs, ...]:
-    """Count each skipped contig once, under the first reason that holds."""
-    reasons, left = [], np.ones(len(grid.names), bool)
-    for reason, flags in skipped.items():
-        if len(contigs := np.flatnonzero(flags & left)):
-            examples = tuple(grid.names[contig] for contig in contigs[:_EXAMPLES])
-            reasons.append(SkippedContigs(reason, len(contigs), examples))
-        left &= ~flags
-    return tuple(reasons)

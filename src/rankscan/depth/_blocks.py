@@ -4,12 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankscan.depth._profile import LEAST_CHANGE, Profile
-from rankscan.depth._waves import find_states
-from rankscan.stats._arrays import Bytes, Element, Flags, Floats, Numbers
+from rankscan.stats._arrays import Element, Flags, Floats, Numbers
 from rankscan.stats._robust import dispersion_of, level_of, low_quantile_sd, thinned
 from rankscan.stats._scan import prefix_sums
 
-_LONG = 64  # blocks; waves run within an event this long
 _SPIKE_HEIGHT = 3.5  # standard deviations; chance leaves out one block in 2,000
 _OUTLIER = 2.5  # times the expected count; one collapsed repeat must not carry its block
 
@@ -19,7 +17,7 @@ class Blocks:
 
     def __init__(self, profile: Profile) -> None:
         noise = dispersion_of(profile.counts, profile.expected) * level_of(profile.copies / profile.unit)
-        self.size = size = int(np.clip(np.ceil(8 * noise / LEAST_CHANGE**2), 4, 200))
+        size = int(np.clip(np.ceil(8 * noise / LEAST_CHANGE**2), 4, 200))
         per_run = -(-np.diff(profile.stops) // size)
         bounds = np.append(0, np.cumsum(per_run))
         self._before = (np.arange(bounds[-1]) - np.repeat(bounds[:-1], per_run)).astype(np.int32)  # blocks, in its run
@@ -31,6 +29,10 @@ class Blocks:
             np.minimum(profile.counts, _OUTLIER * profile.expected + 3 * profile.unit), self._starts
         )
         self.expected = np.add.reduceat(profile.expected, self._starts)
+
+    def holding(self, flags: Flags) -> Flags:
+        """The blocks with any of these bins."""
+        return np.logical_or.reduceat(flags, self._starts)
 
     def per_bin(self, values: NDArray[Element]) -> NDArray[Element]:
         return np.repeat(values, self._sizes)
@@ -65,28 +67,11 @@ class Blocks:
         for _ in range(2):
             long = np.abs(smooth / level - 1) * self._copies > 0.5
             clear = self.clear_of(long | self.spikes(level * self.expected))
-            level = self._level_in(clear) or level
+            level = self.level_in(clear) or level
         return level, clear
 
-    def states(self) -> tuple[float, Bytes]:
-        """The level again, with events told from waves by their steps; and each block's state, 0 if normal."""
-        level, clear = self.level()
-        for _ in range(2):
-            logs = np.log(self.counts / (level * self.expected) + 0.01)
-            states = find_states(logs, self.expected, self._copies, self._before == 0, clear)
-            clear = self.clear_of(states > 0)
-            level = self._level_in(clear) or level
-        return level, states
-
-    def _level_in(self, blocks: Flags) -> float:
+    def level_in(self, blocks: Flags) -> float:
         return float(self.counts[blocks].sum() / self.expected[blocks].sum())
 
     def _ratios(self, expected: Floats, before: int, after: int) -> Floats:
         return self.around(self.counts, before, after) / self.around(expected, before, after)
-
-    def long_events(self, states: Bytes, baseline: Floats) -> Floats:
-        """For the blocks of an event so long that waves run within it, its depth over the baseline; else 1."""
-        starts = np.flatnonzero(np.append(True, states[1:] != states[:-1]) | (self._before == 0))
-        sizes = np.diff(starts, append=len(states))
-        ratios = np.add.reduceat(self.counts, starts) / np.add.reduceat(baseline * self.expected, starts)
-        return np.repeat(np.where((states[starts] > 0) & (sizes >= _LONG) & (ratios > 0.25), ratios, 1), sizes)

@@ -16,6 +16,7 @@ FEWEST_CONTIG_BINS = 10  # in a shorter contig, the fading at its ends is all th
 _UNKNOWN_IN_A_GAP = 10  # letters in a cell of 50 bp; fewer are lone ambiguity codes, which reads align across
 _SLICED_SHARE = 0.3  # of the sequence, empty: no genome has lost as much, so the file was cut
 _LONGEST_LOSS_WITHOUT_FASTA = 1_000_000  # bp with no reads; a longer stretch is far more often a gap, as at centromeres
+_ENOUGH_TO_TELL = 60  # fragments; with as many expected, chance never leaves under a quarter
 _EMPTY_SHARE = 1 / 6  # of the usual count: a third of one copy in a diploid, and misplaced reads give less
 _STRAY_BINS, _STRAY_DISTANCE = 2, 5  # an island this short, and this far from others, is stray reads and no slice
 
@@ -67,7 +68,14 @@ def read_exclusions(grid: Grid, path: Path) -> tuple[Flags, list[str]]:
 
 def mostly_ambiguous(counts: Numbers, ambiguous: Ints, usual: float) -> Flags:
     """The few misplaced reads inside a deletion are ambiguous too, and must not hide it."""
-    return (2 * ambiguous > counts) & (ambiguous >= usual / 4)
+
+    def mostly(all_reads: Numbers, ambiguous_reads: Numbers, bins: int) -> Flags:
+        return (2 * ambiguous_reads > all_reads) & (ambiguous_reads >= bins * usual / 4)
+
+    # Chance leaves some bins of a repeat nearly empty. Those must go with the rest, or together they would be a loss.
+    size = min(int(_ENOUGH_TO_TELL / max(usual, 1)) | 1, len(counts) - 1 | 1)
+    around = (np.convolve(values, np.ones(size, np.float32), "same")[: len(counts)] for values in (counts, ambiguous))
+    return mostly(counts, ambiguous, 1) | (mostly(next(around), next(around), size) & (counts - ambiguous <= usual / 4))
 
 
 def never_covered(
@@ -100,10 +108,13 @@ def never_covered(
     if has_reference:
         # Depth fades beside a gap and at a contig's end, which is no loss unless it goes on for long.
         is_gap = ((unread < sizes) | terminal) & (unread < FEWEST_CONTIG_BINS)
-        is_gap |= terminal & (unread > (last - first) / 2)
+        may_be_gap = terminal & (unread > (last - first) / 2)
     else:
-        is_gap = terminal | (sizes * grid.width > _LONGEST_LOSS_WITHOUT_FASTA)
-    mask = cover(grid.size, starts[is_gap], ends[is_gap]) * np.uint8(Mask.GAP)
+        is_gap = 2 * unread < sizes
+        may_be_gap = terminal | (sizes * grid.width > _LONGEST_LOSS_WITHOUT_FASTA)
+        is_gap &= may_be_gap
+    mask = cover(grid.size, starts[may_be_gap], ends[may_be_gap]) * np.uint8(Mask.GAP if sliced else Mask.NO_READS)
+    mask[cover(grid.size, starts[is_gap], ends[is_gap])] = Mask.GAP
     fading = 1 - (-2 * margin // grid.width)
     mask[cover(grid.size, np.maximum(starts - fading, first)[is_cut], np.minimum(ends + fading, last)[is_cut])] = (
         Mask.UNCOVERED

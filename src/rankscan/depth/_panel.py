@@ -13,6 +13,7 @@ from rankscan.formats._genome import Grid, match_names, some_names
 from rankscan.formats._text import require_file
 from rankscan.stats._arrays import Flags, Floats, Ints, Numbers
 from rankscan.stats._robust import level_of, thinned
+from rankscan.stats._spectrum import Spread
 
 _KIND = "panel"
 
@@ -32,6 +33,7 @@ class Panel:
     factor: Floats  # depth of the normal copy number, over what a sample alone would expect
     wave: Floats  # a pattern that each sample shows with a strength of its own, mostly that of GC
     bad: Flags
+    spread: Spread | None = None
     path: Path = Path("the panel")  # to name in messages
 
     def save(self, path: Path) -> None:
@@ -43,7 +45,9 @@ class Panel:
         require_file(path)
         store = _store.Store(path, _KIND)
         known = store.facts(_Description)
-        return cls(known.grid, known.samples, known.gc_corrected, store["factor"], store["wave"], store["bad"], path)
+        return cls(
+            known.grid, known.samples, known.gc_corrected, store["factor"], store["wave"], store["bad"], None, path
+        )
 
     def correct(self, profile: Profile) -> Profile:
         matches = shared_contigs(profile.grid, self.grid)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from rankscan.stats._arrays import Bytes, Flags, Floats, Ints
 
 _KIND = "profile"
 LEAST_CHANGE = 0.6  # copies that a call needs; past the halfway mark, as real depth has bumps of up to half a copy
+CALLABLE_CHANGE = LEAST_CHANGE - 0.05  # within final edges, which are chosen for likelihood and not for height
 
 
 class Mask(IntEnum):
@@ -29,12 +30,57 @@ class Mask(IntEnum):
     SKIPPED_CONTIG = 6
     EXTREME_GC = 7
     PANEL = 8
+    LOW_IN_PANEL = 9
+    HIGH_IN_PANEL = 10
+    NO_READS = 11
+
+    @property
+    def words(self) -> str:
+        return _MASK_WORDS.get(self, self.name.lower().replace("_", " "))
+
+
+_MASK_WORDS = {
+    Mask.GAP: "gap or contig end",
+    Mask.AMBIGUOUS: "ambiguous mapping",
+    Mask.UNCOVERED: "not covered",
+    Mask.MISSING: "no value",
+    Mask.EXTREME_GC: "extreme GC",
+    Mask.PANEL: "unreliable in the panel",
+    Mask.LOW_IN_PANEL: "low in all of the panel",
+    Mask.HIGH_IN_PANEL: "high in all of the panel",
+    Mask.NO_READS: "no reads; perhaps a gap",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class ProfileFacts(Facts):
     whole_counts: bool = False
     depth_scale: float = 1.0  # from a bin's count to depth per base; 1 for a table
+
+
+class Role(IntEnum):
+    """What a contig is taken for. All but the first are skipped, and counted under the first of these that holds."""
+
+    CHROMOSOME = 0
+    ORGANELLE = 1
+    ORGANELLE_OR_PLASMID = 2
+    TOO_SHORT = 3
+    NO_READS = 4
+    ABSENT_SEX_CHROMOSOME = 5
+    ALTERNATE_OR_DECOY = 6
+    MASKED = 7
+
+    @property
+    def words(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+class ContigFacts(NamedTuple):
+    """A value for each contig."""
+
+    roles: Bytes
+    normal_copies: Bytes
+    raw_copies: Floats  # by its depth, before any mask or correction
 
 
 @dataclass(frozen=True)
@@ -54,6 +100,8 @@ class Profile:
     unit: Floats  # the count that one copy should give
     copies: Ints  # the normal copy number
     facts: ProfileFacts
+    contigs: ContigFacts | None = None
+    baseline: Floats | None = None  # the factor of ``unit`` that follows this sample's own waves
 
     @cached_property
     def bins(self) -> Ints:
@@ -63,6 +111,11 @@ class Profile:
     @cached_property
     def expected(self) -> Floats:
         return self.unit * self.copies
+
+    @cached_property
+    def flat_unit(self) -> Floats:
+        """What plots and tracks divide by, so that they show the data whatever the baseline has followed."""
+        return self.unit if self.baseline is None else self.unit / self.baseline
 
     @property
     def dispersion(self) -> float:
@@ -76,6 +129,10 @@ class Profile:
         resumed = np.flatnonzero(uncovered[:-1] & ~uncovered[1:])
         bounds = np.searchsorted(self.bins, np.append(self.grid.offsets, resumed).astype(np.int32))
         return np.union1d(bounds, np.flatnonzero(self.copies[1:] != self.copies[:-1]) + 1)
+
+    def run_of(self, position: int) -> tuple[int, int]:
+        after = int(self.stops.searchsorted(position, "right"))
+        return int(self.stops[after - 1]), int(self.stops[after])
 
     def judged_within(self, contig: int, start: int, end: int) -> slice:
         """The judged bins that touch a region."""
@@ -101,6 +158,14 @@ class Profile:
         """Multiply what is expected of each judged bin."""
         return self._with(unit=self.unit * factors)
 
+    def with_baseline(self, level: float, baseline: Floats) -> Self:
+        return self._with(unit=self.unit * np.float32(level) * baseline, baseline=baseline)
+
+    def with_stops(self, more: Ints) -> Self:
+        changed = self._with()
+        vars(changed)["stops"] = np.union1d(self.stops, more)
+        return changed
+
     def knowing(self, facts: ProfileFacts) -> Self:
         return self._with(facts=facts)
 
@@ -114,13 +179,17 @@ class Profile:
         whole = self.facts.whole_counts and self.counts.max() < 2**31
         counts = self.counts.astype(np.uint32) if whole else self.counts
         description = _Description(self.grid, len(counts), self.facts)
-        _store.save(path, _KIND, description, mask=self.mask, counts=counts, unit=self.unit, copies=self.copies)
+        baseline = None if self.baseline is None else self.baseline.astype(np.float16)
+        arrays = {"mask": self.mask, "counts": counts, "unit": self.unit, "copies": self.copies, "baseline": baseline}
+        _store.save(path, _KIND, description, **arrays, **(self.contigs._asdict() if self.contigs else {}))
 
     @classmethod
     def load(cls, path: Path) -> Self:
         store = _store.Store(path, _KIND)
         known, counts = store.facts(_Description), store["counts"].astype(np.float32, copy=False)
-        return cls(known.grid, store["mask"], counts, store["unit"], store["copies"], known.facts)
+        contigs = None if store.get("roles") is None else ContigFacts(*(store[name] for name in ContigFacts._fields))
+        arrays = (store["mask"], counts, store["unit"], store["copies"])
+        return cls(known.grid, *arrays, known.facts, contigs, store.get("baseline"))
 
     @staticmethod
     def load_grid(path: Path) -> Grid:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rankscan._errors import InputError
+from rankscan.depth._masks import FEWEST_CONTIG_BINS
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Floats, Numbers
 from rankscan.stats._robust import dispersion_of, level_of
@@ -26,7 +27,10 @@ def choose_width(coverage: Coverage, counts: Numbers) -> tuple[int, float]:
             continue
         width = factor * cells.width
         binned = cells.add_up(counts, width)
-        filled = binned[binned > 0].astype(np.float32)
+        # Contigs too short to be judged get no say, however many they are.
+        judged = cells.lengths > (FEWEST_CONTIG_BINS - 1) * width
+        filled = binned[(binned > 0) & cells.with_width(width).per_bin(judged)]
+        filled = (filled if len(filled) else binned[binned > 0]).astype(np.float32)
         if coverage.library:  # stray reads outside a slice fill many bins, so sparse bins get less say
             filled = filled[np.arange(len(filled)) % _ENOUGH_FRAGMENTS < filled]
         usual = level_of(filled)

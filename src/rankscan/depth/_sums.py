@@ -24,7 +24,7 @@ def bin_sums(coverage: Coverage, settings: Settings) -> Profile:
     values = coverage.extended.sums if coverage.extended else coverage.counts
     counts = rebin(coverage.source, values, cells, grid).astype(np.float32)
     seen = survey(coverage, None)
-    starts, ends = runs(seen.mask == Mask.GAP, seen.grid.offsets)
+    starts, ends = runs(np.isin(seen.mask, (Mask.GAP, Mask.NO_READS)), seen.grid.offsets)
     long = (ends - starts >= _SHORTEST_UNREAD) & bool(coverage.library)
     unread = (seen.mask == Mask.UNCOVERED) | cover(seen.grid.size, starts[long], ends[long])
     mask = seen.grid.look_up(unread, grid) * np.uint8(Mask.UNCOVERED)

@@ -55,4 +55,5 @@ def survey(coverage: Coverage, reference: Reference | None) -> Survey:
 
 def end_margin(coverage: Coverage) -> int:
     """How far from a gap or an end the midpoints of fragments grow scarce."""
-    return round(_FADING_SHARE * coverage.library.longest_fragment) if coverage.library else 0
+    library = coverage.library
+    return round(max(_FADING_SHARE * library.longest_fragment, library.mate_pair_span)) if library else 0

@@ -20,6 +20,8 @@ class Filter(StrEnum):
     AMBIGUOUS = "Ambiguous"
     MASKED = "Masked"
     UNCONFIRMED = "Unconfirmed"
+    NO_READS = "NoReads"
+    ALTERNATE = "Alternate"
 
 
 FILTER_MEANINGS = {
@@ -29,7 +31,10 @@ FILTER_MEANINGS = {
     Filter.AMBIGUOUS: "Most of its fragments have a low mapping quality",
     Filter.MASKED: "Less than a quarter of it could be judged",
     Filter.UNCONFIRMED: "Reads cross a junction and depth agrees, but not significantly",
+    Filter.NO_READS: "It has no reads, but may be a gap in the assembly and not a loss",
+    Filter.ALTERNATE: "It is a loss on an alternate or decoy contig, whose reads mostly align elsewhere",
 }
+MOSAIC_HEADINGS = ("chrom", "start", "end", "type", "estimate", "fraction", "p_value")
 CALL_HEADINGS = (
     *("chrom", "start", "end", "type", "copy_number", "estimate", "quality", "p_value"),
     *("start_low", "start_high", "end_low", "end_high", "evidence", "genes"),
@@ -57,10 +62,20 @@ class Call:
     clips: int = 0
     filter: Filter = Filter.PASS
     genes: tuple[str, ...] = ()
+    is_mosaic: bool = False  # a Fractional call that is long, and beyond how far depth strays
 
     @property
     def passes(self) -> bool:
         return self.filter == Filter.PASS
+
+    @property
+    def is_shown(self) -> bool:
+        return self.passes or self.is_mosaic
+
+    @property
+    def fraction(self) -> float:
+        """The share of cells that have changed, if each has by one copy."""
+        return abs(self.estimate - self.normal_copies)
 
     @property
     def evidence(self) -> str:
@@ -86,12 +101,17 @@ def call_row(call: Call) -> tuple[object, ...]:
 
 
 def write_calls_bed(path: Path, calls: Iterable[Call]) -> None:
-    _write_bed(path, CALL_HEADINGS, (call_row(call) for call in calls if call.passes))
+    write_bed(path, CALL_HEADINGS, (call_row(call) for call in calls if call.passes))
+
+
+def mosaic_row(call: Call) -> tuple[object, ...]:
+    measures = (f"{call.estimate:.2f}", f"{call.fraction:.2f}", f"{call.p_value:.3g}")
+    return (call.contig, call.start, call.end, call.kind, *measures)
 
 
 def write_rsi_bed(path: Path, segments: Iterable[RsiSegment]) -> None:
     rows = ((*segment[:4], f"{segment.mean_depth:.2f}", f"{segment.statistic:.2f}") for segment in segments)
-    _write_bed(path, ("chrom", "start", "end", "type", "mean_depth", "statistic"), rows)
+    write_bed(path, ("chrom", "start", "end", "type", "mean_depth", "statistic"), rows)
 
 
 def read_rsi_bed(path: Path) -> list[RsiSegment]:
@@ -99,5 +119,9 @@ def read_rsi_bed(path: Path) -> list[RsiSegment]:
     return [RsiSegment(row[0], int(row[1]), int(row[2]), row[3], float(row[4]), float(row[5])) for row in rows]
 
 
-def _write_bed(path: Path, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    write_text(path, "#" + "".join("\t".join(map(str, row)) + "\n" for row in (headings, *rows)))
+def write_bed(path: Path, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    write_rows(path, [(f"#{headings[0]}", *headings[1:]), *rows])
+
+
+def write_rows(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    write_text(path, "".join("\t".join(map(str, row)) + "\n" for row in rows))

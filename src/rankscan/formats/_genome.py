@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankscan._errors import InputError
-from rankscan.stats._arrays import Element, Floats, Ints
+from rankscan.stats._arrays import Element, Flags, Floats, Ints, Numbers
+from rankscan.stats._scan import prefix_sums
 
 LONGEST_CONTIG = 2**31 - 1
 MOST_CONTIGS = 5_000_000
@@ -57,6 +58,15 @@ class Grid:
         contig = self.contig_of(first)
         end = np.minimum((last + 1 - self.offsets[contig]) * self.width, self.lengths[contig])
         return contig, (first - self.offsets[contig]) * self.width, end
+
+    def place(self, first: int, last: int) -> str:
+        """The same stretch as people write it."""
+        contig, start, end = self.locate(first, last)
+        return f"{self.names[contig]}:{start + 1:,}-{end:,}"
+
+    def per_contig(self, per_bin: Numbers | Flags) -> Floats:
+        """Sums."""
+        return np.diff(prefix_sums(per_bin)[self.offsets])
 
     def per_bin(self, per_contig: NDArray[Element]) -> NDArray[Element]:
         return np.repeat(per_contig, np.diff(self.offsets))

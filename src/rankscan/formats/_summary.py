@@ -12,6 +12,8 @@ class LibraryStats:
     bases_per_fragment: float
     fragment_length: float
     longest_fragment: float
+    mate_pair_span: float = 0  # nearly the longest, if many pairs are too long or odd to be counted at their middles
+    distinct_per_base: float | None = None  # fragments that duplicate marking can leave; None if it has not been done
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,23 @@ class SmallestEvents:
     total_loss: int | None
 
 
+@dataclass(frozen=True)
+class MosaicLimit:
+    """The smallest share of cells in which a change of this length is found nine times in ten; None if none is."""
+
+    fraction: float | None
+    length: int
+
+
+@dataclass(frozen=True)
+class ContigCopies:
+    name: str
+    length: int
+    normal_copies: int
+    estimate: float
+    note: str  # gain, loss, mosaic gain or mosaic loss if all of it has changed; why it was skipped; or nothing
+
+
 @dataclass(frozen=True, kw_only=True)
 class Facts:
     """What the steps learn of a sample, each adding its own."""
@@ -51,7 +70,10 @@ class Facts:
     ploidy: int
     sliced: bool = False
     notices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     sex: str = ""
+    sex_is_stated: bool = False
+    assembly: str | None = None
     skipped_contigs: tuple[SkippedContigs, ...] = ()
     gc_curve: GcCurve | None = None
     gc_bias: float | None = None
@@ -61,6 +83,7 @@ class Facts:
     noise: float = 0.0
     waves: float | None = None
     smallest_event: SmallestEvents | None = None
+    smallest_mosaic: MosaicLimit | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +103,8 @@ class Summary(Facts):
     gains: int
     filtered: int
     called_bases: int
-    warnings: tuple[str, ...] = ()
+    mosaics: int = 0
+    karyotype: tuple[ContigCopies, ...] = ()  # the longest contigs, and those that have changed
 
     @property
     def smallest_loss(self) -> int | None:

@@ -1,4 +1,8 @@
-"""Numbers as people read them."""
+"""Numbers and names as people read them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
 
 
 def bases(count: float) -> str:
@@ -19,3 +23,12 @@ def depth(value: float, unit: str) -> str:
 
 def counted(number: int, one: str, many: str = "") -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """Without the start that most of them share: chr, scaffold_ and the like."""
+    stems = Counter(
+        found[0] for name in names if (found := re.match(r"(?i)chr(omosome)?_?|.*[_-](?=.)|\D+(?=\d)", name))
+    )
+    stem = next((stem for stem, count in stems.most_common(1) if count > 1), "")
+    return [name.removeprefix(stem) or name for name in names]

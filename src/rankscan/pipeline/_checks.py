@@ -9,6 +9,7 @@ from rankscan._errors import InputError, describe_os_error
 from rankscan._settings import Settings, SheetRow
 from rankscan.depth._masks import read_exclusions
 from rankscan.depth._panel import Panel
+from rankscan.depth._sex_contigs import find_sex_contigs
 from rankscan.formats._depth_table import check_start
 from rankscan.formats._fasta import Reference, load_reference
 from rankscan.formats._gene_index import last_genes, match_contigs
@@ -47,9 +48,9 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
     if settings.reference:
         with _noting(checked.fatal):
             reference = load_reference(settings.reference)
-    if settings.exclude:
+    for regions in filter(None, (settings.exclude, settings.par)):
         with _noting(checked.fatal):
-            list(read_intervals(settings.exclude))
+            list(read_intervals(regions))
     last = []
     if settings.genes:
         with _noting(checked.fatal):
@@ -70,6 +71,10 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
         for grid in grids.values():
             with _noting(checked.fatal):
                 read_exclusions(grid, settings.exclude)
+    if settings.par:
+        for grid in grids.values():
+            with _noting(checked.fatal):
+                find_sex_contigs(grid, 0, settings.par)
     if settings.genes and last:
         for grid in grids.values():
             with _noting(checked.fatal):

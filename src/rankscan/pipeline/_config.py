@@ -12,14 +12,14 @@ import jsonschema
 import yaml
 
 from rankscan._errors import InputError, OptionError
-from rankscan._settings import Settings, SheetRow, is_panel_mode
+from rankscan._settings import Settings, SheetRow, is_panel_mode, sex_chromosomes
 from rankscan._workflow import workflow_folder
 from rankscan.formats._json import from_json, to_json
 from rankscan.formats._sample_sheet import read_sample_sheet
 from rankscan.formats._text import read_lines, require_readable
 from rankscan.presets import preset_names
 
-PATH_KEYS = ("samples", "reference", "exclude", "genes", "panel")
+PATH_KEYS = ("samples", "reference", "exclude", "genes", "par", "panel")
 
 
 @cache
@@ -74,6 +74,8 @@ def _problems(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield key, f"it is not a number. {known[key]['description']}"
         elif error := next(jsonschema.Draft202012Validator(known[key]).iter_errors(value), None):
             yield key, f"{error.message[:200]}. {known[key]['description']}"
+        elif key == "sex" and value is not None and sex_chromosomes(value) is None:
+            yield key, f"{value[:40]!r} is not understood. {known[key]['description']}"
         elif key == "preset" and value not in preset_names():
             yield key, f"{value[:40]!r} is not one of {', '.join(preset_names())}."
 
@@ -121,6 +123,6 @@ def _as_meant(key: str, value: Any) -> Any:
         return int(value) if isinstance(value, float) and value.is_integer() else value
     if key == "preset" or (key == "panel" and is_panel_mode(value.lower())):
         return value.strip().lower()
-    if key not in (*PATH_KEYS, "out") and re.fullmatch(r"0,\d+|\d*\.?\d+([eE][+-]?\d+)?", value.strip()):
+    if key not in (*PATH_KEYS, "out", "sex") and re.fullmatch(r"0,\d+|\d*\.?\d+([eE][+-]?\d+)?", value.strip()):
         return _as_meant(key, float(value.replace(",", ".")))
     return value

@@ -97,11 +97,11 @@ def _rsi(job: Job) -> None:
 
 def _tables(job: Job) -> None:
     files, result = job.files, Result.load(job.files.calls)
-    grid = Profile.load_grid(files.profile)
-    write_sample_vcf(files.result("cnv.vcf.gz"), result.summary.sample, grid, result.calls, job.reference())
+    profile = Profile.load(files.profile)
+    write_sample_vcf(files.result("cnv.vcf.gz"), result.summary.sample, profile.grid, result.calls, job.reference())
     write_calls_bed(files.result("cnv.bed"), result.calls)
     for table in preset_named(job.settings.preset).tables:
-        table.write(files.result(table.ending), result)
+        table.write(files.result(table.ending), result, profile)
 
 
 def _views(job: Job) -> None:

@@ -17,7 +17,7 @@ from rankscan.presets import preset_named
 from rankscan.reads._coverage import cell_for
 
 SMALLEST_AUTOMATIC_PANEL = 10
-_FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes")
+_FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes", "par")
 _measure = cache(_resources.measure_input)
 
 
@@ -90,6 +90,8 @@ class Plan:
         if folder is not None and key in ("name", "path", "column"):
             value = vars(self.samples[folder])[key]
             return value and str(value)
+        if key == "sex" and folder is not None:
+            return self.samples[folder].sex or self.settings.sex
         if key == "cram_reference":
             return self._config["reference"] if folder and self._is_cram(folder) else None
         if key == "cell":

@@ -17,6 +17,7 @@ class Sample:
     name: str
     path: Path
     column: str | None = None
+    sex: str | None = None
 
     @property
     def folder(self) -> str:
@@ -24,7 +25,7 @@ class Sample:
 
     @property
     def row(self) -> SheetRow:
-        return SheetRow(str(self.path), self.name, self.column)
+        return SheetRow(str(self.path), self.name, self.column, self.sex)
 
 
 def name_samples(row: SheetRow) -> list[Sample]:
@@ -33,10 +34,10 @@ def name_samples(row: SheetRow) -> list[Sample]:
     if name is None and column is None:
         kind = kind_of(path)
         if kind == "table" and (columns := sample_columns(path)):
-            return [Sample(column, path, column) for column in columns]
+            return [Sample(column, path, column, row.sex) for column in columns]
         name = None if kind == "table" else read_header(path, kind).sample(path)
     name = name or column or path.name.lstrip(".").split(".")[0] or "sample"
-    return [Sample(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", "_", name).strip() or "sample", path, column)]
+    return [Sample(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", "_", name).strip() or "sample", path, column, row.sex)]
 
 
 def _absolute(path: Path) -> Path:

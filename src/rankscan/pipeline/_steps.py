@@ -42,9 +42,11 @@ def rank_scan(work: Work) -> None:
 def merge_calls(work: Work) -> None:
     profile, coverage, settings = work.profile.get(), work.coverage.get(), work.settings
     calls = work.preset.call(profile, work.findings.get(), coverage, settings)
+    facts = replace(profile.facts, warnings=(*profile.facts.warnings, *work.preset.last_check(profile, calls)))
     if settings.genes and work.shared.gene_index:
         calls, notices = name_genes(calls, profile.grid, work.shared.gene_index, settings.genes)
-        profile = profile.knowing(replace(profile.facts, notices=(*profile.facts.notices, *notices)))
+        facts = replace(facts, notices=(*facts.notices, *notices))
+    profile = profile.knowing(facts)
     work.result.put(Result(summarise(work.sample.name, coverage.source, profile, calls), tuple(calls)))
 
 

@@ -1,10 +1,14 @@
 """Whole genomes: the rank scan, prepared so that its level holds on real depth."""
 
+from collections.abc import Iterable, Sequence
+
 from rankscan._settings import Settings
 from rankscan.calling._calibration import multiscale_null
 from rankscan.calling._caller import make_calls
 from rankscan.calling._findings import Findings
+from rankscan.calling._last_check import unmentioned
 from rankscan.calling._scanning import scan_profile
+from rankscan.calling._tables import write_contigs, write_masks, write_mosaics
 from rankscan.depth._binning import bin_fragments
 from rankscan.depth._panel import Panel
 from rankscan.depth._profile import Profile
@@ -12,7 +16,7 @@ from rankscan.formats._calls import Call
 from rankscan.formats._fasta import Reference
 from rankscan.formats._summary import Summary
 from rankscan.formats._words import bases
-from rankscan.presets._preset import RANK_SCAN_PAPER, Preset, Words, binning_sentence
+from rankscan.presets._preset import RANK_SCAN_PAPER, Preset, Table, Words, binning_sentence
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Floats, Records
 from rankscan.stats._scan import SIGNS
@@ -29,6 +33,7 @@ class _Default(Preset):
         no_gc="needs a reference FASTA",
         no_sex="no sex chromosome to count",
     )
+    tables = (Table("contigs.tsv", write_contigs), Table("mosaic.bed", write_mosaics), Table("masked.bed", write_masks))
     uses_panel = refines_edges = shares_calibrations = True
     rsi_sign = SIGNS["two-sided"]
 
@@ -41,12 +46,13 @@ class _Default(Preset):
     def scan(
         self, profile: Profile, null: Floats, junctions: Records, panel: Panel | None, settings: Settings
     ) -> tuple[Profile, Findings]:
-        calibrated_bins = len(profile.counts)
-        profile = panel.correct(profile) if panel else profile
-        return scan_profile(profile, null, calibrated_bins, junctions, settings.alpha, settings.seed)
+        return scan_profile(profile, null, junctions, panel, settings)
 
     def call(self, profile: Profile, findings: Findings, coverage: Coverage, settings: Settings) -> list[Call]:
         return make_calls(profile, findings, coverage, settings.alpha)
+
+    def last_check(self, profile: Profile, calls: Sequence[Call]) -> Iterable[str]:
+        return unmentioned(profile, calls)
 
     def method(self, summary: Summary, level: str) -> list[str]:
         terms = ["ploidy", *["GC content"] * (summary.gc_bias is not None)]
@@ -55,8 +61,11 @@ class _Default(Preset):
         return [
             binning_sentence(summary, "Each fragment was counted once, at its midpoint,"),
             f"Bins that could not be judged were masked, leaving {bases(summary.judged_bases)}.",
-            f"Expected depth was modelled from {', '.join(terms)} and a slow baseline.",
-            "Residuals were ranked among bins of like expected depth, and their normal scores were scanned for losses "
+            f"Expected depth was modelled from {', '.join(terms)}.",
+            "Long events were found by their steps, in a scan that allows for the sample's waves, and a slow baseline "
+            "was fitted between those steps.",
+            "Residuals were ranked among bins of like expected depth, and their normal scores were scanned for short "
+            "losses "
             f"and gains with length-dependent critical values (Walther and Perry 2022), at {level}.",
             f"Edges were placed by maximum likelihood{junctions if summary.library else ''}.",
         ]

@@ -1,7 +1,7 @@
 """All that differs between one kind of run and another."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class Table(NamedTuple):
     """A result file, ``<sample>.<ending>``."""
 
     ending: str
-    write: Callable[[Path, Result], None]
+    write: Callable[[Path, Result, Profile], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +73,10 @@ class Preset(ABC):
 
     @abstractmethod
     def call(self, profile: Profile, findings: Findings, coverage: Coverage, settings: Settings) -> list[Call]: ...
+
+    def last_check(self, profile: Profile, calls: Sequence[Call]) -> Iterable[str]:
+        """Warnings of what the calls leave unexplained."""
+        return ()
 
     @abstractmethod
     def method(self, summary: Summary, level: str) -> list[str]:

@@ -8,13 +8,13 @@ from markupsafe import Markup
 
 from rankscan._settings import Settings
 from rankscan.depth._profile import Mask
+from rankscan.formats._words import short_names
 from rankscan.presets import preset_named
 from rankscan.report import _methods, _verdict
 from rankscan.report._comparison import Segments, shares_covered
 from rankscan.report._page_data import MOST_CALLS, MOST_RSI_SEGMENTS, page_data
 from rankscan.report._result import SampleResult
 from rankscan.report._templates import render
-from rankscan.report._windows import mask_name
 
 
 class _MethodFacts(NamedTuple):
@@ -33,9 +33,11 @@ def article(result: SampleResult, folder: str, settings: Settings) -> Markup:
         summary=summary,
         findings=_verdict.findings(summary),
         measures=_verdict.measures(summary, preset.words),
+        karyotype=zip(short_names([contig.name for contig in summary.karyotype]), summary.karyotype, strict=True),
+        aneuploidy=_verdict.aneuploidy(summary),
         notes=[*summary.notices, *preset.words.notes, *_limits(result)],
         compared=[_method_facts(result, result.passing, result.rsi), _method_facts(result, result.rsi, result.passing)],
-        masked=[(mask_name(Mask[masked.reason.upper()]), masked.bases) for masked in summary.masked_bases],
+        masked=[(Mask[masked.reason.upper()].words, masked.bases) for masked in summary.masked_bases],
         methods=_methods.paragraph(summary, settings),
         references=preset.words.references,
         parameters=_methods.parameters(summary, settings),

@@ -31,8 +31,9 @@ def _describe(summary: Summary) -> list[str]:
         facts.append(summary.sex)
     if smallest := summary.smallest_loss:
         facts.append(f"finds one-copy losses from {bases(smallest)}")
+    found = [calls] * bool(summary.called_bases) + [counted(summary.mosaics, "mosaic")] * bool(summary.mosaics)
     return [
-        f"{summary.sample}: {calls if summary.called_bases else 'no calls'}",
+        f"{summary.sample}: {'; '.join(found) or 'no calls'}",
         f"  {'; '.join(facts)}",
         *(f"  warning: {warning}" for warning in summary.warnings),
     ]

@@ -8,10 +8,11 @@ import numpy as np
 from rankscan.depth._profile import Mask
 from rankscan.formats._calls import FILTER_MEANINGS, Call
 from rankscan.formats._json import to_json
+from rankscan.formats._words import short_names
 from rankscan.presets._preset import Preset
 from rankscan.report._comparison import depth_histograms, shares_covered
 from rankscan.report._result import SampleResult
-from rankscan.report._windows import Region, Windows, mask_name, measure_genome, measure_region, with_flanks
+from rankscan.report._windows import Region, Windows, measure_genome, measure_region, with_flanks
 
 MOST_CALLS = 20_000
 MOST_RSI_SEGMENTS = 50_000
@@ -24,9 +25,9 @@ _NO_VALUE = 0xFFFF
 
 
 def support(call: Call) -> str:
-    """A reading aid, from the best kind to the worst: junction, strong, weak, filtered."""
+    """A reading aid, from the best kind to the worst: junction, strong, weak, mosaic, filtered."""
     if not call.passes:
-        return "filtered"
+        return "mosaic" if call.is_mosaic else "filtered"
     if call.splits + call.pairs >= 2:
         return "junction"
     return "strong" if call.p_value <= _STRONG_P and call.copy_number != call.normal_copies else "weak"
@@ -34,7 +35,9 @@ def support(call: Call) -> str:
 
 def page_data(result: SampleResult, preset: Preset) -> object:
     """Ready for JSON."""
-    by_strength = sorted(range(len(result.calls)), key=lambda i: (not result.calls[i].passes, result.calls[i].p_value))
+    by_strength = sorted(
+        range(len(result.calls)), key=lambda i: (not result.calls[i].is_shown, result.calls[i].p_value)
+    )
     calls = [result.calls[i] for i in sorted(by_strength[:MOST_CALLS])]
     rsi = sorted(result.rsi, key=lambda segment: -abs(segment.statistic))[:MOST_RSI_SEGMENTS]
     genome, left_out = measure_genome(result.profile, _GENOME_WINDOWS)
@@ -49,13 +52,14 @@ def page_data(result: SampleResult, preset: Preset) -> object:
         "refinesEdges": preset.refines_edges,
         "hasReads": bool(result.summary.library),
         "contigs": {number: result.profile.grid.names[number] for number in sorted(used)},
+        "labels": short_names([result.profile.grid.names[windows.region.contig] for windows in genome]),
         "genome": [_pack(windows) for windows in genome],
         "leftOut": left_out,
         "calls": [_call(result, call, share, most) for call, share in zip(calls, shares, strict=True)],
         "rsi": [(numbers[segment.contig], segment.start, segment.end, segment.kind) for segment in rsi],
         "histograms": {"edges": edges.round(4).tolist(), "counts": [heights.tolist() for heights in counts]},
         "gc": to_json(result.summary.gc_curve),
-        "masks": {reason.value: mask_name(reason) for reason in Mask},
+        "masks": {reason.value: reason.words for reason in Mask},
         "filters": FILTER_MEANINGS,
     }
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from rankscan.formats._calls import Call, RsiSegment
 from rankscan.formats._layout import SampleFiles
-from rankscan.formats._words import bases, counted
+from rankscan.formats._words import bases, counted, short_names
 from rankscan.report._figure import COLOURS, MASKED, POINTS, RANK_SCAN, RSI, drawing
 from rankscan.report._region import parse_region
 from rankscan.report._result import SampleResult
@@ -21,10 +21,10 @@ from rankscan.report._windows import Region, Windows, measure_genome, measure_re
 _REGION_WINDOWS, _GENOME_WINDOWS = 800, 6000
 _WIDTH, _PANEL_HEIGHT, _MARGINS = 10, 2.5, 0.6  # inches
 _FEW_CALLS = 8  # with more in view, edges and labels would hide the depth
-_FEW_CONTIGS = 12  # more go without their "chr"
+_FEW_CONTIGS = 12  # more go by their short names
 _MOST_GENES = 3
 _LABEL_WIDTH = 0.12  # of the panel; labels closer than this are staggered
-_LETTERS_ACROSS = 130
+_LETTERS_ACROSS, _LONGEST_LABEL = 130, 16
 Segment = TypeVar("Segment", Call, RsiSegment)
 
 
@@ -53,7 +53,7 @@ def _draw_sample(axes: Axes, result: SampleResult, typed: str | None) -> None:
         regions = [parse_region(typed, profile.grid)]
         pieces = [measure_region(profile, regions[0], _REGION_WINDOWS)]
     ends = regions[0].start + np.cumsum([region.end - region.start for region in regions])
-    calls = [_overlapping(result, result.passing, region) for region in regions]
+    calls = [_overlapping(result, result.shown, region) for region in regions]
     few = len(regions) == 1 and len(calls[0]) <= _FEW_CALLS
     top = 2.0 * result.summary.ploidy + 2
     if few:
@@ -112,7 +112,8 @@ def _draw_evidence(axes: Axes, result: SampleResult, calls: list[Call], region: 
             axes.vlines(edge, 0, top, colors=colour, linewidth=0.8, linestyles="dashed")
         genes = ", ".join(call.genes[:_MOST_GENES]) + ", ..." * (len(call.genes) > _MOST_GENES)
         reads = f"{call.splits} split, {counted(call.pairs, 'pair')}" if call.splits or call.pairs else ""
-        label = "\n".join(filter(None, [f"{call.kind}, {counted(call.copy_number, 'copy', 'copies')}", reads, genes]))
+        copies = f"{call.fraction:.0%} of cells" if call.is_mosaic else counted(call.copy_number, "copy", "copies")
+        label = "\n".join(filter(None, [f"{call.kind}, {copies}", reads, genes]))
         middle = (max(call.start, region.start) + min(call.end, region.end)) / 2
         previous, lowered = middle, not lowered and middle - previous < _LABEL_WIDTH * (region.end - region.start)
         height = top * (0.64 if lowered else 0.9)
@@ -133,13 +134,14 @@ def _label_positions(axes: Axes, result: SampleResult, regions: list[Region], en
         axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: f"{at / size:,.10g}"))
         axes.set_xlabel(f"Position on {names[0]} ({unit})")
         return
-    total, labels = ends[-1] - regions[0].start, {}
-    for name, region, end in zip(names, regions, ends, strict=True):
+    total, labels, upright = ends[-1] - regions[0].start, {}, False
+    for name, short, region, end in zip(names, short_names(names), regions, ends, strict=True):
         room = (region.end - region.start) / total * _LETTERS_ACROSS
         sliced = [f"{name}:{region.start + 1:,}-{region.end:,}"] * result.summary.sliced
-        choices = [*sliced, name] * (len(regions) < _FEW_CONTIGS) + [name.removeprefix("chr")]
-        if fitting := [text for text in choices if len(text) <= room]:
-            labels[end - (region.end - region.start) / 2] = fitting[0]
+        fitting = [text for text in [*sliced, name] * (len(regions) < _FEW_CONTIGS) + [short] if len(text) <= room]
+        if fitting or room >= 1:
+            labels[end - (region.end - region.start) / 2] = fitting[0] if fitting else short[-_LONGEST_LABEL:]
+            upright |= not fitting
             axes.axvline(end, color=POINTS, linewidth=0.4)
-    axes.set_xticks(list(labels), list(labels.values()), fontsize=8)
+    axes.set_xticks(list(labels), list(labels.values()), fontsize=7 if upright else 8, rotation=90 * upright)
     axes.set_xlabel(f"{'Slices' if result.summary.sliced else 'Contigs'}, end to end ({bases(total)})")

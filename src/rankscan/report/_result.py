@@ -36,6 +36,10 @@ class SampleResult:
         return [call for call in self.calls if call.passes]
 
     @property
+    def shown(self) -> list[Call]:
+        return [call for call in self.calls if call.is_shown]
+
+    @property
     def mean_depths(self) -> tuple[list[float], list[float]]:
         """Of the passing calls, and of RSI's segments."""
         return [call.mean_depth for call in self.passing], [segment.mean_depth for segment in self.rsi]

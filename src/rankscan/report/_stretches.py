@@ -1,12 +1,15 @@
 """The rows of a sample's browser tracks."""
 
 from collections.abc import Iterator
+from itertools import groupby, pairwise
 
 import numpy as np
 
+from rankscan.formats._calls import Call
 from rankscan.formats._tracks import Stretch
 from rankscan.report._result import SampleResult
 from rankscan.stats._arrays import Ints
+from rankscan.stats._runs import cover
 
 _MOST_WINDOWS = 300_000  # IGV holds a whole bedGraph in memory
 
@@ -21,29 +24,41 @@ def windows(result: SampleResult) -> Iterator[Stretch]:
 
 
 def segments(result: SampleResult) -> list[Stretch]:
-    """The passing calls, and the judged stretches between them."""
+    """The passing calls and mosaics, and the judged stretches between them."""
     called = _called_bins(result)
     cuts = np.union1d(called.ravel(), result.profile.stops)
-    depth = np.sort(called[:, 0]).searchsorted(cuts[:-1], "right") - np.sort(called[:, 1]).searchsorted(
-        cuts[:-1], "right"
-    )
-    found = [stretch for stretch, calls in zip(_between(result, cuts), depth.tolist(), strict=True) if not calls]
-    found += [
-        Stretch(call.contig, call.start, call.end, last - first, call.estimate, call.normal_copies)
-        for call, (first, last) in zip(result.passing, called.tolist(), strict=True)
+    inside = cover(len(result.profile.bins), called[:, 0], called[:, 1])[cuts[:-1]]
+    found = [
+        stretch for stretch, is_called in zip(_between(result, cuts), inside.tolist(), strict=True) if not is_called
     ]
+    for call, start, end in _side_by_side(result.shown):
+        bins = result.profile.judged_within(result.contig_numbers[call.contig], start, end)
+        found.append(Stretch(call.contig, start, end, bins.stop - bins.start, call.estimate, call.normal_copies))
     return sorted(found, key=lambda stretch: (result.contig_numbers[stretch.contig], stretch.start))
 
 
+def _side_by_side(calls: list[Call]) -> Iterator[tuple[Call, int, int]]:
+    """Each call, less the shorter ones that lie in it: SEG allows no overlap."""
+    for _, group in groupby(calls, key=lambda call: call.contig):
+        on_contig = sorted(group, key=lambda call: call.start - call.end)
+        cuts = np.unique([(call.start, call.end) for call in on_contig])
+        owners = np.full(len(cuts) - 1, -1)
+        for number, call in enumerate(on_contig):
+            owners[slice(*cuts.searchsorted([call.start, call.end]))] = number
+        for first, last in pairwise(np.flatnonzero(np.diff(owners, prepend=-2, append=-2)).tolist()):
+            if owners[first] >= 0:
+                yield on_contig[owners[first]], int(cuts[first]), int(cuts[last])
+
+
 def _called_bins(result: SampleResult) -> Ints:
-    """The first judged bin of each passing call, and the one after its last."""
-    spans = (result.profile.judged_within(result.contig_numbers[c.contig], c.start, c.end) for c in result.passing)
+    """The first judged bin of each call that is shown, and the one after its last."""
+    spans = (result.profile.judged_within(result.contig_numbers[c.contig], c.start, c.end) for c in result.shown)
     return np.array([(span.start, span.stop) for span in spans], np.int64).reshape(-1, 2)
 
 
 def _between(result: SampleResult, cuts: Ints) -> Iterator[Stretch]:
     profile, firsts = result.profile, cuts[:-1]
     contigs, starts, ends = profile.grid.locate(profile.bins[firsts], profile.bins[cuts[1:] - 1])
-    counts, units = (np.add.reduceat(values, firsts) for values in (profile.counts, profile.unit))
+    counts, units = (np.add.reduceat(values, firsts) for values in (profile.counts, profile.flat_unit))
     columns = (starts, ends, np.diff(cuts), counts / units, profile.copies[firsts])
     return map(Stretch, map(profile.grid.names.__getitem__, contigs.tolist()), *(column.tolist() for column in columns))

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from rankscan.formats._summary import SmallestEvents, Summary
+from rankscan.calling._karyotype import has_changed
+from rankscan.formats._summary import MosaicLimit, SmallestEvents, Summary
 from rankscan.formats._words import bases, counted, depth, percent
 from rankscan.presets._preset import Words
 
@@ -21,15 +22,22 @@ def headline(summary: Summary) -> str:
 
 
 def findings(summary: Summary) -> str:
-    filtered = f" {counted(summary.filtered, 'more candidate')} did not pass." if summary.filtered else ""
+    others = summary.filtered - summary.mosaics
+    mosaics = f" {counted(summary.mosaics, 'mosaic')}." if summary.mosaics else ""
+    filtered = f" {counted(others, 'more candidate')} did not pass." if others else ""
     if not summary.losses + summary.gains:
-        return "No copy-number change was called." + filtered.replace("more ", "")
+        return (mosaics.strip() or "No copy-number change was called.") + filtered.replace("more ", "")
     calls = f"{counted(summary.losses, 'loss', 'losses')} and {counted(summary.gains, 'gain')}"
-    return f"{calls} over {bases(summary.called_bases)}.{filtered}"
+    return f"{calls} over {bases(summary.called_bases)}.{mosaics}{filtered}"
+
+
+def aneuploidy(summary: Summary) -> str:
+    changed = [f"{contig.note} of {contig.name}" for contig in summary.karyotype if has_changed(contig)]
+    return f"Aneuploid: {', '.join(changed)}." if changed else "No whole contig was called as gained or lost."
 
 
 def measures(summary: Summary, words: Words) -> list[Measure]:
-    """The same six for every sample, whether or not each could be measured."""
+    """The same seven for every sample, whether or not each could be measured."""
     reads = f"reads of {bases(summary.library.read_length)}" if summary.library else "in the depth table's unit"
     waves = "" if summary.waves is None else f"; waves {percent(summary.waves)}"
     judged = f"{bases(summary.judged_bases)} of {bases(summary.genome_bases)}"
@@ -42,12 +50,14 @@ def measures(summary: Summary, words: Words) -> list[Measure]:
         _sex(summary, words),
         Measure("Callable", percent(summary.callable_share), judged, summary.callable_share),
         _smallest(summary.smallest_event, words),
+        _smallest_mosaic(summary.smallest_mosaic, words),
     ]
 
 
 def _sex(summary: Summary, words: Words) -> Measure:
     if summary.known_sex:
-        return Measure("Sex", summary.known_sex, "counted against autosomes")
+        how = "as stated" if summary.sex_is_stated else "counted against autosomes"
+        return Measure("Sex", summary.known_sex, how + f"; {summary.assembly}" * bool(summary.assembly))
     return Measure("Sex", _UNKNOWN, "slices cannot tell" if summary.sliced else words.no_sex)
 
 
@@ -57,3 +67,12 @@ def _smallest(events: SmallestEvents | None, words: Words) -> Measure:
         return Measure(name, _UNKNOWN, words.no_limits)
     loss, gain, total = (bases(size) if size else "none" for size in (events.loss, events.gain, events.total_loss))
     return Measure(name, loss, f"gain {gain}; total loss {total}", events.loss)
+
+
+def _smallest_mosaic(limit: MosaicLimit | None, words: Words) -> Measure:
+    name = "Smallest mosaic"
+    if limit is None:
+        return Measure(name, _UNKNOWN, words.no_limits)
+    if limit.fraction is None:
+        return Measure(name, "none", "waves or noise hide any; a panel helps")
+    return Measure(name, f"{limit.fraction:.0%}", f"of cells, over {bases(limit.length)}", limit.fraction)

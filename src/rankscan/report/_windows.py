@@ -5,19 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankscan.depth._profile import Mask, Profile
+from rankscan.depth._profile import Profile
 from rankscan.stats._arrays import Bytes, Floats, Ints
 
-MASK_NAMES = {
-    Mask.GAP: "gap or contig end",
-    Mask.AMBIGUOUS: "ambiguous mapping",
-    Mask.EXCLUDED: "excluded",
-    Mask.UNCOVERED: "not covered",
-    Mask.MISSING: "no value",
-    Mask.SKIPPED_CONTIG: "skipped contig",
-    Mask.EXTREME_GC: "extreme GC",
-    Mask.PANEL: "unreliable in the panel",
-}
 _MOST_REGIONS = 500
 _CALM_NOISE = 0.07  # of the normal depth: one copy more or less then stands clear
 _FEWEST_GENOME_WINDOWS = 600
@@ -44,10 +34,6 @@ class Windows(NamedTuple):
         return np.minimum(self.region.start + self.width * np.arange(len(self.masks) + 1), self.region.end)
 
 
-def mask_name(reason: Mask) -> str:
-    return MASK_NAMES.get(reason, reason.name.lower().replace("_", " "))
-
-
 def measure(profile: Profile, region: Region, step: int) -> Windows:
     """Windows of ``step`` bins over the bins that touch a region."""
     grid = profile.grid
@@ -57,7 +43,7 @@ def measure(profile: Profile, region: Region, step: int) -> Windows:
     window = (profile.bins[judged] - bins.start) // step
     number, counts, units, copies = (
         np.bincount(window, None if values is None else values[judged], len(firsts))
-        for values in (None, profile.counts, profile.unit, profile.copies)
+        for values in (None, profile.counts, profile.flat_unit, profile.copies)
     )
     estimates = np.where((4 * number >= sizes) & (units > 0), counts / np.maximum(units, 1e-30), np.nan)
     masks = np.maximum.reduceat(profile.mask[bins], firsts) * (2 * number < sizes)

@@ -39,13 +39,13 @@ class Library:
 def random_contig(length: int, rng: np.random.Generator) -> Bytes:
     """Random bases, whose GC wanders over hundreds and tens of thousands of bp."""
     cells = np.arange(-(-length // 100))
-    gc = 0.42 + 0.05 * _wander(cells, 5, rng) + 0.04 * _wander(cells, 500, rng)
+    gc = 0.42 + 0.05 * wander(cells, 5, rng) + 0.04 * wander(cells, 500, rng)
     draws = rng.integers(256, size=length, dtype=np.uint8)
     strong = draws < np.repeat((256 * gc.clip(0.1, 0.9)).astype(np.uint8), 100)[:length]
     return np.frombuffer(b"ATCG", np.uint8)[2 * strong.view(np.uint8) + (draws & 1)]
 
 
-def _wander(positions: Ints, scale: float, rng: np.random.Generator) -> Floats:
+def wander(positions: Ints, scale: float, rng: np.random.Generator) -> Floats:
     """A smooth random curve with a standard deviation of about 1."""
     knots = np.arange(0, positions[-1] + 2 * scale, scale)
     return np.interp(positions, knots, rng.normal(0, 1.22, len(knots)))
@@ -125,7 +125,7 @@ def fragment_rates(bases: Bytes, library: Library, rng: np.random.Generator) -> 
     cells, reach = np.arange(len(totals) - 1), max(library.insert, library.read_length) // (2 * cell)
     left, right = np.maximum(cells - reach, 0), np.minimum(cells + reach + 1, len(cells))
     gc = (totals[right] - totals[left]) / ((right - left) * cell)
-    waves = (_wander(cells, 60_000 / cell, rng) + _wander(cells, 500_000 / cell, rng)) / np.sqrt(2)
+    waves = (wander(cells, 60_000 / cell, rng) + wander(cells, 500_000 / cell, rng)) / np.sqrt(2)
     bias = np.exp(library.gc_bias * (0.03 - 9 * (gc - 0.45) ** 2) + library.waves * waves)
     return np.repeat((bias * library.depth / 2 * _TILE / per_fragment).astype(np.float32), cell // _TILE)
 

@@ -1,6 +1,6 @@
 """Score calls against what is known: planted events, genotyped sites, or the depth of parents."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -70,3 +70,12 @@ def supported_by_parent(calls: Sequence[Call], parents: Sequence[Profile]) -> li
         change = (found["estimate"] - found["normal_copies"]) * [1 if call.kind == "DUP" else -1 for call in calls]
         supported |= (found["copy_number"] >= 0) & (change >= 0.5)
     return supported.tolist()
+
+
+def share_covered(contig: str, start: int, end: int, calls: Iterable[Placed]) -> float:
+    """Of a region, by the calls together."""
+    covered, reached = 0, start
+    for call in sorted((call for call in calls if call.contig == contig), key=lambda call: call.start):
+        covered += max(min(call.end, end) - max(call.start, reached), 0)
+        reached = max(reached, call.end)
+    return covered / (end - start)

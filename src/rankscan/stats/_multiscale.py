@@ -13,7 +13,7 @@ import numpy as np
 from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._calibration import critical_value, p_values, permutation_maxima
 from rankscan.stats._families import Family, fine_grid
-from rankscan.stats._robust import robust_sd
+from rankscan.stats._robust import capped_variance
 from rankscan.stats._scan import prefix_sums
 from rankscan.stats._scores import normal_scores
 
@@ -23,7 +23,6 @@ _FAVOURED_LENGTH = 7  # shorter intervals can seldom reach significance, and muc
 _STRATUM_SIZE = 10_000  # smaller strata would cap the scores too low
 _MOST_STRATA = 16
 _FEWEST_WINDOWS = 30
-_CAP, _CAPPED_VARIANCE = 2.5, 0.9776  # standard deviations, and what capping there leaves of a normal variance
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,5 @@ def window_spread(scores: Floats, lengths: Ints) -> Floats:
             break
         starts = np.arange(0, len(scores) - length + 1, max(length // 4, len(scores) // 200_000, 1))
         sums = (prefix[starts + length] - prefix[starts]) / np.sqrt(length)
-        # Capped squares are steadier than the robust estimate alone, and a few events move them little.
-        cap = (_CAP * robust_sd(sums)) ** 2
-        spread[row] = np.sqrt(np.minimum((sums - sums.mean()) ** 2, cap).mean() / _CAPPED_VARIANCE)
+        spread[row] = np.sqrt(capped_variance(sums - np.median(sums)))
     return np.maximum.accumulate(np.maximum(spread, 1))

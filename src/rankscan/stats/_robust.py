@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from rankscan.stats._arrays import Element, Floats, Numbers
 
+_MAD_OF_NORMAL = 0.6745
+_CAP, _CAPPED_VARIANCE = 2.5, 0.9776  # standard deviations, and what capping there leaves of a normal variance
 _ENOUGH_FOR_A_MEDIAN = 1_000_000  # values; its error is then a thousandth of their spread
 _WILD_SQUARE = 16  # times the usual square, or four standard deviations: such a difference is an edge, not noise
 
@@ -12,7 +14,7 @@ _WILD_SQUARE = 16  # times the usual square, or four standard deviations: such a
 def robust_sd(values: Numbers) -> float:
     """The median absolute deviation, scaled to a normal's SD; the mean one where most values are equal."""
     deviations = np.abs(values - np.median(values))
-    return float(np.median(deviations) / 0.6745) or float(deviations.mean() * np.sqrt(np.pi / 2))
+    return float(np.median(deviations) / _MAD_OF_NORMAL) or float(deviations.mean() * np.sqrt(np.pi / 2))
 
 
 def low_quantile_sd(sizes: Floats) -> np.floating:
@@ -42,3 +44,9 @@ def dispersion_of(counts: Numbers, expected: Floats) -> float:
         return least
     usual = float(np.mean(np.minimum(squares, np.quantile(squares[squares > 0], 0.9))))
     return max(float(squares[squares <= _WILD_SQUARE * usual].mean()) or usual, least)
+
+
+def capped_variance(values: Floats) -> float:
+    """About zero. Capped squares are steadier than a median alone, and a few outliers move them little."""
+    cap = _CAP * (np.median(np.abs(values)) / _MAD_OF_NORMAL)
+    return float(np.minimum(values**2, cap**2).mean() / _CAPPED_VARIANCE)

@@ -2,18 +2,18 @@
 
 const CALL_FIELDS = ["contig", "start", "end", "kind", "copies", "estimate", "normal", "quality", "p", "startRange",
   "endRange", "splits", "pairs", "clips", "filter", "support", "rsi", "genes", "junctions", "around"];
-const SUPPORT = ["junction", "strong", "weak", "filtered"];
+const SUPPORT = ["junction", "strong", "weak", "mosaic", "filtered"];
 const PAGE = 12;
 
 const COLUMNS = [
   { name: "Position", hint: "1-based, both ends included", key: (call) => call.order, text: (call) => call.place },
   { name: "Size", number: true, key: (call) => call.size, text: (call) => bases(call.size) },
   { name: "Type", key: (call) => call.kind, text: (call) => call.kind, style: (call) => call.kind },
-  { name: "Copies", number: true, key: (call) => call.estimate, text: (call) => String(call.copies) },
+  { name: "Copies", number: true, key: (call) => call.estimate, text: (call) => (call.support === "mosaic" ? call.estimate.toFixed(2) : String(call.copies)) },
   { name: "p", hint: "Genome-wide p-value", number: true, key: (call) => call.p, text: (call) => pValue(call.p) },
   {
     name: "Support",
-    hint: "Junction: two or more reads cross it. Strong: p \u2264 0.001 without that. Weak: other passing calls.",
+    hint: "Junction: two or more reads cross it. Strong: p \u2264 0.001 without that. Weak: other passing calls. Mosaic: a long change in only some cells.",
     key: (call) => SUPPORT.indexOf(call.support) + call.p / 2,
     text: (call) => (call.support === "filtered" ? call.filter : call.support),
     style: (call) => call.support,
@@ -88,7 +88,7 @@ class CallTable {
   // For a call chosen from outside the table, which the filters may be hiding.
   reveal(call) {
     if (!this.shown.includes(call)) {
-      const cleared = { text: "", kind: "", size: "0", support: call.support === "filtered" ? "filtered" : "weak" };
+      const cleared = { text: "", kind: "", size: "0", support: call.support === "filtered" ? "filtered" : "mosaic" };
       for (const name in cleared) this.control(name).value = cleared[name];
       this.filter();
     }

@@ -61,6 +61,14 @@ class Chart {
     this.pen.fillText(text, x, y);
   }
 
+  // Reads upwards, and ends at y.
+  upright(text, x, y) {
+    this.pen.save();
+    this.pen.rotate(-Math.PI / 2);
+    this.text(text, -y, x, "right");
+    this.pen.restore();
+  }
+
   fits(text, room) { return this.pen.measureText(text).width <= room; }
 
   yAxis(title, leastStep = 0) {

@@ -30,7 +30,9 @@ function factsOf(sample, call) {
   const more = call.genes.length - MOST_GENES_NAMED;
   return [
     ["Filtered", call.support === "filtered" && `${sample.filters[call.filter]} (${call.filter})`],
-    ["Copies", `${call.copies}, normally ${call.normal} (estimate ${call.estimate.toFixed(2)}, quality ${call.quality})`],
+    ["Copies", call.support === "mosaic"
+      ? `${call.estimate.toFixed(2)}, normally ${call.normal}: a mosaic in about ${Math.round(100 * Math.abs(call.estimate - call.normal))}% of cells`
+      : `${call.copies}, normally ${call.normal} (estimate ${call.estimate.toFixed(2)}, quality ${call.quality})`],
     ["Start", grouped(call.start + 1) + range(call.startRange, call.start)],
     ["End", grouped(call.end) + range(call.endRange, call.end)],
     ["Reads", sample.refinesEdges && (evidence || (sample.hasReads ? "no junction was seen" : "not in a depth table"))],

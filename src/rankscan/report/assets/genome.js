@@ -5,7 +5,8 @@ class GenomePlot {
     Object.assign(this, { sample, choose, canvas: section.querySelector("canvas"), menu: section.querySelector("select") });
     this.length = 0;
     this.pieces = sample.genome.map(unpack);
-    for (const piece of this.pieces) {
+    for (const [i, piece] of this.pieces.entries()) {
+      piece.shortName = sample.labels[i];
       const name = sample.contigs[piece.contig];
       piece.label = sample.sliced ? place(name, piece.start, piece.end) : name;
       piece.shift = this.length - piece.start;
@@ -110,12 +111,13 @@ class GenomePlot {
     const { chart } = this;
     const what = this.sample.sliced ? "Slices" : "Contigs";
     chart.xAxis(`${what}, end to end (${bases(this.range[1] - this.range[0])})`, [], LANES);
-    for (const { range, label, contig } of shown) {
+    for (const { range, label, contig, shortName } of shown) {
       const [left, right] = range.map((value) => chart.x(value));
       const name = this.sample.contigs[contig];
-      const fitting = [...(shown.length < 12 ? [label, name] : []), name.replace(/^chr/i, "")].find((text) => chart.fits(text, right - left - 1));
+      const fitting = [...(shown.length < 12 ? [label, name] : []), shortName].find((text) => chart.fits(text, right - left - 1));
       if (right - left > 3) chart.paint("soft", 0.4).line([[right, chart.top], [right, chart.bottom + LANES + 4]]);
       if (fitting) chart.paint("soft").text(fitting, (left + right) / 2, chart.bottom + LANES + 13);
+      else if (right - left > 9) chart.paint("soft").upright(shortName, (left + right) / 2, chart.top + 2);
     }
   }
 }

@@ -1,0 +1,47 @@
+"""The smallest events that a sample's noise lets the scans find."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rankscan.calling._levels import Levels
+from rankscan.calling._pieces import LONG
+from rankscan.depth._coarse import to_log
+from rankscan.depth._profile import Profile
+from rankscan.formats._summary import SmallestEvents
+from rankscan.stats._arrays import Floats, Ints
+from rankscan.stats._families import fine_grid
+from rankscan.stats._robust import level_of
+
+POWER_MARGIN = 1.28  # standard deviations above the threshold: found nine times in ten
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What the scans needed. The arrays have a value for each length of the rank scan."""
+
+    levels: Levels
+    top_score: float
+    lengths: Ints
+    critical: Floats
+    spread: Floats
+
+    def smallest(self, profile: Profile, dispersion: float) -> SmallestEvents:
+        ploidy, unit = profile.facts.ploidy, level_of(profile.unit) / dispersion
+
+        def shortest(copies: int) -> int | None:
+            shift = min(2 * abs(np.sqrt(copies * unit + 0.25) - np.sqrt(ploidy * unit + 0.25)), 0.9 * self.top_score)
+            by_ranks = self.lengths[shift * np.sqrt(self.lengths) >= (self.critical + POWER_MARGIN) * self.spread]
+            enough = np.append(by_ranks, self._by_steps(copies / ploidy))
+            return int(enough[0] + 1) * profile.grid.width if len(enough) else None  # one more for ragged ends
+
+        return SmallestEvents(loss=shortest(ploidy - 1), gain=shortest(ploidy + 1), total_loss=shortest(0))
+
+    def _by_steps(self, ratio: float) -> Ints:
+        """The lengths, in bins, at which the step scan finds this ratio."""
+        longest = int(np.diff(self.levels.coarse.bounds).max(initial=0))
+        if longest < 2 * LONG:
+            return np.empty(0, int)
+        lengths = fine_grid(longest // 2, LONG).lengths
+        found = self.levels.scan.least_heights(longest, lengths, POWER_MARGIN) <= abs(to_log(ratio))
+        return lengths[found] * self.levels.coarse.size

@@ -1,0 +1,50 @@
+"""A change of less than a copy is a mosaic only if it is long, and beyond how far depth strays at its length."""
+
+import numpy as np
+
+from rankscan.calling._levels import Levels
+from rankscan.calling._limits import POWER_MARGIN
+from rankscan.calling._pieces import LEAST_SHIFT, LONG
+from rankscan.depth._coarse import to_ratio
+from rankscan.depth._panel import Panel
+from rankscan.depth._profile import Profile
+from rankscan.formats._summary import MosaicLimit
+from rankscan.stats._arrays import Flags, Floats, Ints
+from rankscan.stats._scan import prefix_sums
+from rankscan.stats._spectrum import Spread, spread_of_means
+
+_STRAYS = 4.0  # standard deviations; a genome holds hundreds of windows as long as a mosaic
+_SHORTEST, _SHORTEST_SHARE = 2_000_000, 1 / 200  # bp, or of a small genome; shorter ones are mostly paralogues
+_LEAST_FRACTION = 0.1  # of cells
+
+
+def long_bins(profile: Profile) -> int:
+    """The length, in bins, from which depth alone must mean something."""
+    return round(min(_SHORTEST / profile.grid.width, _SHORTEST_SHARE * len(profile.counts)))
+
+
+class MosaicJudge:
+    def __init__(self, profile: Profile, levels: Levels, events: Flags, panel: Panel | None) -> None:
+        """``events`` marks the coarse bins that hold CNVs, and so say nothing of how normal depth strays."""
+        coarse, self._levels, self._ploidy = levels.coarse, levels, profile.facts.ploidy
+        self._width, self._shortest = coarse.size * profile.grid.width, max(long_bins(profile) // coarse.size, LONG)
+        bounds = np.unique(prefix_sums(~events)[coarse.bounds]).astype(int)
+        own = spread_of_means(coarse.means[~events] / levels.normal - 1, bounds) if len(bounds) > 1 else np.ones(1)
+        self._own, self._panel = Spread(self._width, tuple(own.tolist())), panel.spread if panel else None
+
+    def _least_shifts(self, lengths: Ints, strays: float) -> Floats:
+        spreads = [spread.at(lengths * self._width) for spread in (self._own, self._panel) if spread]
+        return np.maximum(strays * np.max(spreads, axis=0), max(LEAST_SHIFT, _LEAST_FRACTION / self._ploidy))
+
+    def could_be_seen(self, lengths: Ints, ratios: Floats) -> Flags:
+        return (lengths >= self._shortest) & (np.abs(ratios - 1) >= self._least_shifts(lengths, _STRAYS))
+
+    def limit(self) -> MosaicLimit:
+        """For a mosaic over an eighth of the longest contig: 30 Mb of a human one."""
+        longest = int(np.diff(self._levels.coarse.bounds).max(initial=0))
+        if longest < 2 * self._shortest:
+            return MosaicLimit(None, self._shortest * self._width)
+        lengths = np.array([max(longest // 8, self._shortest)])
+        by_steps = to_ratio(self._levels.scan.least_heights(longest, lengths, POWER_MARGIN)) - 1
+        fraction = self._ploidy * float(np.maximum(by_steps, self._least_shifts(lengths, _STRAYS + POWER_MARGIN))[0])
+        return MosaicLimit(round(fraction, 2) if fraction < 1 else None, int(lengths[0]) * self._width)
