@@ -11,7 +11,7 @@ from rankscan.depth._profile import Profile
 from rankscan.formats._summary import MosaicLimit
 from rankscan.stats._arrays import Flags, Floats, Ints
 from rankscan.stats._scan import prefix_sums
-from rankscan.stats._spectrum import Spread, spread_of_means
+from rankscan.stats._spectrum import spread_of_means
 
 _STRAYS = 4.0  # standard deviations; a genome holds hundreds of windows as long as a mosaic
 _SHORTEST, _SHORTEST_SHARE = 2_000_000, 1 / 200  # bp, or of a small genome; shorter ones are mostly paralogues
@@ -30,21 +30,28 @@ class MosaicJudge:
         self._width, self._shortest = coarse.size * profile.grid.width, max(long_bins(profile) // coarse.size, LONG)
         bounds = np.unique(prefix_sums(~events)[coarse.bounds]).astype(int)
         own = spread_of_means(coarse.means[~events] / levels.normal - 1, bounds) if len(bounds) > 1 else np.ones(1)
-        self._own, self._panel = Spread(self._width, tuple(own.tolist())), panel.spread if panel else None
+        self._own, self._panel, self._profile = own, panel, profile
 
-    def _least_shifts(self, lengths: Ints, strays: float) -> Floats:
-        spreads = [spread.at(lengths * self._width) for spread in (self._own, self._panel) if spread]
-        return np.maximum(strays * np.max(spreads, axis=0), max(LEAST_SHIFT, _LEAST_FRACTION / self._ploidy))
+    def _least_shifts(self, starts: Ints, ends: Ints, strays: float) -> Floats:
+        spreads = np.interp(np.log2(ends - starts), np.arange(len(self._own)), self._own)
+        if self._panel and len(starts):
+            coarse = self._levels.coarse
+            spreads = np.maximum(spreads, self._panel.spreads(self._profile, coarse.starts[starts], coarse.ends[ends - 1]))
+        return np.maximum(strays * spreads, max(LEAST_SHIFT, _LEAST_FRACTION / self._ploidy))
 
-    def could_be_seen(self, lengths: Ints, ratios: Floats) -> Flags:
-        return (lengths >= self._shortest) & (np.abs(ratios - 1) >= self._least_shifts(lengths, _STRAYS))
+    def could_be_seen(self, starts: Ints, ends: Ints, ratios: Floats) -> Flags:
+        seen = ends - starts >= self._shortest
+        seen[seen] = np.abs(ratios[seen] - 1) >= self._least_shifts(starts[seen], ends[seen], _STRAYS)
+        return seen
 
     def limit(self) -> MosaicLimit:
         """For a mosaic over an eighth of the longest contig: 30 Mb of a human one."""
         longest = int(np.diff(self._levels.coarse.bounds).max(initial=0))
         if longest < 2 * self._shortest:
             return MosaicLimit(None, self._shortest * self._width)
-        lengths = np.array([max(longest // 8, self._shortest)])
-        by_steps = to_ratio(self._levels.scan.least_heights(longest, lengths, POWER_MARGIN)) - 1
-        fraction = self._ploidy * float(np.maximum(by_steps, self._least_shifts(lengths, _STRAYS + POWER_MARGIN))[0])
-        return MosaicLimit(round(fraction, 2) if fraction < 1 else None, int(lengths[0]) * self._width)
+        length = max(longest // 8, self._shortest)
+        by_steps = to_ratio(self._levels.scan.least_heights(longest, np.array([length]), POWER_MARGIN))[0] - 1
+        starts = np.arange(0, len(self._levels.ratios) - length + 1, length)
+        by_spread = np.median(self._least_shifts(starts, starts + length, _STRAYS + POWER_MARGIN))
+        fraction = self._ploidy * float(max(by_steps, by_spread))
+        return MosaicLimit(round(fraction, 2) if fraction < 1 else None, length * self._width)

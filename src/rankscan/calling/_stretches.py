@@ -49,7 +49,7 @@ def find_long_events(profile: Profile, levels: Levels, panel: Panel | None) -> L
     explained = scales_of(pieces[is_long & ~is_whole], len(copies))
     stands_out = np.abs(levels.ratios - explained) * copies >= _BLEMISH
     judge = MosaicJudge(profile, levels, stands_out | cover(len(copies), starts, ends), panel)
-    pieces["mosaic"] = judge.could_be_seen(pieces["end"] - pieces["start"], pieces["ratio"])
+    pieces["mosaic"] = judge.could_be_seen(pieces["start"], pieces["end"], pieces["ratio"])
     kept = pieces[(is_whole & in_chain) | pieces["mosaic"]]
 
     explained = scales_of(pieces[is_long | (is_whole & in_chain)], len(copies))

@@ -8,14 +8,15 @@ import numpy as np
 
 from rankscan._errors import InputError
 from rankscan.depth._profile import Mask, Profile
+from rankscan.depth._slow_waves import SlowWaves, block_of_each_bin, blocks_for, departures
 from rankscan.formats import _store
 from rankscan.formats._genome import Grid, match_names, some_names
 from rankscan.formats._text import require_file
-from rankscan.stats._arrays import Flags, Floats, Ints, Numbers
+from rankscan.stats._arrays import Bytes, Flags, Floats, Ints, Numbers
 from rankscan.stats._robust import level_of, thinned
-from rankscan.stats._spectrum import Spread
 
 _KIND = "panel"
+_MASKED_SHARE = 0.3  # of a bin; with more of it masked, a halved depth there would pass for a loss
 
 
 @dataclass(frozen=True)
@@ -32,22 +33,23 @@ class Panel:
     gc_corrected: bool
     factor: Floats  # depth of the normal copy number, over what a sample alone would expect
     wave: Floats  # a pattern that each sample shows with a strength of its own, mostly that of GC
-    bad: Flags
-    spread: Spread | None = None
+    mask: Bytes
+    slow: SlowWaves | None = None
     path: Path = Path("the panel")  # to name in messages
 
     def save(self, path: Path) -> None:
         description = _Description(self.grid, self.samples, self.gc_corrected)
-        _store.save(path, _KIND, description, factor=self.factor, wave=self.wave, bad=self.bad)
+        members = self.slow.members if self.slow else None
+        _store.save(path, _KIND, description, factor=self.factor, wave=self.wave, mask=self.mask, members=members)
 
     @classmethod
     def load(cls, path: Path) -> Self:
         require_file(path)
         store = _store.Store(path, _KIND)
-        known = store.facts(_Description)
-        return cls(
-            known.grid, known.samples, known.gc_corrected, store["factor"], store["wave"], store["bad"], None, path
-        )
+        known, mask, members = store.facts(_Description), store.get("mask"), store.get("members")
+        mask = store["bad"] * np.uint8(Mask.PANEL) if mask is None else mask  # version 1 gave no reasons
+        arrays = (store["factor"], store["wave"], mask, None if members is None else SlowWaves(members))
+        return cls(known.grid, known.samples, known.gc_corrected, *arrays, path)
 
     def correct(self, profile: Profile) -> Profile:
         matches = shared_contigs(profile.grid, self.grid)
@@ -61,9 +63,12 @@ class Panel:
         def at_bins(values: Numbers | Flags) -> Floats:
             return resample(values, self.grid, profile.grid, matches)[profile.bins]
 
-        bad = at_bins(self.bad) > 0.3
+        bad = at_bins(self.mask > 0) > _MASKED_SHARE
         if bad.mean() > 0.8:
             raise InputError(self.path, "it marks nearly all of this sample's bins as bad", "Use --panel none.")
+        for reason in (Mask.LOW_IN_PANEL, Mask.HIGH_IN_PANEL):
+            dropped = at_bins(self.mask == reason) > _MASKED_SHARE
+            profile, bad = profile.without(dropped, reason), bad[~dropped]
         profile = profile.without(bad, Mask.PANEL)
         factor, wave = 1 + at_bins(self.factor - 1), at_bins(self.wave)
         ratios = thinned(profile.counts / profile.expected / factor)
@@ -71,7 +76,20 @@ class Panel:
         centred = thinned(wave) - thinned(wave).mean()
         strength = (ratios * centred).sum() / max((centred**2).sum(), 1e-9)
         factor *= np.clip(1 + np.float32(strength) * wave, 0.3, 2)
-        return profile.scaled(factor).knowing(replace(profile.facts, panel_samples=self.samples))
+        profile = profile.scaled(factor).knowing(replace(profile.facts, panel_samples=self.samples))
+        if self.slow is None:
+            return profile
+        places = block_of_each_bin(profile, blocks := blocks_for(self.grid), matches)
+        slow = self.slow.predict(departures(profile, blocks, places))
+        return profile.scaled(np.clip(1 + np.append(slow, 0), 0.5, 2).astype(np.float32)[places])
+
+    def spreads(self, profile: Profile, starts: Ints, ends: Ints) -> Floats:
+        """How far the members' depth strays over each of these stretches of a sample's judged bins."""
+        if self.slow is None:
+            return np.zeros(len(starts))
+        places = block_of_each_bin(profile, blocks_for(self.grid), shared_contigs(profile.grid, self.grid))
+        stretches = zip(places[starts].tolist(), places[ends - 1].tolist(), strict=True)
+        return np.array([self.slow.spread_in(slice(first, last + 1)) for first, last in stretches])
 
 
 def shared_contigs(grid: Grid, other: Grid) -> Ints:

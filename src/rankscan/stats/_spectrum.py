@@ -44,17 +44,6 @@ class Spectrum:
         return inside + (self.powers[-1] - self.noise) * np.maximum(lengths / 2**top - 1, 0)
 
 
-@dataclass(frozen=True)
-class Spread:
-    """How far a mean strays, over ``shortest`` and each double of that. Longer ones are taken to stray no less."""
-
-    shortest: int
-    deviations: tuple[float, ...]
-
-    def at(self, lengths: Ints) -> Floats:
-        return np.interp(np.log2(lengths / self.shortest), np.arange(len(self.deviations)), self.deviations)
-
-
 def spread_of_means(values: Floats, bounds: Ints) -> Floats:
     """For j = 0, 1, ..., how far the mean of 2^j values strays from zero, while there are windows enough to tell."""
     prefix = prefix_sums(values)
