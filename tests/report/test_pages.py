@@ -125,7 +125,7 @@ def mixed(tmp_path_factory):
 
 def test_report_of_a_real_run_stands_alone(page, finished, tmp_path):
     page.open(shutil.copy(finished / "report.html", tmp_path / "alone.html"))
-    names = ["Depth", "Noise", "GC bias", "Sex", "Callable", "Smallest detectable loss"]
+    names = ["Depth", "Noise", "GC bias", "Sex", "Callable", "Smallest detectable loss", "Smallest mosaic"]
     verdict = dict(zip(page.texts(".measures dt"), page.texts(".measures strong"), strict=True))
     assert list(verdict) == names and 27 < float(verdict["Depth"].removesuffix("x")) < 33
     assert page.texts(".badge") == ["Sound"]
@@ -231,7 +231,7 @@ def test_the_paper_preset_and_a_depth_table(page, tmp_path):
     calls = [call_at("1", 20_000, 30_000, 2, kind="DUP", estimate=2.2)]
     files = store_sample(tmp_path, "s", {"1": 100_000}, calls, **OF_THE_PAPER)
     page.open(report_of(tmp_path, [files], preset="paper"))
-    assert page.texts(".measures strong").count("n/a") == 3 and "more false calls" in page.one(".remarks").text
+    assert page.texts(".measures strong").count("n/a") == 4 and "more false calls" in page.one(".remarks").text
     assert page.column(".calls", "Support") == ["weak"] and "95%" not in page.one(".detail").text
     methods = page.one(".methods").text
     assert "1,000 permutations" in methods and "from a table" in methods and "Walther" not in methods

@@ -7,6 +7,7 @@ import numpy as np
 
 from rankscan.calling._edges import Edge, cells_of
 from rankscan.calling._genotypes import DepthMeter, Genotyper, genotype
+from rankscan.calling._mosaics import long_bins
 from rankscan.calling._pieces import are_alike
 from rankscan.calling._stretches import scales_of
 from rankscan.depth._contig_names import is_alternate
@@ -18,6 +19,7 @@ from rankscan.stats._arrays import Records
 _SHORT = 100  # bins; a shorter event is genotyped from cells, which follow its edges more closely
 _LEAST_CHANGE_AT_JUNCTION = 0.35  # copies; a wave leaves no junction, so the floor that guards against waves is lower
 _SHORTFALL, _SHORTFALL_IN_ERRORS = 0.25, 3.5  # of a change from one whole copy, before it counts as fractional
+_SHORTFALL_OF_VAST_LOSS = 0.2  # over megabases, paralogues leave far fewer reads; GC bias can leave this many
 _LEAST_JUDGED = 0.25  # of a call; with less, it is mostly a guess across masks
 
 
@@ -33,6 +35,7 @@ class _Depth(NamedTuple):
     genotype: Records
     error: float  # of the estimate, in copies
     is_ambiguous: bool = False
+    shortfall: float = _SHORTFALL
 
 
 class Describer:
@@ -44,7 +47,9 @@ class Describer:
         profile, bins = self._profile, slice(stretch["start"], stretch["end"])
         normal, unit = int(profile.copies[bins.start]), profile.unit[bins].sum(dtype=np.float64, keepdims=True)
         found = genotype(stretch["ratio"] * normal * unit, unit, np.array([normal]), profile.dispersion)
-        call = self._call(span, _Depth(found, normal * stretch["error"]))
+        is_vast_loss = not span.is_gain and bins.stop - bins.start >= long_bins(profile)
+        shortfall = _SHORTFALL_OF_VAST_LOSS if is_vast_loss else _SHORTFALL
+        call = self._call(span, _Depth(found, normal * stretch["error"], shortfall=shortfall))
         if call is None or not stretch["mosaic"] or call.filter not in (Filter.SMALL_EFFECT, Filter.FRACTIONAL):
             return call
         return replace(call, filter=Filter.FRACTIONAL, is_mosaic=True)
@@ -91,7 +96,7 @@ class Describer:
         reasons = {
             Filter.ALTERNATE: not is_gain and is_alternate(grid.names[contig]),
             Filter.SMALL_EFFECT: change < (_LEAST_CHANGE_AT_JUNCTION if crossing > 1 else CALLABLE_CHANGE),
-            Filter.FRACTIONAL: 1 - change > max(_SHORTFALL, _SHORTFALL_IN_ERRORS * depth.error),
+            Filter.FRACTIONAL: 1 - change > max(depth.shortfall, _SHORTFALL_IN_ERRORS * depth.error),
             Filter.AMBIGUOUS: depth.is_ambiguous,
             Filter.MASKED: (judged.stop - judged.start) * grid.width < _LEAST_JUDGED * (end - start),
         }

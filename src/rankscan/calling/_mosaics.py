@@ -36,7 +36,9 @@ class MosaicJudge:
         spreads = np.interp(np.log2(ends - starts), np.arange(len(self._own)), self._own)
         if self._panel and len(starts):
             coarse = self._levels.coarse
-            spreads = np.maximum(spreads, self._panel.spreads(self._profile, coarse.starts[starts], coarse.ends[ends - 1]))
+            spreads = np.maximum(
+                spreads, self._panel.spreads(self._profile, coarse.starts[starts], coarse.ends[ends - 1])
+            )
         return np.maximum(strays * spreads, max(LEAST_SHIFT, _LEAST_FRACTION / self._ploidy))
 
     def could_be_seen(self, starts: Ints, ends: Ints, ratios: Floats) -> Flags:

@@ -14,7 +14,7 @@ _SLIVER = 2  # coarse bins; a piece no longer than this is a spike, or holds the
 _ALIKE_COPIES, _ALIKE_SHARE = 0.5, 0.12  # levels closer than half a copy, or than real depth varies, are one
 # An event goes on past a piece that is shorter than this share of it. Real chromosomes hold many small CNVs, each of
 # which is reported as well; a normal piece has no record of its own, so it must be shorter still to be passed over.
-_NESTED_SHARE, _HOLE_SHARE = 1 / 20, 1 / 100
+_NESTED_SHARE, _HOLE_SHARE = 1 / 20, 1 / 50
 
 
 class Piece(NamedTuple):

@@ -28,6 +28,8 @@ def warnings_for(summary: Summary, calls: Sequence[Call], profile: Profile) -> I
     yield from _listed([_in_words(contig) for contig in summary.karyotype if _is_aneuploid(contig)], "contig")
     whole = {contig.name for contig in summary.karyotype if contig.note.startswith("mosaic")}
     yield from _listed([_mosaic(call) for call in calls if call.is_mosaic and call.contig not in whole], "mosaic")
+    if summary.mosaics and summary.gc_bias is None and summary.panel_samples is None:
+        yield "With neither a reference nor a panel, GC bias can pass for a mosaic."
     if _is_wavy(summary):
         advice = "A reference or a panel helps." if summary.gc_bias is None else "A panel of other samples helps."
         yield f"Depth is wavy, so weak events are missed and long calls deserve a look. {advice}"

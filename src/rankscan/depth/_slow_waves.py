@@ -35,7 +35,9 @@ def block_of_each_bin(profile: Profile, blocks: Grid, matches: Ints) -> Ints:
     contigs = grid.contig_of(profile.bins)
     within = (profile.bins - grid.offsets[contigs]) * grid.width // blocks.width
     theirs = matches[contigs]
-    return np.where(theirs < 0, blocks.size, np.minimum(blocks.offsets[theirs] + within, blocks.offsets[theirs + 1] - 1))
+    return np.where(
+        theirs < 0, blocks.size, np.minimum(blocks.offsets[theirs] + within, blocks.offsets[theirs + 1] - 1)
+    )
 
 
 def departures(profile: Profile, blocks: Grid, places: Ints) -> Floats:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rankscan.stats._arrays import Floats, Ints
-from rankscan.stats._robust import capped_variance
 from rankscan.stats._scan import prefix_sums
 from rankscan.stats._spectrum import Spectrum
 from rankscan.stats._step_search import MOST_INTERVALS, strongest
@@ -19,7 +18,6 @@ from rankscan.stats._step_search import MOST_INTERVALS, strongest
 _MOST_ROUNDS = 30  # each halves the strongest statistic that is left, so a few suffice
 _WAVELENGTH = 2.7  # windows; the contrast of two windows side by side responds most to a wave this long
 _USUAL_SQUARE = 30  # of a statistic at its critical value, for counting tests; the count matters only by its logarithm
-_ROUGHNESS_WINDOWS, _USUAL_ROUGHNESS = 16, 1.25  # in an interval; and what chance makes of a spread measured on as many
 _LOOSEST = 0.005  # the one-sided chance of one interval, however few are tested
 
 
@@ -65,7 +63,7 @@ class StepScan:
             if np.array_equal(before.starts, found.starts) and np.array_equal(before.ends, found.ends):
                 break
             left = run.sums(values - found.levels(len(values)))
-        return run.fit(sums, found.starts, found.ends, run.roughness(left, found)) if len(found.starts) else found
+        return found
 
     def least_heights(self, size: int, lengths: Ints, margin: float) -> Floats:
         """The height at which an inner interval's statistic is expected ``margin`` above its critical value."""
@@ -124,17 +122,7 @@ class _Run:
     def strongest(self, sums: Floats) -> Ints:
         return strongest(sums, self._lags, self._of_mean, self._needed)
 
-    def roughness(self, left: Floats, found: Intervals) -> Floats:
-        """How much more than the spectrum says the values vary within each interval, or 1.
-
-        Waves are higher in some places than in others, and there they can be steep. An event is as smooth as the rest.
-        """
-        lags = np.maximum((found.ends - found.starts) // _ROUGHNESS_WINDOWS, 1)
-        within = (left[start : end + 1] for start, end in zip(found.starts, found.ends, strict=True))
-        variances = [capped_variance(sums[lag:] - sums[:-lag]) for sums, lag in zip(within, lags, strict=True)]
-        return np.maximum(np.sqrt(variances / self.inner_variances(lags)) / _USUAL_ROUGHNESS, 1)
-
-    def fit(self, sums: Floats, starts: Ints, ends: Ints, roughness: Floats | float = 1.0) -> Intervals:
+    def fit(self, sums: Floats, starts: Ints, ends: Ints) -> Intervals:
         """Fit all heights together, and drop the weakest interval until each is significant beside the others."""
         from scipy.special import ndtr
 
@@ -147,7 +135,7 @@ class _Run:
         heights, kept = covariance @ (sums[ends] - sums[starts]), np.ones(len(starts), bool)
         kinds = (starts == 0) * 1 + (ends == self._n), _octaves(ends - starts)
         while True:
-            errors = roughness * np.sqrt(np.where(kept, np.abs(np.diag(covariance)), 1))
+            errors = np.sqrt(np.where(kept, np.abs(np.diag(covariance)), 1))
             strengths = np.where(kept, np.abs(heights) / errors / self.critical[kinds], np.inf)
             if strengths[weakest := strengths.argmin()] >= 1:
                 p_values = np.clip(ndtr(-np.abs(heights) / errors) * self._tests[kinds], 1e-300, 1)
