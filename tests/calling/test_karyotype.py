@@ -32,14 +32,16 @@ def test_a_trisomy_a_mosaic_and_a_mitochondrion_under_any_name(tmp_path):
     assert read_bed(tmp_path / "s/s.masked.bed") == [("scaffold_7", 0, 60_000, "skipped contig")]
 
 
-def test_a_mosaic_at_the_stated_limit_is_found():
+def test_a_mosaic_beyond_the_stated_limit_is_found():
     def result(changes, seed):
         return finish(work_on(simulated_table(LENGTHS, changes, reads=30, waves=0.02, seed=seed)))
 
-    limit = result([], 0).summary.smallest_mosaic
-    change = Change("3", 10**6, 10**6 + limit.length, 2 + limit.fraction)
-    assert limit.fraction < 0.5
-    assert sum(any(call.is_mosaic for call in result([change], seed).calls) for seed in range(20)) >= 15
+    length = result([], 0).summary.smallest_mosaic.length
+    planted = {
+        share: result([Change("3", 10**6, 10**6 + length, 2 + share)], 1).summary for share in np.r_[0.1:0.5:20j]
+    }
+    promised = [summary.mosaics for share, summary in planted.items() if share >= summary.smallest_mosaic.fraction]
+    assert len(promised) >= 10 and promised.count(1) >= 0.9 * len(promised)
     assert not any(result([], seed).summary.mosaics for seed in range(20))
 
 

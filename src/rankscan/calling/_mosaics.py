@@ -32,18 +32,18 @@ class MosaicJudge:
         own = spread_of_means(coarse.means[~events] / levels.normal - 1, bounds) if len(bounds) > 1 else np.ones(1)
         self._own, self._panel, self._profile = own, panel, profile
 
-    def _least_shifts(self, starts: Ints, ends: Ints, strays: float) -> Floats:
+    def _least_shifts(self, starts: Ints, ends: Ints) -> Floats:
         spreads = np.interp(np.log2(ends - starts), np.arange(len(self._own)), self._own)
         if self._panel and len(starts):
             coarse = self._levels.coarse
             spreads = np.maximum(
                 spreads, self._panel.spreads(self._profile, coarse.starts[starts], coarse.ends[ends - 1])
             )
-        return np.maximum(strays * spreads, max(LEAST_SHIFT, _LEAST_FRACTION / self._ploidy))
+        return np.maximum(_STRAYS * spreads, max(LEAST_SHIFT, _LEAST_FRACTION / self._ploidy))
 
     def could_be_seen(self, starts: Ints, ends: Ints, ratios: Floats) -> Flags:
         seen = ends - starts >= self._shortest
-        seen[seen] = np.abs(ratios[seen] - 1) >= self._least_shifts(starts[seen], ends[seen], _STRAYS)
+        seen[seen] = np.abs(ratios[seen] - 1) >= self._least_shifts(starts[seen], ends[seen])
         return seen
 
     def limit(self) -> MosaicLimit:
@@ -52,8 +52,9 @@ class MosaicJudge:
         if longest < 2 * self._shortest:
             return MosaicLimit(None, self._shortest * self._width)
         length = max(longest // 8, self._shortest)
-        by_steps = to_ratio(self._levels.scan.least_heights(longest, np.array([length]), POWER_MARGIN))[0] - 1
+        heights = (self._levels.scan.least_heights(longest, np.array([length]), margin) for margin in (0, POWER_MARGIN))
+        by_steps, surely_by_steps = (to_ratio(height)[0] - 1 for height in heights)
         starts = np.arange(0, len(self._levels.ratios) - length + 1, length)
-        by_spread = np.median(self._least_shifts(starts, starts + length, _STRAYS + POWER_MARGIN))
-        fraction = self._ploidy * float(max(by_steps, by_spread))
+        by_spread = np.median(self._least_shifts(starts, starts + length))
+        fraction = self._ploidy * float(max(by_steps, by_spread) + surely_by_steps - by_steps)
         return MosaicLimit(round(fraction, 2) if fraction < 1 else None, length * self._width)

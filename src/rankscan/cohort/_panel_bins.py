@@ -77,7 +77,7 @@ def fit_stretch(ratios: Floats, samples: Samples) -> tuple[Floats, Floats, Bytes
     bad = (normals < (1 - _NEARLY_ALL) * seen) & (unwhole | _share_one_level(smooth, weights, samples.copy))
     bad |= _mean(np.minimum(smooth / centre, 5), weights) > 2.5  # a collapsed repeat
     bad |= (normals >= FEWEST_SAMPLES) & ((factor < _USABLE_FACTORS[0]) | (factor > _USABLE_FACTORS[1]))
-    bad &= ~_lasting(_has_normal_witness(smooth, known, samples.copy), window)
+    bad &= ~_lasting(_has_normal_witness(levelled, smooth, known, samples), window)
     bad |= _lasting(bad, window)
     low, high = (_lasting(_mean(side, weights) > _NEARLY_ALL, window) for side in (smooth < 1, smooth > 1))
     mask = np.select([low, high], [Mask.LOW_IN_PANEL, Mask.HIGH_IN_PANEL], Mask.PANEL) * bad * (seen >= FEWEST_SAMPLES)
@@ -96,10 +96,14 @@ def _share_one_level(smooth: Floats, weights: Floats, copy: float) -> Flags:
     return _mean(np.abs(smooth - level) < copy / 2 * np.maximum(level, 0.6), weights) > _NEARLY_ALL
 
 
-def _has_normal_witness(smooth: Floats, known: Flags, copy: float) -> Flags:
-    """One sample at the normal depth, with the others clearly elsewhere, shows that the fault is not the bin's."""
-    off = np.abs(smooth - 1) / copy
-    return (known & (off < 0.4)).any(axis=0) & (_mean((off < 0.4) | (off > 0.8), known * 1.0) > _NEARLY_ALL)
+def _has_normal_witness(ratios: Floats, smooth: Floats, known: Flags, samples: Samples) -> Flags:
+    """One sample at the normal depth, with the others clearly elsewhere, shows that the fault is not the bin's.
+
+    It must be so bin by bin: in a satellite, depth is ragged even where its mean is normal.
+    """
+    off = np.abs(smooth - 1) / samples.copy
+    is_calm = uniform_filter1d(np.abs(ratios - 1), 2 * samples.window) < 1.5 * samples.noise
+    return (known & (off < 0.4) & is_calm).any(axis=0) & (_mean((off < 0.4) | (off > 0.8), known * 1.0) > _NEARLY_ALL)
 
 
 def _mean(values: Numbers | Flags, weights: Floats) -> Floats:

@@ -31,8 +31,8 @@ def build_panel(paths: Sequence[Path], scratch: Path) -> Panel:
         raise OptionError(f"A panel needs at least {FEWEST_SAMPLES} samples. Give more, or use --panel none.")
     grid = _common_grid([Profile.load_grid(path) for path in paths])
     panel = _fit_bins(paths, grid, scratch)
-    members = np.array([_left_by(panel, Profile.load(path)) for path in paths], np.float16)
-    return replace(panel, slow=SlowWaves(members))
+    members = np.array([_left_by(panel, Profile.load(path)) for path in paths], np.float32)
+    return replace(panel, slow=SlowWaves.of(members))
 
 
 def _fit_bins(paths: Sequence[Path], grid: Grid, scratch: Path) -> Panel:

@@ -1,9 +1,11 @@
 """What a panel's members show at long lengths once their bins are corrected, and how much of it one sample shares.
 
-A sample is never its own reference here, so its own mosaic cannot be taken for a wave.
+A sample has no part in the patterns that are fitted to it, so its own mosaic cannot be taken for a wave.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
@@ -14,6 +16,7 @@ from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._robust import robust_sd
 
 _FEWEST_BINS, _MOST_BLOCKS = 32, 2**17  # to a block, and in all: a panel of 50 then holds 13 MB of them
+_FEWEST_MEMBERS = 3  # for a median that no one of them can move
 _OUTLIER = 2.5  # times the expected count; one collapsed repeat must not carry its block
 _SAME_SAMPLE = 0.9  # correlation of the noise of neighbouring blocks; two libraries of one person have far less
 _MOST_PATTERNS, _MEMBERS_FOR_A_PATTERN = 3, 5  # a fourth gains nothing on real genomes
@@ -21,6 +24,7 @@ _ABOVE_NOISE = 1.5  # times the median eigenvalue
 _MEAN_BLOCKS = 9  # the members' median is smoothed over as many, to leave its noise out
 _OWN_CNV = 0.25  # of the depth: half a copy, which no wave keeps up once the bins are corrected
 _EVENT_BLOCKS = 64  # a mosaic stands out from the noise over as many
+_LEAST_LEFT = 0.6  # of the spread; where waves are highest, patterns fit the members better than a sample
 _WITHIN_ONE_SD = 0.68
 _BIWEIGHT = 4.685  # standard deviations: Tukey's constant
 
@@ -53,29 +57,54 @@ def departures(profile: Profile, blocks: Grid, places: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class SlowWaves:
-    members: Floats  # their departures, a row for each
+    members: Floats  # their departures, a row for each; NaN in their own CNVs
+
+    @classmethod
+    def of(cls, members: Floats) -> Self | None:
+        own = np.abs(median_filter(np.nan_to_num(members), (1, _MEAN_BLOCKS))) > _OWN_CNV
+        members = np.where(own, np.nan, members).astype(np.float16)
+        members = members[np.isfinite(members).any(axis=1)]
+        return cls(members) if len(members) >= _FEWEST_MEMBERS else None
+
+    @cached_property
+    def _centred(self) -> tuple[Floats, Floats, Floats]:
+        """What the members share, which no one of them can move; what each has besides, 0 if unknown; its spread."""
+        members = self.members.astype(np.float32)
+        spreads = np.array([[robust_sd(row[np.isfinite(row)]) or 1] for row in members], np.float32)
+        clipped = np.clip(np.nan_to_num(members), -_BIWEIGHT * spreads, _BIWEIGHT * spreads)
+        usual = np.median(uniform_filter1d(clipped, _MEAN_BLOCKS), axis=0)
+        return usual, (clipped - usual) * np.isfinite(members), spreads
+
+    @cached_property
+    def _unexplained(self) -> Floats:
+        _, centred, spreads = self._centred
+        patterns = _patterns(centred / spreads)
+        strengths = np.einsum("ij,kj->ik", centred, patterns) / (patterns**2).sum(axis=1)
+        left = (centred - strengths @ patterns) * len(centred) / (len(centred) - len(patterns))
+        return np.where(np.isfinite(self.members), left, np.nan)
 
     def predict(self, own: Floats) -> Floats:
-        """The departures that the other members lead one to expect of a sample."""
-        useful = [np.isfinite(member).any() and not _is_same(own, member) for member in self.members]
-        others = self.members[useful].astype(np.float32)
-        known, seen = np.isfinite(others), np.isfinite(own)
-        if len(others) < 2 or seen.sum() < _EVENT_BLOCKS:
+        """The departures that the members lead one to expect of a sample."""
+        others, seen = [not _is_same(own, member) for member in self.members], np.isfinite(own)
+        if not any(others) or seen.sum() < _EVENT_BLOCKS:
             return np.zeros(len(own))
-        spreads = np.array([[robust_sd(row[np.isfinite(row)]) or 1] for row in others], np.float32)
-        others = np.nan_to_num(others)
-        known &= np.abs(median_filter(others, (1, _MEAN_BLOCKS))) < _OWN_CNV
-        others = np.clip(others * known, -_BIWEIGHT * spreads, _BIWEIGHT * spreads)
-        usual = np.median(uniform_filter1d(others, _MEAN_BLOCKS), axis=0)
-        patterns = _patterns((others - usual) * known / spreads)
+        usual, centred, spreads = self._centred
+        patterns = _patterns((centred / spreads)[others])
         return usual + _strengths((own - usual)[seen], patterns[:, seen]) @ patterns
 
     def spread_in(self, blocks: slice) -> float:
-        """How far the members' means stray there. The farthest, which may be the sample itself, does not count."""
-        rows = self.members[:, blocks].astype(np.float32)
-        known = np.isfinite(rows).sum(axis=1)
-        sizes = np.sort(np.abs(np.nansum(rows, axis=1) / np.maximum(known, 1))[known > 0])[:-1]
-        return float(np.quantile(sizes, _WITHIN_ONE_SD)) if len(sizes) else 0.0
+        """How far the members' means stray there, once the patterns are taken out."""
+        before, after = (_spread_of_means(rows[:, blocks]) for rows in (self.members, self._unexplained))
+        return max(after, _LEAST_LEFT * before)
+
+
+def _spread_of_means(rows: Floats) -> float:
+    """The farthest, which may be the sample's own, does not count."""
+    known = np.isfinite(rows).sum(axis=1)
+    means = (np.nansum(rows, axis=1, dtype=float) / np.maximum(known, 1))[2 * known >= max(known.max(), 1)]
+    if len(means) < 2:
+        return 0.0
+    return float(np.quantile(np.sort(np.abs(means - np.median(means)))[:-1], _WITHIN_ONE_SD))
 
 
 def _is_same(one: Floats, other: Floats) -> bool:
