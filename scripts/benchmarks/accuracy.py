@@ -12,24 +12,26 @@ from common import RANKSCAN, print_table, run
 from matplotlib.figure import Figure
 from peers import Attempt, Found
 
+from rankscan.formats._calls import read_rsi_bed
+from rankscan.formats._layout import RunFiles
+from rankscan.formats._result import Result
 from rankscan.simulate._genome import Event, read_truth
-from rankscan.simulate._scoring import match_events
+from rankscan.simulate._scoring import edges_in_range, match_events
 
 _SMALLEST_SCORED = 500  # a shorter call cannot match an event of 1 kb, so it counts against no caller
 _COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7")
 
 
-def _read_bed(path: Path, with_copies: bool) -> list[Found]:
-    rows = (line.split("\t") for line in path.read_text().splitlines()[1:])
-    return [Found(row[0], int(row[1]), int(row[2]), row[3], int(row[4]) if with_copies else None) for row in rows]
+def _read_rsi(path: Path) -> list[Found]:
+    return [Found(*segment[:4]) for segment in read_rsi_bed(path)]
 
 
 def _callers(bam: Path, fasta: Path, folder: Path, depth: int) -> Iterator[tuple[str, list[Attempt]]]:
     for preset in ("default", "paper"):
         shutil.rmtree(out := folder / preset, ignore_errors=True)
         cost = run(*RANKSCAN, "run", bam, "--reference", fasta, "--preset", preset, "--out", out, log=folder / "log")
-        yield f"rankscan {preset}", [("defaults", _read_bed(out / "sim" / "sim.cnv.bed", True), cost)]
-    yield "RSI", [("m = 400, both directions", _read_bed(folder / "default" / "sim" / "sim.rsi.bed", False), cost)]
+        yield f"rankscan {preset}", [("defaults", Result.load(RunFiles(out).sample("sim").calls).passing, cost)]
+    yield "RSI", [("m = 400, both directions", _read_rsi(folder / "default" / "sim" / "sim.rsi.bed"), cost)]
     if found := peers.version("cnvpytor"):
         yield f"CNVpytor {found}", list(peers.cnvpytor(bam, fasta, folder, [100, 200] if depth > 10 else [300, 500]))
     if found := peers.version("delly"):
@@ -55,7 +57,8 @@ def _details(events: list[Event], calls: list[Found]) -> list[str]:
         errors = [(call.start - one.start, call.end - one.end) for one, call in pairs if one.junction == junction]
         cells.append(f"{np.median(np.abs(errors)):.0f}" if errors else "-")
     right = [call.copy_number == event.copies for event, call in pairs if call.copy_number is not None]
-    return [*cells, f"{np.mean(right):.1%}" if right else "-"]
+    ranges = f"{edges_in_range(pairs):.0%}" if pairs and not isinstance(pairs[0][1], Found) else "-"
+    return [*cells, f"{np.mean(right):.1%}" if right else "-", ranges]
 
 
 def main() -> None:
@@ -82,7 +85,7 @@ def main() -> None:
             rows.append([name, *(f"{f1:.3f}" for f1 in (max(scores), *by_size)), *_details(events, calls), settings])
             axes.plot(labels, by_size, marker=marker, color=colour, label=name if depth == 30 else None)
         print(f"{depth}x, seed {arguments.seed}, {len(events)} events\n")
-        details = ["Found", "False", "Edge, junction", "Edge, none", "Copies right", "Best settings"]
+        details = ["Found", "False", "Edge, junction", "Edge, none", "Copies right", "Edges in range", "Best settings"]
         print_table(["Caller", "F1", *labels, *details], rows)
         axes.set(
             title=f"{depth}x, simulated", xlabel="Size of the CNV", ylabel="F1" * (depth == 30), ylim=(-0.03, 1.03)

@@ -1,4 +1,4 @@
-"""How to start CNVpytor and Delly, and how to read their calls. A peer that is not on PATH is left out."""
+"""How to start CNVpytor, Delly and Sniffles, and how to read their calls. A peer that is not on PATH is left out."""
 
 import re
 import shutil
@@ -81,6 +81,22 @@ def delly_depth(bam: Path, fasta: Path, folder: Path, windows: list[int], cores:
 
 def delly_split_reads(bam: Path, fasta: Path, folder: Path) -> Iterator[Attempt]:
     yield from _delly(["call" if str(version("delly")).startswith("1.") else "sr"], "defaults", bam, fasta, folder, 1)
+
+
+def delly_long_reads(bam: Path, fasta: Path, folder: Path, platform: str) -> Iterator[Attempt]:
+    yield from _delly(["lr", "-y", platform], platform, bam, fasta, folder, 1)
+
+
+def sniffles(bam: Path, fasta: Path, folder: Path) -> Iterator[Attempt]:
+    """It gives most short tandem gains as insertions, so each of those is also tried as a gain."""
+    (vcf := folder / "sniffles.vcf").unlink(missing_ok=True)
+    cost = run("sniffles", "-i", bam, "--reference", fasta, "-v", vcf, "-t", 2, log=folder / "log")
+    with pysam.VariantFile(str(vcf)) as records:
+        found = [(one.chrom, one.pos, abs(one.info.get("SVLEN", 0)), one.info["SVTYPE"]) for one in records]
+    calls = [Found(contig, at, at + size, kind) for contig, at, size, kind in found if kind in ("DEL", "DUP")]
+    gains = [Found(contig, at, at + size, "DUP") for contig, at, size, kind in found if kind == "INS"]
+    yield "defaults", calls, cost
+    yield "insertions as gains", calls + gains, cost
 
 
 def _delly(words: list[object], settings: str, bam: Path, fasta: Path, folder: Path, cores: int) -> Iterator[Attempt]:

@@ -106,7 +106,7 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
 _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
     "run": ("Call CNVs and write a report.", _add_run),
     "plot": ("Draw a region of a finished run.", _add_plot),
-    "depth": ("Count each fragment once, in bins.", _add_depth),
+    "depth": ("Count each fragment once, in bins; of long reads, count the aligned bases.", _add_depth),
     "demo": ("Plant CNVs in simulated reads, and find them.", _add_demo),
     "simulate": ("Simulate paired reads with planted CNVs.", _add_simulate),
     "study": ("Repeat the experiments of the paper.", _study.add_arguments),

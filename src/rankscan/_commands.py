@@ -53,6 +53,7 @@ def plot(arguments: Namespace) -> None:
 def depth(arguments: Namespace) -> None:
     from rankscan.formats._bedgraph import write_counts
     from rankscan.formats._fasta import load_reference
+    from rankscan.reads._bases import BaseCounter
     from rankscan.reads._fragments import FragmentCounter
     from rankscan.reads._reader import Alignments
 
@@ -61,9 +62,12 @@ def depth(arguments: Namespace) -> None:
         raise OptionError(f"--out {arguments.out} is a folder or an input. Give the name of a new file.")
     alignments = Alignments(arguments.input, load_reference(arguments.reference) if arguments.reference else None)
     grid = alignments.grid(arguments.bin_size)
-    counter = FragmentCounter(grid, ambiguous_below=arguments.min_mapq)
+    fragments, bases = FragmentCounter(grid, arguments.min_mapq), BaseCounter(grid, arguments.min_mapq)
     with ProgressLine() as line:
-        alignments.feed([counter], arguments.cores, lambda share: line.show(f"reading {share:.0%}"), tags=False)
+        alignments.feed(
+            [fragments, bases], arguments.cores, lambda share: line.show(f"reading {share:.0%}"), False, [bases]
+        )
+    counter = bases if fragments.library().is_long else fragments
     counts = counter.counts - counter.ambiguous if arguments.min_mapq else counter.counts
     write_counts(arguments.out, grid, counts, arguments.cores)
 

@@ -114,13 +114,13 @@ def test_a_junction_finds_what_is_too_short_for_the_scan_but_depth_must_agree(tm
 
 
 @pytest.mark.parametrize("nominees", [2, 40])
-def test_false_junctions_keep_the_false_alarm_rate(tmp_path, nominees):
+def test_depth_confirms_false_junctions_only_at_the_stated_rate(tmp_path, nominees):
     coverage = measure_coverage(simulate_bam(tmp_path / "s.bam", genome_of(c=1_000_000), depth=5))
     rng, runs, alarms = np.random.default_rng(nominees), 100, 0
     for _ in range(runs):
         coverage.counts[:] = rng.poisson(1.7, coverage.grid.size).astype(np.uint32)
         links = [[0, i % 2, at, at + 1000, 1] for i, at in enumerate(range(20_000, 980_000, 960_000 // nominees))]
-        alarms += bool(call_in_process(with_links(coverage, links * 3))[1])
+        alarms += any(call.by_depth for call in call_in_process(with_links(coverage, links * 3))[1])
     assert alarms <= binom.ppf(0.975, runs, 0.05)
 
 

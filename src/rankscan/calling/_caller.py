@@ -1,25 +1,22 @@
 """From findings to calls."""
 
-from bisect import bisect_left, insort
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from rankscan.calling._describing import Describer, Span
-from rankscan.calling._edges import EdgePlacer, junction_edges
+from rankscan.calling._edges import EdgePlacer
 from rankscan.calling._findings import Findings
+from rankscan.calling._junction_calls import joined, junction_calls
 from rankscan.calling._last_check import unread_stretches
 from rankscan.calling._segments import Segmenter
 from rankscan.calling._stretches import EDGE_REACH, scales_of, within_stretches
 from rankscan.depth._coarse import coarse_size
 from rankscan.depth._profile import Profile
-from rankscan.formats._calls import Call, Filter
+from rankscan.formats._calls import Call
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Records
-
-_READS_TO_SHOW_UNCONFIRMED = 3  # chimeric fragments give junctions of one or two everywhere
 
 
 def make_calls(profile: Profile, findings: Findings, coverage: Coverage, alpha: float) -> list[Call]:
@@ -27,19 +24,13 @@ def make_calls(profile: Profile, findings: Findings, coverage: Coverage, alpha: 
     describer, within = Describer(profile, coverage, findings.stretches), within_stretches(profile, findings.stretches)
     placer = EdgePlacer(within, coverage, findings.junctions)
     calls = [call for span in _short_events(within, findings, placer) if (call := describer.short(span))]
-    calls += _from_junctions(findings, placer, describer, calls, alpha)
+    calls += junction_calls(profile, findings, coverage, placer, describer, calls, alpha)
     long = [
         call for span, stretch in _long_events(profile, findings, coverage) if (call := describer.long(span, stretch))
     ]
-    calls = [call for call in calls if not any(_are_one(call, other) for other in long)]  # a long event's own junction
     order = {name: place for place, name in enumerate(profile.grid.names)}
-    calls += long + unread_stretches(profile)
+    calls = joined(calls, long) + unread_stretches(profile)
     return sorted(calls, key=lambda call: (order[call.contig], call.start, call.end))
-
-
-def _are_one(call: Call, other: Call) -> bool:
-    shared = min(call.end, other.end) - max(call.start, other.start)
-    return call.contig == other.contig and 2 * shared > max(call.end - call.start, other.end - other.start)
 
 
 def _contig_of(profile: Profile, position: int) -> int:
@@ -88,26 +79,3 @@ def _short_events(profile: Profile, findings: Findings, placer: EdgePlacer) -> I
             is_gain, p_value = segmenter.ratio(bounds[0], bounds[-1]) > 1, float(findings.p_values[touched].min())
             edges = placer.place(bounds, [1.0, *map(segmenter.ratio, bounds[:-1], bounds[1:]), 1.0], room, is_gain)
             yield from (Span(_contig_of(profile, bounds[0]), *pair, is_gain, p_value) for pair in pairwise(edges))
-
-
-def _from_junctions(
-    findings: Findings, placer: EdgePlacer, describer: Describer, calls: list[Call], alpha: float
-) -> Iterator[Call]:
-    """Those that no passing call has taken, the best supported first."""
-    taken = sorted((call.contig, call.start, call.end) for call in calls if call.passes)
-    support, p_values = findings.junctions["splits"] + findings.junctions["pairs"], findings.junction_p_values
-    wanted = np.flatnonzero((p_values <= alpha) | ((p_values > alpha) & (support >= _READS_TO_SHOW_UNCONFIRMED)))
-    for i in wanted[np.lexsort((-support[wanted], p_values[wanted] > alpha))]:
-        junction = findings.junctions[i]
-        contig, is_gain, (start, end) = int(junction["contig"]), bool(junction["is_gain"]), junction_edges(junction)
-        placer.refine_by_clips(contig, start, depth_falls=not is_gain)
-        placer.refine_by_clips(contig, end, depth_falls=is_gain)
-        call = describer.short(Span(contig, start, end, is_gain, float(p_values[i])))
-        if call and (call.passes or call.p_value <= alpha) and not _overlaps(taken, call):
-            yield call if call.p_value <= alpha else replace(call, filter=Filter.UNCONFIRMED)
-            insort(taken, (call.contig, call.start, call.end))
-
-
-def _overlaps(taken: list[tuple[str, int, int]], call: Call) -> bool:
-    before = bisect_left(taken, (call.contig, call.end, 0))
-    return before > 0 and taken[before - 1][0] == call.contig and taken[before - 1][2] > call.start

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rankscan.calling._crossing import Crossing
 from rankscan.calling._edges import Edge, cells_of
 from rankscan.calling._genotypes import DepthMeter, Genotyper, genotype
 from rankscan.calling._mosaics import long_bins
@@ -46,13 +47,28 @@ class Describer:
     def long(self, span: Span, stretch: np.void) -> Call | None:
         profile, bins = self._profile, slice(stretch["start"], stretch["end"])
         normal, unit = int(profile.copies[bins.start]), profile.unit[bins].sum(dtype=np.float64, keepdims=True)
-        found = genotype(stretch["ratio"] * normal * unit, unit, np.array([normal]), profile.dispersion)
+        dispersion = profile.dispersion_over(bins.stop - bins.start)
+        found = genotype(stretch["ratio"] * normal * unit, unit, np.array([normal]), dispersion)
+        by_chance = np.sqrt(stretch["ratio"] * normal * dispersion / unit[0]) if profile.facts.read_span else 0
         is_vast_loss = not span.is_gain and bins.stop - bins.start >= long_bins(profile)
         shortfall = _SHORTFALL_OF_VAST_LOSS if is_vast_loss else _SHORTFALL
-        call = self._call(span, _Depth(found, normal * stretch["error"], shortfall=shortfall))
+        call = self._call(span, _Depth(found, np.hypot(normal * stretch["error"], by_chance), shortfall=shortfall))
         if call is None or not stretch["mosaic"] or call.filter not in (Filter.SMALL_EFFECT, Filter.FRACTIONAL):
             return call
-        return replace(call, filter=Filter.FRACTIONAL, is_mosaic=True)
+        is_mosaic = call.fraction > _SHORTFALL_IN_ERRORS * by_chance
+        return replace(call, filter=Filter.FRACTIONAL, is_mosaic=True) if is_mosaic else call
+
+    def by_junction(self, span: Span, crossing: Crossing) -> Call | None:
+        """The junction shows that the copies have changed, so the quality is that of how far."""
+        judged = self._profile.judged_within(span.contig, span.left.position, span.right.position)
+        if judged.start >= judged.stop:
+            return None
+        normal, units = int(self._profile.copies[judged.start]), np.array([crossing.error**-2])
+        changed = max(crossing.estimate, normal + 1) if span.is_gain else min(crossing.estimate, normal - 1)
+        found = genotype(changed * units, units, np.array([normal]), 1 / normal)
+        found["estimate"] = crossing.estimate
+        call = self._call(span, _Depth(found, crossing.error))
+        return call and replace(call, by_depth=False)
 
     def short(self, span: Span) -> Call | None:
         """Within a long event, ``span.is_gain`` is relative to that; the call's type is not."""
@@ -93,9 +109,12 @@ class Describer:
         copy_number, estimate, normal, quality = depth.genotype[0].tolist()
         change = (estimate - normal) * (1 if is_gain else -1)
         crossing = min(edge.splits + edge.pairs for edge in (left, right))
+        floor = _LEAST_CHANGE_AT_JUNCTION if crossing > 1 else CALLABLE_CHANGE
+        if is_gain and self._profile.facts.read_span:  # a short gain rests on few reads, whose number strays far
+            floor = min(floor, max(1 - 2 * depth.error, _LEAST_CHANGE_AT_JUNCTION))
         reasons = {
             Filter.ALTERNATE: not is_gain and is_alternate(grid.names[contig]),
-            Filter.SMALL_EFFECT: change < (_LEAST_CHANGE_AT_JUNCTION if crossing > 1 else CALLABLE_CHANGE),
+            Filter.SMALL_EFFECT: change < floor,
             Filter.FRACTIONAL: 1 - change > max(depth.shortfall, _SHORTFALL_IN_ERRORS * depth.error),
             Filter.AMBIGUOUS: depth.is_ambiguous,
             Filter.MASKED: (judged.stop - judged.start) * grid.width < _LEAST_JUDGED * (end - start),

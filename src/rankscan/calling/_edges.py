@@ -19,6 +19,8 @@ from rankscan.stats._scan import prefix_sums
 _REACH = 60  # bins to each side; even at four fragments to a bin, the likelihood has died away by then
 _PLAUSIBLE = 9.0  # log likelihood below the best; the true edge lies beyond it about once in 10,000
 _MOST_PIECES = 12  # of an event, for trying every pair of edges as a junction; the work grows with their square
+_JUMP_SHARE = 0.45  # of a step, made within two cells: long reads that end there by chance make far less
+_ALIGNER_SLACK = 500  # bp; noisy reads may be aligned as far past a junction
 _CLIPPED_SHARE = 0.2  # of one copy's depth; a true edge clips about twice as many reads, and chance far fewer
 
 
@@ -51,6 +53,15 @@ def cells_of(profile: Profile, coverage: Coverage, contig: int, judged: slice) -
     expected = profile.expected[judged, None] * widths / widths.sum(axis=1, keepdims=True)
     starts = starts[widths > 0]
     return starts, coverage.counts[cells.offsets[contig] + starts // cells.width], expected[widths > 0]
+
+
+def _steepest(ratios: Floats, step: float) -> tuple[int, float] | None:
+    """The cell in which most of this step is made, and the share of it that lies before the edge."""
+    rises = (ratios[2:] - ratios[:-2]) / (step or 1)
+    if not len(rises) or rises.max() < _JUMP_SHARE:
+        return None
+    before, inside, after = ratios[(cell := int(rises.argmax())) : cell + 3]
+    return cell + 1, float(np.clip((after - inside) / (after - before), 0, 1))
 
 
 class EdgePlacer:
@@ -90,14 +101,40 @@ class EdgePlacer:
         ends = np.minimum(starts + self._cells.width, self._cells.lengths[contig])
         # A bound between two cells spans any masked gap between them.
         lows, highs = np.append(starts[0], ends), np.append(starts, ends[-1])
-        totals = prefix_sums(evidence_for(counts, expected, left_ratio, right_ratio, self._profile.dispersion))
-        totals += np.log1p((highs - lows) / self._cells.width)
+        gaps, trust = np.log1p((highs - lows) / self._cells.width), self._trust(contig, starts, counts)
+
+        def likelihoods(left: float, right: float) -> Floats:
+            return gaps + prefix_sums(trust * evidence_for(counts, expected, left, right, self._profile.dispersion))
+
+        totals = likelihoods(left_ratio, right_ratio)
         posterior = np.cumsum(np.exp(totals - totals.max()))
         low, middle, high = np.searchsorted(posterior, posterior[-1] * np.array([0.025, 0.5, 0.975]))
         plausible = np.flatnonzero(totals > totals.max() - _PLAUSIBLE)
         blur, slack = (self._cells.width + self._fragment // 2) // 2, self._cells.width + 2 * self._fragment
-        allowed = (int(lows[plausible[0]]) - slack, int(highs[plausible[-1]]) + slack)
-        return Edge(int((highs if is_start else lows)[middle]), int(lows[low]) - blur, int(highs[high]) + blur, allowed)
+        if self._profile.facts.read_span:
+            within = slice(max(plausible[0] - 2, 0), plausible[-1] + 2)
+            jump = _steepest(counts[within] / expected[within], right_ratio - left_ratio)
+            if jump is not None:
+                cell, share = within.start + jump[0], jump[1]
+                at = int(starts[cell] + share * (ends[cell] - starts[cell]))
+                low_end, high_end = min(at, int(lows[cell])), max(at, int(highs[cell + 1]))
+                reach = (low_end - self._cells.width // 2, high_end + self._cells.width // 2)
+                return Edge(at, *reach, (reach[0] - _ALIGNER_SLACK, reach[1] + _ALIGNER_SLACK))
+        # A repeat that shares its reads with another copy has a depth in between, and the edge may be anywhere in it.
+        between = (left_ratio + right_ratio) / 2
+        halfway = [likelihoods(*pair).argmax() for pair in ((left_ratio, between), (between, right_ratio))]
+        hidden = [low, high, *halfway, *plausible[gaps[plausible] > 0]]
+        allowed = (int(lows[min(plausible[0], *halfway)]) - slack, int(highs[max(plausible[-1], *halfway)]) + slack)
+        position = int((highs if is_start else lows)[middle])
+        return Edge(position, int(lows[min(hidden)]) - blur, int(highs[max(hidden)]) + blur, allowed)
+
+    def _trust(self, contig: int, starts: Ints, counts: Numbers) -> Floats | float:
+        """For each cell, how far its depth is its own: reads with a low MAPQ may belong elsewhere."""
+        if self._coverage.ambiguous is None:
+            return 1.0
+        ambiguous = self._coverage.ambiguous[self._cells.offsets[contig] + starts // self._cells.width]
+        around = (np.convolve(values, np.ones(5))[2:-2] for values in (ambiguous, counts))
+        return (1 - next(around) / np.maximum(next(around), 1)) ** 2
 
     def _reach_contig_ends(self, contig: int, bounds: list[int], edges: list[Edge]) -> None:
         """An event that runs into the little that is masked at a contig's end runs to that end."""

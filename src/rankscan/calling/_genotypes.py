@@ -26,7 +26,7 @@ def genotype(counts: Numbers, units: Floats, normal_copies: Ints, dispersion: fl
     genotypes = np.empty(len(counts), GENOTYPE)
     genotypes["copy_number"] = np.where(known, np.minimum(states[:, 3], 10**6), -1)
     genotypes["estimate"], genotypes["normal_copies"] = estimates[:, 0], normal_copies
-    genotypes["quality"] = np.rint(-10 * np.log10(np.maximum(wrong, 10**-9.9)))
+    genotypes["quality"] = np.rint(-10 * np.log10(np.clip(np.nan_to_num(wrong, nan=1), 10**-9.9, 10**-0.1)))
     return genotypes
 
 

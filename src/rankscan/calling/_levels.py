@@ -7,6 +7,7 @@ import numpy as np
 from rankscan.calling._pieces import LEAST_SHIFT, LONG
 from rankscan.depth._blocks import Blocks
 from rankscan.depth._coarse import Coarse, to_log, to_ratio
+from rankscan.depth._noise import spectrum_of
 from rankscan.depth._profile import Profile
 from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._robust import low_quantile_sd, thinned
@@ -33,7 +34,7 @@ def find_levels(profile: Profile, alpha: float) -> Levels:
     coarse, normal = Coarse.of(profile), Blocks(profile).level()[0]
     sizes, size = np.diff(coarse.bounds), len(coarse.starts)
     runs = np.flatnonzero(sizes >= LONG)
-    scan = StepScan(Spectrum(np.ones(1)), 0, int(sizes[runs].sum()), len(runs), alpha)
+    scan = StepScan(Spectrum(np.ones(1)), 0, int(sizes[runs].sum()), len(runs), alpha, profile.one_read)
     if not len(runs):
         return Levels(coarse, normal, np.ones(size), NO_INTERVALS, scan)
     logs = _calmer_logs(coarse, normal)
@@ -43,7 +44,7 @@ def find_levels(profile: Profile, alpha: float) -> Levels:
     levels = found.levels(size)
     for _ in range(_PASSES):
         logs -= np.quantile(levels, 0.5, method="lower") + np.median(logs - levels)  # most of a genome is normal
-        spectrum = Spectrum.measure(logs - levels, coarse.bounds)
+        spectrum = spectrum_of(logs - levels, coarse.bounds, profile, coarse.size)
         scan = replace(scan, spectrum=spectrum, between_runs=_between_runs(logs, coarse.bounds))
         before, found = found, _search_runs(scan, logs, coarse.bounds, runs, noise_scales)
         levels = found.levels(size).round(6)

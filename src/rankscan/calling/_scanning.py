@@ -6,13 +6,16 @@ import numpy as np
 
 from rankscan._settings import Settings
 from rankscan.calling._findings import Findings
+from rankscan.calling._fine_steps import find_jumps, fine_scan
 from rankscan.calling._junction_tests import junction_q_values
 from rankscan.calling._levels import Levels, find_levels
 from rankscan.calling._likelihood import slope_bins
-from rankscan.calling._limits import Limits
+from rankscan.calling._limits import Limits, smallest_jumps
 from rankscan.calling._pieces import LONG
-from rankscan.calling._stretches import find_long_events, measured, scales_of, within_stretches
+from rankscan.calling._states import events_between
+from rankscan.calling._stretches import LongEvents, find_long_events, measured, scales_of, within_stretches
 from rankscan.depth._baseline import fit_baseline
+from rankscan.depth._noise import with_noise
 from rankscan.depth._panel import Panel
 from rankscan.depth._profile import LEAST_CHANGE, Profile
 from rankscan.stats._arrays import Flags, Floats, Ints, Records
@@ -22,12 +25,13 @@ from rankscan.stats._robust import dispersion_of, level_of, robust_sd, thinned
 from rankscan.stats._runs import cover
 from rankscan.stats._scan import prefix_sums
 from rankscan.stats._scores import rank_within_strata, stratified_normal_scores
-from rankscan.stats._selection import EffectFloor, select
+from rankscan.stats._selection import EffectFloor, Selection, select
 
 _STEPS_SHARE = 0.1  # of alpha, for long events: they are seldom in doubt, so they need little
 _DEEP = 0.02  # fragments per bp of one copy, about 12x: from here on a junction is confirmed with little of alpha
 _JUNCTION_SHARE_IF_SHALLOW, _JUNCTION_SHARE_IF_DEEP = 0.5, 0.1  # of the rest; the shallower, the more they add
 _NEARLY_EMPTY = 0.25  # of the normal depth; such a stretch has too few reads to tell of waves or noise
+_MOSTLY_FREE = 0.2  # of a mosaic; with more under events, the step scan has only averaged those
 SPREAD_LENGTH = 16  # bins: several fragments' lengths, and short of the waves
 
 
@@ -36,10 +40,11 @@ def scan_profile(
 ) -> tuple[Profile, Findings]:
     """Also returns the profile with its baseline, and with the noise and the limits of detection among its facts."""
     test = MultiscaleTest(shared_size(len(profile.counts)), null)
-    profile = panel.correct(profile) if panel else profile
-    profile = profile.knowing(replace(profile.facts, dispersion=dispersion_of(profile.counts, profile.expected)))
+    profile = with_noise(panel.correct(profile) if panel else profile)
     levels = find_levels(profile, settings.alpha * _STEPS_SHARE)
     long = find_long_events(profile, levels, panel)
+    if profile.facts.read_span:
+        return _scan_under_long_reads(profile, levels, long, junctions, settings.alpha)
     scales = scales_of(long.stretches, len(profile.counts))
     avoided = long.blemished | (scales < _NEARLY_EMPTY)
     baseline, trusted = fit_baseline(profile.scaled(scales * np.float32(levels.normal)), avoided)
@@ -60,6 +65,31 @@ def scan_profile(
         smallest_mosaic=long.mosaic,
     )
     return profile.knowing(facts), findings
+
+
+def _scan_under_long_reads(
+    profile: Profile, levels: Levels, long: LongEvents, junctions: Records, alpha: float
+) -> tuple[Profile, Findings]:
+    """No baseline is fitted: the step scan needs none."""
+    profile = profile.scaled(np.float32(levels.normal))
+    coarse, jumps = long.stretches.copy(), find_jumps(profile, scan := fine_scan(profile, alpha * (1 - _STEPS_SHARE)))
+    coarse["p_value"] /= _STEPS_SHARE
+    jumps["p_value"] /= 1 - _STEPS_SHARE
+    events = events_between(profile, jumps, coarse)
+    changed = cover(len(profile.counts), events["start"], events["end"])
+    mosaics = [one["mosaic"] and changed[one["start"] : one["end"]].mean() < _MOSTLY_FREE for one in coarse]
+    stretches = np.append(events, measured(coarse[np.array(mosaics, bool)], profile, changed))
+    stretches["p_value"] = np.minimum(stretches["p_value"], 1)
+    within = within_stretches(profile, stretches)
+    facts = replace(
+        profile.facts,
+        noise=robust_sd(thinned(within.counts) / thinned(within.expected)),
+        smallest_event=smallest_jumps(profile, scan, levels),
+        smallest_mosaic=long.mosaic,
+    )
+    nothing, untested = Selection(*(np.empty(0, int) for _ in Selection._fields)), np.full(len(junctions), np.nan)
+    in_order = stretches[np.lexsort((-stretches["end"], stretches["start"]))]
+    return profile.knowing(facts), Findings(nothing, np.empty(0), junctions, untested, in_order)
 
 
 def _find_short_events(

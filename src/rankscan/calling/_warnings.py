@@ -57,6 +57,11 @@ def notices_for(contigs: Sequence[ContigCopies], calls: Sequence[Call]) -> Itera
     if crowded := [contig for contig in contigs if contig.note == Role.ORGANELLE_OR_PLASMID.words]:
         named = some_names([contig.name for contig in crowded])
         yield f"Taken for an organelle or plasmid, by its depth, and not scanned: {named}. contigs.tsv has the copies."
+    if alone := sum(call.passes and not call.by_depth for call in calls):
+        yield (
+            f"For {counted(alone, 'call')} the evidence is a junction alone. The stated false-alarm rate covers depth "
+            "and random chimeras, not reads that are misplaced alike."
+        )
     if any(call.filter == Filter.NO_READS for call in calls):
         yield "Long stretches with no reads may be gaps or losses: see NoReads in the VCF, and give a reference."
 

@@ -12,6 +12,7 @@ from rankscan.formats import _store
 from rankscan.formats._genome import Grid
 from rankscan.formats._summary import Facts
 from rankscan.stats._arrays import Bytes, Flags, Floats, Ints
+from rankscan.stats._robust import level_of
 
 _KIND = "profile"
 LEAST_CHANGE = 0.6  # copies that a call needs; past the halfway mark, as real depth has bumps of up to half a copy
@@ -122,6 +123,15 @@ class Profile:
         """Variance over mean of a sum of several bins. It is known once the profile has been scanned."""
         return self.facts.dispersion * self.facts.spread**2
 
+    def dispersion_over(self, bins: int) -> float:
+        """The same for a sum of this many. Under long reads a few bins hold no fewer reads than one does."""
+        return self.dispersion * bins / (bins + self.facts.read_span / self.grid.width)
+
+    @property
+    def one_read(self) -> float:
+        """The share of the usual depth by which it steps where a long read ends; 0 for short ones."""
+        return self.dispersion_over(1) / level_of(self.expected) if self.facts.read_span else 0.0
+
     @cached_property
     def stops(self) -> Ints:
         """Bounds of the runs of judged bins that no event crosses: contigs, slices, and stretches of one ploidy."""
@@ -154,7 +164,7 @@ class Profile:
         mask[self.bins[dropped]] = reason
         return replace(self, mask=mask, counts=self.counts[kept], unit=self.unit[kept], copies=self.copies[kept])
 
-    def scaled(self, factors: Floats) -> Self:
+    def scaled(self, factors: Floats | np.float32) -> Self:
         """Multiply what is expected of each judged bin."""
         return self._with(unit=self.unit * factors)
 

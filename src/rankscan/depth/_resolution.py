@@ -12,6 +12,7 @@ from rankscan.stats._runs import runs
 _NARROWEST = 200  # bp, as in the paper; narrower bins only share their fragments
 _WIDEST = 1_000_000  # bp; a file that needs more has too few reads to call anything
 _ENOUGH_FRAGMENTS = 4  # per bin; with fewer, ties among the counts cost the ranks power
+_ENOUGH_LONG_READS = 0.35  # that start in a bin; with fewer, most neighbours are equal and their noise is not seen
 _FACTORS = [step * 10**power for power in range(5) for step in (1, 2, 3, 4, 6, 8)]  # cells to a bin: round sizes
 _LONGEST_TARGET = 3000  # bp; nearly all captured exons, with their flanks, are shorter
 _AROUND_A_TARGET = 20_000  # bp; so long that a target adds little to its mean
@@ -23,7 +24,7 @@ def choose_width(coverage: Coverage, counts: Numbers) -> tuple[int, float]:
     """The narrowest bins that hold enough fragments, and the usual count in one."""
     cells, width, usual = coverage.grid, coverage.grid.width, 0.0
     for factor in _FACTORS:
-        if factor * cells.width < max(_NARROWEST, coverage.fragment_length // 4):
+        if factor * cells.width < max(_NARROWEST, coverage.fragment_length // 4 * (not coverage.has_long_reads)):
             continue
         width = factor * cells.width
         binned = cells.add_up(counts, width)
@@ -35,7 +36,8 @@ def choose_width(coverage: Coverage, counts: Numbers) -> tuple[int, float]:
             filled = filled[np.arange(len(filled)) % _ENOUGH_FRAGMENTS < filled]
         usual = level_of(filled)
         dispersion = 1.0 if coverage.library or len(filled) < 10 else _table_dispersion(filled, usual)
-        if usual >= _ENOUGH_FRAGMENTS * dispersion or width >= _WIDEST:
+        enough = _ENOUGH_LONG_READS * coverage.fragment_length if coverage.has_long_reads else _ENOUGH_FRAGMENTS
+        if usual >= enough * dispersion or width >= _WIDEST:
             break
     return width, usual
 
@@ -48,7 +50,7 @@ def _table_dispersion(filled: Floats, usual: float) -> float:
 
 def refuse_targeted(coverage: Coverage, counts: Numbers) -> None:
     """In an exome or a panel most fragments sit on many short peaks, far above the depth around them."""
-    if coverage.grid.width > 1000 or coverage.fragment_length > 2000:
+    if coverage.grid.width > 1000 or coverage.fragment_length > 2000 or coverage.has_long_reads:
         return
     grid = coverage.grid.with_width(coverage.grid.width * max(_NARROWEST // coverage.grid.width, 1))
     binned = coverage.grid.add_up(counts, grid.width).astype(np.float32)

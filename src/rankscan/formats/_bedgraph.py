@@ -11,7 +11,7 @@ from rankscan.stats._arrays import Bytes, Ints
 from rankscan.stats._jit import kernel
 
 _BINS_AT_ONCE = 20_000
-_LONGEST_NUMBERS = 3 * 11 + 1
+_LONGEST_NUMBERS = 2 * 11 + 20 + 1
 _TAB, _NEWLINE, _ZERO = b"\t\n0"
 
 
@@ -46,10 +46,10 @@ def _put_number(text: Bytes, at: int, value: int) -> int:
     digits, limit = 1, 10
     while value >= limit:
         digits, limit = digits + 1, limit * 10
-    rest = np.uint32(value)
+    rest = np.uint64(value)
     for place in range(at + digits, at, -1):
-        text[np.uint64(place)] = _ZERO + rest % np.uint32(10)
-        rest = np.uint32(rest // np.uint32(10))
+        text[np.uint64(place)] = _ZERO + rest % np.uint64(10)
+        rest = np.uint64(rest // np.uint64(10))
     return at + digits + 1
 
 

@@ -63,6 +63,7 @@ class Call:
     filter: Filter = Filter.PASS
     genes: tuple[str, ...] = ()
     is_mosaic: bool = False  # a Fractional call that is long, and beyond how far depth strays
+    by_depth: bool = True  # False if only its junction is significant
 
     @property
     def passes(self) -> bool:
@@ -79,7 +80,7 @@ class Call:
 
     @property
     def evidence(self) -> str:
-        found = {"depth": True, "split": self.splits, "pair": self.pairs, "clip": self.clips}
+        found = {"depth": self.by_depth, "split": self.splits, "pair": self.pairs, "clip": self.clips}
         return ",".join(name for name, present in found.items() if present)
 
 

@@ -14,6 +14,7 @@ class LibraryStats:
     longest_fragment: float
     mate_pair_span: float = 0  # nearly the longest, if many pairs are too long or odd to be counted at their middles
     distinct_per_base: float | None = None  # fragments that duplicate marking can leave; None if it has not been done
+    is_long: bool | None = None  # then bases are counted, not fragments; None in counts that 0.1.0 stored
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class Facts:
     panel_samples: int | None = None
     dispersion: float = 1.0  # variance over mean of one bin
     spread: float = 1.0  # how much wider sums of neighbouring bins are than those of independent ones
+    read_span: float = 0.0  # bp; how long the reads are, if so long that neighbouring bins share most of them
     noise: float = 0.0
     waves: float | None = None
     smallest_event: SmallestEvents | None = None

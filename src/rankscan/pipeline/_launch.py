@@ -22,6 +22,7 @@ from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles
 from rankscan.pipeline import _status
 from rankscan.pipeline._checks import check_inputs
 from rankscan.pipeline._config import as_config
+from rankscan.pipeline._plan import NOTICE
 from rankscan.pipeline._samples import Sample
 from rankscan.presets import preset_named
 
@@ -153,6 +154,8 @@ def _snakemake(files: RunFiles, config: str, execution: Execution, lock: IO[str]
                 running, fresh = process.returncode is None, written.read()
                 if execution.verbose:
                     sys.stderr.write(fresh)
+                elif notices := [text for text in fresh.splitlines() if text.startswith(NOTICE)]:
+                    say(*notices)
                 done = [done, *re.findall(r"\d+ of \d+ steps", fresh)][-1]
                 if line.enabled:
                     line.show("; ".join([done, *map(_describe, _status.current(files)[:3])]))

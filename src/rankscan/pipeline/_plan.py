@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from rankscan._errors import UserError
+from rankscan._terminal import say
 from rankscan._version import __version__
 from rankscan.formats._json import to_json
 from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles
@@ -14,8 +16,9 @@ from rankscan.pipeline import _resources, _status
 from rankscan.pipeline._config import complete, is_path, sheet_rows
 from rankscan.pipeline._samples import name_clashes, name_samples
 from rankscan.presets import preset_named
-from rankscan.reads._coverage import cell_for
+from rankscan.reads._coverage import cell_for, is_outdated
 
+NOTICE = "rankscan: note: "  # the launcher passes on lines of Snakemake's log that start so
 SMALLEST_AUTOMATIC_PANEL = 10
 _FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes", "par")
 _measure = cache(_resources.measure_input)
@@ -133,6 +136,16 @@ class Plan:
 
     def _count(self, wildcards: Any) -> int:
         return 1 if wildcards.get("sample") else len(self.samples)
+
+    def drop_outdated_counts(self, dry_run: bool) -> None:
+        """So that they are made again. Counts whose reads are gone are kept, and their job says what is missing."""
+        for folder, sample in self.samples.items():
+            with suppress(UserError, OSError):
+                if sample.path.exists() and is_outdated(stored := self.files.sample(folder).coverage):
+                    say(f"{NOTICE}{sample.name} has long reads that an earlier rankscan counted, so it is read again.")
+                    if not dry_run:
+                        stored.unlink()
+                        self.files.sample(folder).calls.unlink(missing_ok=True)
 
     def clear_status(self) -> None:
         _status.clear(self.files)

@@ -25,6 +25,10 @@ _CALIBRATION_PAPER = (
     "Walther G, Perry A (2022). Calibrating the scan statistic: finite sample performance versus asymptotics. "
     "Journal of the Royal Statistical Society, Series B 84(5), 1608-1639."
 )
+_JUNCTIONS_ALONE = (
+    "Where depth had no power, events were called from the reads that cross their junctions; the significance level "
+    "covers calls with depth among their evidence, and these only against chimeras that fall at random."
+)
 
 
 class _Default(Preset):
@@ -55,19 +59,30 @@ class _Default(Preset):
         return unmentioned(profile, calls)
 
     def method(self, summary: Summary, level: str) -> list[str]:
+        of_reads = [_JUNCTIONS_ALONE] * (summary.library is not None)
         terms = ["ploidy", *["GC content"] * (summary.gc_bias is not None)]
         terms += ["a panel of samples"] * (summary.panel_samples is not None)
         junctions = ", then refined by split reads and discordant pairs, which also nominated short intervals to test"
-        return [
-            binning_sentence(summary, "Each fragment was counted once, at its midpoint,"),
-            f"Bins that could not be judged were masked, leaving {bases(summary.judged_bases)}.",
-            f"Expected depth was modelled from {', '.join(terms)}.",
+        counted = (
+            "Aligned bases were counted" if summary.read_span else "Each fragment was counted once, at its midpoint,"
+        )
+        scans = [
             "Long events were found by their steps, in a scan that allows for the sample's waves, and a slow baseline "
             "was fitted between those steps.",
             "Residuals were ranked among bins of like expected depth, and their normal scores were scanned for short "
-            "losses "
-            f"and gains with length-dependent critical values (Walther and Perry 2022), at {level}.",
+            f"losses and gains with length-dependent critical values (Walther and Perry 2022), at {level}.",
+        ]
+        under_long_reads = [
+            f"Since neighbouring bins share their reads, depth was scanned for steps, at {level}, and the segments "
+            "between them were given their likeliest copies."
+        ]
+        return [
+            binning_sentence(summary, counted),
+            f"Bins that could not be judged were masked, leaving {bases(summary.judged_bases)}.",
+            f"Expected depth was modelled from {', '.join(terms)}.",
+            *(under_long_reads if summary.read_span else scans),
             f"Edges were placed by maximum likelihood{junctions if summary.library else ''}.",
+            *of_reads,
         ]
 
 

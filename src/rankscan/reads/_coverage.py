@@ -13,11 +13,14 @@ from rankscan.formats._depth_table import read_depth_table
 from rankscan.formats._fasta import Reference
 from rankscan.formats._genome import Grid
 from rankscan.formats._summary import LibraryStats
+from rankscan.reads._bases import BaseCounter
+from rankscan.reads._cigar_links import CigarLinks
 from rankscan.reads._cuts import CutFinder
 from rankscan.reads._extension import ExtendedDepth, ReadExtender
-from rankscan.reads._fragments import FragmentCounter
+from rankscan.reads._fragments import AMBIGUOUS_BELOW, LONG_READ, FragmentCounter
 from rankscan.reads._header import kind_of
 from rankscan.reads._junctions import NO_EVIDENCE, JunctionCollector, JunctionEvidence
+from rankscan.reads._links import CONTIG, END, IS_GAIN, START
 from rankscan.reads._reader import Alignments
 from rankscan.stats._arrays import Floats, Ints, Numbers
 
@@ -40,7 +43,7 @@ class Coverage:
 
     source: Path
     grid: Grid
-    counts: Numbers  # NaN where a table gives none
+    counts: Numbers  # of fragments, or of the bases of long reads; NaN where a table gives none
     library: LibraryStats | None = None  # None for a table, which has none of the rest either
     ambiguous: Ints | None = None  # those of the counts that have a low MAPQ; None if MAPQ says nothing
     evidence: JunctionEvidence = NO_EVIDENCE
@@ -51,6 +54,10 @@ class Coverage:
     @property
     def fragment_length(self) -> int:
         return round(self.library.fragment_length) if self.library else 0
+
+    @property
+    def has_long_reads(self) -> bool:
+        return bool(self.library and self.library.is_long)
 
     def save(self, path: Path) -> None:
         description = _Description(self.source, self.grid, self.library, self.notices)
@@ -80,6 +87,12 @@ class Coverage:
         return cls(source, grid, depths)
 
 
+def is_outdated(path: Path) -> bool:
+    """Whether these are long reads as 0.1.0 stored them: once at their middles, and with few of their junctions."""
+    library = _store.Store(path, _KIND).facts(_Description).library
+    return library is not None and library.is_long is None and 2 * library.read_length > LONG_READ
+
+
 def cell_for(bin_size: int | None) -> int:
     """The width of the cells that reads are counted in. Most bin sizes share one, so a change needs no new pass."""
     return bin_size if bin_size and bin_size % CELL else CELL
@@ -101,11 +114,15 @@ def measure_coverage(
     grid = alignments.grid(cell)
     fragments, extender = FragmentCounter(grid), ReadExtender(grid)
     junctions, cuts = JunctionCollector(grid), CutFinder()
-    alignments.feed([fragments, extender, junctions, cuts], threads, progress)
+    bases, cigars = BaseCounter(grid, AMBIGUOUS_BELOW), CigarLinks()
+    alignments.feed([fragments, extender, junctions, cuts, bases, cigars], threads, progress, of_pieces=[bases, cigars])
     if not fragments.counts.any():
         cause = "it holds no usable reads (mapped, primary, and not marked as duplicate or failed)"
         raise InputError(path, cause, "Check it with `samtools flagstat`.")
-    notices, has_mapq = [], fragments.ambiguous.sum() < _MOSTLY_AMBIGUOUS * fragments.counts.sum()
+    library, in_cigars = fragments.library(), cigars.finish()
+    counter = bases if library.is_long else fragments
+    bases.add_stretches(*in_cigars[in_cigars[:, IS_GAIN] == 1][:, [CONTIG, START, END]].T)
+    notices, has_mapq = [], counter.ambiguous.sum() < _MOSTLY_AMBIGUOUS * counter.counts.sum()
     if not has_mapq:
         notices.append("Nearly all reads have a low MAPQ, so MAPQ was ignored and repeats were not masked.")
     if not extender.in_order:
@@ -115,10 +132,10 @@ def measure_coverage(
     return Coverage(
         path,
         grid,
-        fragments.counts,
-        fragments.library(),
-        fragments.ambiguous if has_mapq else None,
-        junctions.finish(),
+        counter.counts,
+        library,
+        counter.ambiguous if has_mapq else None,
+        junctions.finish(in_cigars),
         cuts.finish() if extender.in_order else None,
         extender.finish(),
         tuple(notices),

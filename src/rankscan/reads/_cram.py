@@ -21,10 +21,7 @@ def checked_pieces(stream: IO[bytes]) -> Iterator[bytes]:
     is_first = True
     while header := bytearray(stream.read(4)):
         size = int.from_bytes(header, "little")
-        for longest in (5, 5, 5, 5, 9, 9, 5):
-            _read_number(stream, header, longest)
-        for _ in range(_read_number(stream, header)):
-            _read_number(stream, header)
+        _read_container_header(stream, header)
         yield _checked(bytes(header) + _read(stream, 4))
         if is_first:  # the SAM header may be padded, and htslib does check it
             yield _read(stream, size)
@@ -36,6 +33,27 @@ def checked_pieces(stream: IO[bytes]) -> Iterator[bytes]:
             if size < 0:
                 raise DamagedError("a block is corrupt: it does not fit in its container")
             yield _checked(bytes(block) + _read(stream, stored + 4))
+
+
+def mean_read_length(stream: IO[bytes]) -> float:
+    """In the first container of reads; 0 if there is none, or the version is not 3."""
+    if stream.read(_DEFINITION_SIZE)[4:5] != b"\3":
+        return 0
+    while header := bytearray(stream.read(4)):
+        size = int.from_bytes(header, "little")
+        reads, bases = _read_container_header(stream, header)
+        if reads:
+            return bases / reads
+        stream.seek(4 + size, 1)
+    return 0
+
+
+def _read_container_header(stream: IO[bytes], taken: bytearray) -> tuple[int, int]:
+    """From after its size up to its checksum. Returns the numbers of reads and of bases."""
+    *_, reads, _, bases, _ = (_read_number(stream, taken, longest) for longest in (5, 5, 5, 5, 9, 9, 5))
+    for _ in range(_read_number(stream, taken)):
+        _read_number(stream, taken)
+    return reads, bases
 
 
 def _checked(part: bytes) -> bytes:
@@ -56,11 +74,11 @@ def _read(stream: IO[bytes], size: int) -> bytes:
 
 
 def _read_number(stream: IO[bytes], taken: bytearray, longest: int = 5) -> int:
-    """An ITF8 number, or with nine bytes an LTF8, which is only skipped. Leading ones count the bytes that follow."""
+    """An ITF8 number, or with nine bytes an LTF8. Leading ones count the bytes that follow."""
     (first,) = _read(stream, 1)
     following = min(8 - (first ^ 0xFF).bit_length(), longest - 1)
     rest = _read(stream, following)
     taken += bytes([first]) + rest
-    if following == 4:
+    if following == 4 and longest == 5:
         return (first & 15) << 28 | int.from_bytes(rest[:3]) << 4 | rest[3] & 15
     return (first & 0x7F >> following) << 8 * following | int.from_bytes(rest)

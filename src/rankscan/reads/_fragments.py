@@ -9,6 +9,7 @@ from rankscan.stats._arrays import Bytes, Ints, Records
 from rankscan.stats._jit import kernel
 
 AMBIGUOUS_BELOW = 10  # MAPQ; below it, one read in ten or more is misplaced
+LONG_READ = 1000  # bp; no short read is as long, and nearly all bases of a long-read run lie in longer ones
 _LONGEST_INSERT = 2000  # bp; a longer proper pair may span a deletion, where its middle must not count
 _SPAN_STEP, _SPAN_STEPS = 100, 1000  # bp, and steps: the spans of other pairs are tallied up to 100 kb
 _MATE_PAIR_SHARE = 0.2  # of all pairs; in a usual library a few per cent are improper
@@ -23,7 +24,7 @@ class FragmentCounter:
         self.ambiguous = np.zeros(grid.size, np.uint32)  # these are in ``counts`` too
         self._inserts = np.zeros(_LONGEST_INSERT + 1, np.int64)
         self._spans = np.zeros(_SPAN_STEPS + 1, np.int64)
-        self._totals = np.zeros(3, np.int64)
+        self._totals = np.zeros(4, np.int64)
 
     def add(self, records: Records, data: Bytes) -> None:
         layout = (self._grid.offsets, self._grid.lengths)
@@ -31,8 +32,10 @@ class FragmentCounter:
         _count(records, *layout, self._grid.width, self._ambiguous_below, *outputs)
 
     def library(self) -> LibraryStats:
-        reads, bases, stacked = self._totals.tolist()
+        reads, bases, stacked, in_long_reads = self._totals.tolist()
         read_length = bases / max(reads, 1)
+        if 2 * in_long_reads > bases:
+            return LibraryStats(reads, read_length, 1, read_length, read_length, is_long=True)
         shares = np.cumsum(self._inserts) / max(self._inserts.sum(), 1)
         paired = 4 * self._inserts.sum() > reads
         typical, longest = np.searchsorted(shares, [0.5, 0.999]).tolist() if paired else (read_length, read_length)
@@ -44,7 +47,7 @@ class FragmentCounter:
         density = fragments / max(int(np.count_nonzero(self.counts)) * self._grid.width, 1)
         is_marked = stacked < fragments * density / distinct / 8  # a quarter of what chance would stack
         return LibraryStats(
-            reads, read_length, bases / fragments, typical, longest, span, distinct if is_marked else None
+            reads, read_length, bases / fragments, typical, longest, span, distinct if is_marked else None, False
         )
 
 
@@ -61,11 +64,12 @@ def _count(
     spans: Ints,
     totals: Ints,
 ) -> None:
-    bases = stacked = previous = 0
+    bases = stacked = previous = in_long_reads = 0
     for i in range(len(records)):
         read = records[i]
         span, insert = read.end - read.start, np.int64(read.tlen)
         bases += span
+        in_long_reads += span * ((span >= LONG_READ) & (read.flag & PAIRED == 0))
         # Written without branches: which read of a pair comes next cannot be predicted.
         mated = read.flag & (PAIRED | MATE_UNMAPPED) == PAIRED
         proper = mated & (read.flag & PROPER_PAIR != 0) & (read.mate_contig == read.contig)
@@ -87,3 +91,4 @@ def _count(
     totals[0] += len(records)
     totals[1] += bases
     totals[2] += stacked
+    totals[3] += in_long_reads

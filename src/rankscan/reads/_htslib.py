@@ -15,11 +15,12 @@ from typing import IO
 from rankscan._errors import InputError
 from rankscan.formats._bgzf import DamagedError
 from rankscan.formats._fasta import Reference
-from rankscan.reads._cram import checked_pieces
+from rankscan.reads._cram import checked_pieces, mean_read_length
 from rankscan.reads._header import Header
 
-# htslib's SAM_* bits: flag, contig, position, MAPQ, CIGAR, mate's contig and position, TLEN; and the tags.
-_PLACEMENT_FIELDS, _TAG_FIELD = 0x1FE, 0x800
+# htslib's SAM_* bits: flag, contig, position, MAPQ, CIGAR, mate's contig and position, TLEN; the bases; and the tags.
+_PLACEMENT_FIELDS, _BASES_FIELD, _TAG_FIELD = 0x1FE, 0x200, 0x800
+_LONGEST_SHORT_READ = 400  # bp; only a longer read can hold a tandem copy, which its bases must show
 _SAMTOOLS = """
 import sys, pysam
 try:
@@ -62,7 +63,9 @@ def bam_stream(
         options = ["-u", "--no-PG", "-@", str(threads if threads > 1 else 0)]
         if reference is not None:
             fasta = stack.enter_context(reference.indexed(check_cram_reference(path, header, reference)))
-            fields = _PLACEMENT_FIELDS | (_TAG_FIELD if tags else 0)
+            with path.open("rb") as stream:
+                are_long = mean_read_length(stream) > _LONGEST_SHORT_READ
+            fields = _PLACEMENT_FIELDS | (_TAG_FIELD | _BASES_FIELD * are_long) * tags
             for option in (f"reference={fasta}", f"required_fields={fields:#x}", "decode_md=0"):
                 options += ["--input-fmt-option", option]
         # Unless both are set, some htslib versions ask a public server for a contig that they lack.

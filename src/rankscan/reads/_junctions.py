@@ -1,4 +1,4 @@
-"""Evidence of junctions: split reads, long deletions in a CIGAR, discordant pairs and soft clips."""
+"""Evidence of junctions: split reads, discordant pairs and soft clips."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,21 +8,22 @@ import numpy as np
 from rankscan.formats._bedgraph import pack_names
 from rankscan.formats._genome import Grid
 from rankscan.formats._sam import MATE_REVERSE, MATE_UNMAPPED, PAIRED, PROPER_PAIR, REVERSE
+from rankscan.reads._links import CONTIG, END, IS_GAIN, IS_SPLIT, LEAST_MAPQ, SHORTEST_EVENT, START
 from rankscan.stats._arrays import Bytes, Ints, Records
 from rankscan.stats._jit import kernel
 
-# Columns of a link. A pair only bounds the edges: a loss lies within its start and end, and a gain reaches past them.
-CONTIG, IS_GAIN, START, END, IS_SPLIT = range(5)
-SHORTEST_EVENT = 300  # bp; shorter events are for callers of small variants, and hold too few fragments to test
-_LEAST_MAPQ = 20  # one read in a hundred is then misplaced
 _SHORTEST_CLIP = 15  # bp; shorter clips are mostly adapters and poor ends
 _SUSPECT_INSERT = 1000  # bp; some aligners call any pair that faces inwards proper
 _MOST_LINKS = 10_000_000  # 200 MB; a 30x human genome has a few hundred thousand
 _COMPACT_EVERY = 2_000_000  # clips
 _MOST_OVERLAP = 100  # bp of a read in both of its pieces or in neither; with more they are not one junction
+_LONG_CLIP, _MOST_UNALIGNED = (
+    300,
+    500,
+)  # bp; only long reads have such clips, and noise may keep as many bases unaligned
+_SHORTEST_ENTRY = 12  # letters of an SA tag
 _SEMICOLON, _COMMA, _MINUS, _ZERO, _NINE = b";,-09"
-_A, _B, _D, _H, _I, _N, _S, _Z = b"ABDHINSZ"
-_ONE_BYTE_TYPES, _TWO_BYTE_TYPES, _FOUR_BYTE_TYPES = tuple(b"AcC"), tuple(b"sS"), tuple(b"iIf")
+_D, _H, _I, _N, _S = b"DHINS"
 _NAME_FIELD, _POSITION_FIELD, _STRAND_FIELD, _CIGAR_FIELD, _MAPQ_FIELD, _LAST_FIELD = range(6)  # of an SA entry
 
 
@@ -59,9 +60,9 @@ class JunctionCollector:
         if self._fresh_count > _COMPACT_EVERY:
             self._compact(clip_key(int(records["contig"][-1]), int(records["start"][-1]), False))
 
-    def finish(self) -> JunctionEvidence:
+    def finish(self, more: Ints) -> JunctionEvidence:
         self._compact(2**62)
-        links = np.concatenate(self._links)
+        links = np.concatenate([*self._links, more])
         return JunctionEvidence(links[np.lexsort(links.T[::-1])], self._clips, self._clip_counts)
 
     def _compact(self, frontier: int) -> None:
@@ -86,7 +87,8 @@ def clip_key(contig: int, position: int, on_the_right: bool) -> int:
 
 @kernel
 def _gather(records: Records, data: Bytes, names: Bytes, name_ends: Ints) -> tuple[Ints, Ints]:
-    links, clips = np.empty((3 * len(records), 5), np.int32), np.empty(2 * len(records), np.int64)
+    most = 2 * len(records) + (records.splits_to - records.splits_from).sum() // _SHORTEST_ENTRY  # type: ignore[attr-defined]
+    links, clips = np.empty((most, 5), np.int32), np.empty(2 * len(records), np.int64)
     linked = clipped = 0
     for i in range(len(records)):
         read = records[i]
@@ -94,9 +96,9 @@ def _gather(records: Records, data: Bytes, names: Bytes, name_ends: Ints) -> tup
         longest_clip = max(read.left_clip, read.right_clip)
         if (
             usual_pair & (longest_clip < _SHORTEST_CLIP) & (read.gap_length < SHORTEST_EVENT)
-        ) or read.mapq < _LEAST_MAPQ:
+        ) or read.mapq < LEAST_MAPQ:
             continue
-        if read.gap_length:
+        if read.gap_length and read.flag & PAIRED:  # an unpaired read's CIGAR gets a closer look
             linked = _link(links, linked, read.contig, read.gap_start, read.gap_start + read.gap_length, True)
         # The forward read knows both inner ends of its pair, whichever way the pair faces.
         is_forward = read.flag & (PAIRED | MATE_UNMAPPED | REVERSE | MATE_REVERSE) == PAIRED | MATE_REVERSE
@@ -108,10 +110,17 @@ def _gather(records: Records, data: Bytes, names: Bytes, name_ends: Ints) -> tup
         if read.right_clip >= _SHORTEST_CLIP:
             clips[clipped] = np.int64(read.contig) << 33 | np.int64(read.end) << 1 | 1
             clipped += 1
-        if longest_clip >= _SHORTEST_CLIP:
+        if longest_clip >= _SHORTEST_CLIP and read.splits_to:
             name = names[name_ends[read.contig] : name_ends[read.contig + 1]]
-            leaves, enters = _split_junction(read, _split_tag(data[read.tags_from : read.tags_to]), name)
-            linked = _link(links, linked, read.contig, leaves, enters, True)
+            pieces = _pieces(read, data[read.splits_from : read.splits_to], name)
+            for j in range(len(pieces) - 1):
+                _, read_end, _, leaves = pieces[j]
+                read_start, _, enters, _ = pieces[j + 1]
+                between = read_start - read_end
+                if abs(between) <= _MOST_OVERLAP or (longest_clip >= _LONG_CLIP and between <= _MOST_UNALIGNED):
+                    # With microhomology the leftmost junction is given. A long read's unaligned bases are its flanks'.
+                    spare = max(between, 0) // 2 * (longest_clip >= _LONG_CLIP)
+                    linked = _link(links, linked, read.contig, leaves + min(between, 0) + spare, enters - spare, True)
     return links[:linked].copy(), clips[:clipped].copy()
 
 
@@ -127,52 +136,21 @@ def _link(links: Ints, linked: int, contig: int, leaves: Any, enters: Any, is_sp
 
 
 @kernel
-def _value_size(kind: int) -> int:
-    """Bytes in a tag's value; zero if its type has no fixed size."""
-    return 1 if kind in _ONE_BYTE_TYPES else 2 if kind in _TWO_BYTE_TYPES else 4 if kind in _FOUR_BYTE_TYPES else 0
+def _pieces(read: Any, text: Bytes, name: Bytes) -> list[tuple[int, int, int, int]]:
+    """The read's alignments on its own contig and strand, in its order: start and end in it, and on the reference.
 
-
-@kernel
-def _split_tag(tags: Bytes) -> Bytes:
-    """The text of the SA tag; empty if there is none, or if the tags before it are malformed."""
-    at = 0
-    while at + 3 < len(tags):
-        kind, value = tags[at + 2], at + 3
-        if kind in (_Z, _H):  # these end with a zero byte
-            end = value
-            while end < len(tags) and tags[end]:
-                end += 1
-            if tags[at] == _S and tags[at + 1] == _A:
-                return tags[value:end]
-            at = end + 1
-        elif kind == _B and value + 5 <= len(tags):  # an array
-            count = 0
-            for byte in range(4):
-                count |= int(tags[value + 1 + byte]) << 8 * byte
-            at = value + 5 + count * _value_size(tags[value])
-        elif _value_size(kind):
-            at = value + _value_size(kind)
-        else:
-            break
-    return tags[:0]
-
-
-@kernel
-def _split_junction(read: Any, text: Bytes, name: Bytes) -> tuple[int, int]:
-    """Where the read leaves and enters the reference, from the first SA entry that continues it on its strand.
-
-    An entry reads ``contig,position,strand,CIGAR,MAPQ,NM;``. With microhomology the leftmost junction is given.
+    An entry of the SA tag reads ``contig,position,strand,CIGAR,MAPQ,NM;``.
     """
+    pieces = [(0, 0, 0, 0) for _ in range(0)]
+    length = 0
     field = number = start = span = query = left_clip = right_clip = mapq = matched = 0
     usable = True
     for letter in text:
         if letter == _SEMICOLON:
-            if usable and field == _LAST_FIELD and matched == len(name) and mapq >= _LEAST_MAPQ and span:
-                ours_first = read.left_clip < left_clip
-                overlap = query - (read.right_clip + left_clip if ours_first else right_clip + read.left_clip)
-                if abs(overlap) <= _MOST_OVERLAP:
-                    leaves, enters = (read.end, start) if ours_first else (start + span, read.start)
-                    return leaves - max(overlap, 0), enters
+            is_whole = field == _LAST_FIELD and matched == len(name) and len(pieces) < len(text) // _SHORTEST_ENTRY
+            if usable and is_whole and mapq >= LEAST_MAPQ and span:
+                pieces.append((left_clip, query - right_clip, start, start + span))
+                length = query
             field = number = start = span = query = left_clip = right_clip = mapq = matched = 0
             usable = True
         elif letter == _COMMA:
@@ -193,4 +171,5 @@ def _split_junction(read: Any, text: Bytes, name: Bytes) -> tuple[int, int]:
             if letter not in (_D, _N):  # all but D and N advance along the read
                 query += number
             number = 0
-    return 0, 0
+    pieces.append((read.left_clip + 0, length - read.right_clip, read.start + 0, read.end + 0))
+    return sorted(pieces)

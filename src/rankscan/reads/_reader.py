@@ -46,8 +46,9 @@ class Alignments:
         threads: int = 1,
         progress: Callable[[float], None] = lambda share: None,
         tags: bool = True,
+        of_pieces: Sequence[Consumer] = (),
     ) -> None:
-        """Give every record that counts to each consumer, in the file's order."""
+        """Give every primary record to each consumer, in the file's order; and the supplementary ones to some."""
         is_bam, size, bases = self.kind == "BAM", self.path.stat().st_size, self.header.lengths.cumsum()
         try:
             with self._open(threads, tags) as stream:
@@ -55,7 +56,11 @@ class Alignments:
                 header, rest = parse_bam_header(chunks)
                 if header.names != self.header.names or (header.lengths != self.header.lengths).any():
                     raise _bgzf.DamagedError("it changed while it was being read")
-                for records, data in walk(chain([rest], chunks), header.lengths):
+                for records, pieces, data in walk(chain([rest], chunks), header.lengths):
+                    for consumer in of_pieces if len(pieces) else ():
+                        consumer.add(pieces, data)
+                    if not len(records):
+                        continue
                     for consumer in consumers:
                         consumer.add(records, data)
                     if is_bam:

@@ -15,8 +15,10 @@ from rankscan.formats._sam import (
     ON_REFERENCE,
     OPERATION_BITS,
     OPERATION_MASK,
+    PAIRED,
     QC_FAILED,
     SECONDARY,
+    SKIP,
     SOFT_CLIP,
     SUPPLEMENTARY,
     UNMAPPED,
@@ -31,16 +33,21 @@ RECORD = np.dtype(
         for name in (
             *("contig", "start", "end", "flag", "mapq", "mate_contig", "mate_start", "tlen"),
             *("left_clip", "right_clip", "gap_start", "gap_length"),  # the gap is the CIGAR's longest deletion
-            *("tags_from", "tags_to"),  # offsets into the bytes
+            *("cigar_from", "operations", "bases_from", "bases"),  # each "from" is an offset into the bytes
+            *("splits_from", "splits_to"),  # the text of the SA tag, if the read is clipped
         )
     ]
 )
-_SKIPPED = UNMAPPED | SECONDARY | QC_FAILED | DUPLICATE | SUPPLEMENTARY
+_SKIPPED = UNMAPPED | SECONDARY | QC_FAILED | DUPLICATE
 # Where each field lies, in bytes from a record's start.
 _CONTIG, _START, _NAME_SIZE, _MAPQ, _OPERATIONS, _FLAG, _BASES = 4, 8, 12, 13, 16, 18, 20
 _MATE_CONTIG, _MATE_START, _TLEN = 24, 28, 32
 _FIXED_SIZE = 32
 _AT_ONCE = 8192
+_SPLITS_TAG, _CIGAR_TAG = (int.from_bytes(name, "little") for name in (b"SAZ", b"CGB"))  # with their types
+_ARRAY, _TEXT_TYPES = ord("B"), tuple(b"ZH")
+_ONE_BYTE_TYPES, _TWO_BYTE_TYPES, _FOUR_BYTE_TYPES = tuple(b"AcC"), tuple(b"sS"), tuple(b"iIf")
+_ARRAY_HEAD = 5  # bytes: the type and the number of its values
 _SOUND, _IMPOSSIBLE_SIZE, _PARTS_DO_NOT_FIT, _UNKNOWN_CONTIG = range(4)
 _FAULTS = (
     "",
@@ -50,9 +57,9 @@ _FAULTS = (
 )
 
 
-def walk(chunks: Iterable[memoryview], lengths: Ints) -> Iterator[tuple[Records, Bytes]]:
-    """Batches of the records that count, each with the bytes that it came from. Valid until the next batch."""
-    records = np.empty(_AT_ONCE, RECORD)
+def walk(chunks: Iterable[memoryview], lengths: Ints) -> Iterator[tuple[Records, Records, Bytes]]:
+    """Batches of primary records, of the other pieces of unpaired reads, and of their bytes. Valid until the next."""
+    records, pieces = np.empty(_AT_ONCE, RECORD), np.empty(_AT_ONCE, RECORD)
     unfinished = bytearray()
     for chunk in chunks:
         if unfinished:  # a record spans chunks: complete it alone, rather than copy the whole chunk
@@ -65,13 +72,14 @@ def walk(chunks: Iterable[memoryview], lengths: Ints) -> Iterator[tuple[Records,
         else:
             parts = [chunk]
         for part in parts:
-            data, at, kept = np.frombuffer(part, np.uint8), 0, _AT_ONCE
-            while kept == _AT_ONCE:
-                at, kept, fault = _decode(data, at, lengths, records)
+            data, at, is_full = np.frombuffer(part, np.uint8), 0, True
+            while is_full:
+                at, kept, others, fault = _decode(data, at, lengths, records, pieces)
                 if fault:
                     raise DamagedError(_FAULTS[fault])
-                if kept:
-                    yield records[:kept], data
+                if kept or others:
+                    yield records[:kept], pieces[:others], data
+                is_full = _AT_ONCE in (kept, others)
         unfinished = bytearray(chunk[at:])
     if unfinished:
         raise DamagedError("it ends inside a record, so it is truncated")
@@ -103,13 +111,38 @@ def _int32(data: Bytes, at: int) -> int:
 
 
 @kernel
-def _decode(data: Bytes, at: int, lengths: Ints, records: Records) -> tuple[int, int, int]:
-    """Returns where it stopped, the number of records kept, and an index into _FAULTS."""
-    kept = 0
-    while kept < len(records) and at + 4 <= len(data):
+def _value_size(kind: int) -> int:
+    """Bytes in a tag's value; zero if its type has no fixed size."""
+    return 1 if kind in _ONE_BYTE_TYPES else 2 if kind in _TWO_BYTE_TYPES else 4 if kind in _FOUR_BYTE_TYPES else 0
+
+
+@kernel
+def _find_tag(data: Bytes, at: int, stop: int, wanted: int) -> tuple[int, int]:
+    """Where its value starts and ends; an empty stretch if there is none, or if the tags before it are malformed."""
+    while at + 3 < stop:
+        kind, value = data[at + 2], at + 3
+        end = value + _value_size(kind)
+        if kind in _TEXT_TYPES:
+            while end < stop and data[end]:
+                end += 1
+        elif kind == _ARRAY and value + _ARRAY_HEAD <= stop:
+            end = value + _ARRAY_HEAD + _uint32(data, value + 1) * _value_size(data[value])
+        elif end == value:
+            break
+        if _uint32(data, at) & 0xFFFFFF == wanted and end <= stop:
+            return value, end
+        at = end + (kind in _TEXT_TYPES)
+    return 0, 0
+
+
+@kernel
+def _decode(data: Bytes, at: int, lengths: Ints, records: Records, pieces: Records) -> tuple[int, int, int, int]:
+    """Returns where it stopped, the numbers of records and of pieces kept, and an index into _FAULTS."""
+    kept = others = 0
+    while kept < len(records) and others < len(pieces) and at + 4 <= len(data):
         size = _uint32(data, at)
         if size < _FIXED_SIZE or size > LARGEST_RECORD:
-            return at, kept, _IMPOSSIBLE_SIZE
+            return at, kept, others, _IMPOSSIBLE_SIZE
         following = at + 4 + size
         if following > len(data):
             break
@@ -117,15 +150,20 @@ def _decode(data: Bytes, at: int, lengths: Ints, records: Records) -> tuple[int,
         mate_contig, bases = _int32(data, at + _MATE_CONTIG), _uint32(data, at + _BASES)
         operations, flag = _uint16(data, at + _OPERATIONS), _uint16(data, at + _FLAG)
         cigar = at + 4 + _FIXED_SIZE + data[at + _NAME_SIZE]
-        tags = cigar + 4 * operations + (bases + 1) // 2 + bases
+        bases_from = cigar + 4 * operations
+        tags = bases_from + (bases + 1) // 2 + bases
         if tags > following or data[at + _NAME_SIZE] == 0:
-            return at, kept, _PARTS_DO_NOT_FIT
+            return at, kept, others, _PARTS_DO_NOT_FIT
         if min(contig, mate_contig) < -1 or max(contig, mate_contig) >= len(lengths):
-            return at, kept, _UNKNOWN_CONTIG
-        if not flag & _SKIPPED and contig >= 0 and 0 <= start < lengths[contig]:
+            return at, kept, others, _UNKNOWN_CONTIG
+        is_wanted = not flag & _SKIPPED and flag & (SUPPLEMENTARY | PAIRED) != SUPPLEMENTARY | PAIRED
+        if is_wanted and contig >= 0 and 0 <= start < lengths[contig]:
+            if operations == 2 and _uint32(data, cigar + 4) & OPERATION_MASK == SKIP:  # a stand-in for over 65,535
+                first, last = _find_tag(data, tags, following, _CIGAR_TAG)
+                if first and _value_size(data[first]) == 4:
+                    cigar, operations = first + _ARRAY_HEAD, (last - first - _ARRAY_HEAD) // 4
             end = start
             left_clip = right_clip = gap_start = gap_length = 0
-            # Over 65,535 operations move to a tag, but a stand-in with the same span stays here.
             for i in range(operations):
                 code = _uint32(data, cigar + 4 * i)
                 operation, length = code & OPERATION_MASK, code >> OPERATION_BITS
@@ -138,14 +176,17 @@ def _decode(data: Bytes, at: int, lengths: Ints, records: Records) -> tuple[int,
                         left_clip += length
                     else:
                         right_clip += length
-            record = records[kept]
+            is_piece = flag & SUPPLEMENTARY != 0
+            record = pieces[others] if is_piece else records[kept]
             record.contig, record.start, record.end = contig, start, min(max(end, start + 1), 2**31 - 1)
             record.flag, record.mapq = flag, data[at + _MAPQ]
             record.mate_contig, record.mate_start = mate_contig, _int32(data, at + _MATE_START)
             record.tlen = _int32(data, at + _TLEN)
             record.left_clip, record.right_clip = left_clip, right_clip
             record.gap_start, record.gap_length = gap_start, gap_length
-            record.tags_from, record.tags_to = tags, following
-            kept += 1
+            record.cigar_from, record.operations, record.bases_from, record.bases = cigar, operations, bases_from, bases
+            splits = _find_tag(data, tags, following, _SPLITS_TAG) if left_clip | right_clip else (0, 0)
+            record.splits_from, record.splits_to = splits
+            kept, others = kept + (not is_piece), others + is_piece
         at = following
-    return at, kept, _SOUND
+    return at, kept, others, _SOUND

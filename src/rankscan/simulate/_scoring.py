@@ -39,14 +39,20 @@ def _overlap(event: Event, call: Placed) -> int:
     return max(min(event.end, call.end) - max(event.start, call.start), 0) * (event.contig == call.contig)
 
 
-def match_events(events: Sequence[Event], calls: Sequence[_Call]) -> list[_Call | None]:
+def match_events(events: Sequence[Event], calls: Sequence[_Call], ploidy: int = 2) -> list[_Call | None]:
     """For each event, the call of its type with at least 50 % reciprocal overlap."""
 
     def matches(event: Event, call: Placed) -> bool:
         longer = max(event.end - event.start, call.end - call.start)
-        return (call.kind == "DEL") == (event.copies < 2) and 2 * _overlap(event, call) >= longer
+        return (call.kind == "DEL") == (event.copies < ploidy) and 2 * _overlap(event, call) >= longer
 
     return [next((call for call in calls if matches(event, call)), None) for event in events]
+
+
+def edges_in_range(pairs: Sequence[tuple[Event, Call]]) -> float:
+    """The share of true edges that lie in their call's stated range."""
+    edges = (edge for event, call in pairs for edge in ((event.start, call.start_range), (event.end, call.end_range)))
+    return float(np.mean([low <= at <= high for at, (low, high) in edges]))
 
 
 def score_sites(table: Path, calls: Sequence[Call]) -> SiteScore:

@@ -49,6 +49,7 @@ class StepScan:
     size: int  # of all runs that are scanned
     runs: int
     alpha: float
+    quantum: float = 0.0  # if the noise itself moves in steps, their height
 
     def search(self, values: Floats, noise_scale: float = 1.0) -> Intervals:
         """One run, whose independent noise has this many times the spectrum's variance."""
@@ -68,7 +69,22 @@ class StepScan:
     def least_heights(self, size: int, lengths: Ints, margin: float) -> Floats:
         """The height at which an inner interval's statistic is expected ``margin`` above its critical value."""
         run = _Run(self, size, 1.0)
-        return (run.critical[0, _octaves(lengths)] + margin) / np.sqrt(run.inner_variances(lengths))
+        needed, errors = run.critical[0, _octaves(lengths)], run.inner_variances(lengths) ** -0.5
+        heights = needed * errors
+        for _ in range(5):
+            heights *= needed / _sizes(heights, errors, self.quantum)
+        return heights + margin * errors
+
+
+def _sizes(heights: Floats, errors: Floats, quantum: float) -> Floats:
+    """In standard deviations of a normal. A few steps of the noise fall together far more often than a normal says.
+
+    Each end of an interval is then a difference of two Poisson counts, and this is the root of their deviance.
+    """
+    if not quantum:
+        return np.abs(heights) / errors
+    steps, variance = np.abs(heights) / quantum, 2 * (errors / quantum) ** 2
+    return 2 * np.sqrt(steps * np.arcsinh(steps / variance) - steps**2 / (np.hypot(steps, variance) + variance))
 
 
 def _octaves(lengths: Ints) -> Ints:
@@ -90,7 +106,7 @@ class _Run:
         # Running sums up to s and t have the covariance lags[|s - t|] - lags[s + t] + of_mean * s * t.
         lags = dct(np.pad(self._weights[1:] / (8 * n * np.sin(np.pi * orders / (2 * n)) ** 2), 1), 1)
         self._lags = np.append(lags, lags[-2::-1])
-        self._tests = self._count_tests(scan)
+        self._tests, self._quantum = self._count_tests(scan), scan.quantum
         self.critical = -ndtri(np.minimum(scan.alpha / self._tests, _LOOSEST))
         self._needed = self.critical[:, _octaves(np.arange(n + 1))] ** 2
 
@@ -136,9 +152,10 @@ class _Run:
         kinds = (starts == 0) * 1 + (ends == self._n), _octaves(ends - starts)
         while True:
             errors = np.sqrt(np.where(kept, np.abs(np.diag(covariance)), 1))
-            strengths = np.where(kept, np.abs(heights) / errors / self.critical[kinds], np.inf)
+            sizes = _sizes(heights, errors, self._quantum)
+            strengths = np.where(kept, sizes / self.critical[kinds], np.inf)
             if strengths[weakest := strengths.argmin()] >= 1:
-                p_values = np.clip(ndtr(-np.abs(heights) / errors) * self._tests[kinds], 1e-300, 1)
+                p_values = np.clip(ndtr(-sizes) * self._tests[kinds], 1e-300, 1)
                 return Intervals(starts[kept], ends[kept], heights[kept], errors[kept], p_values[kept])
             column = covariance[:, weakest] / covariance[weakest, weakest]
             heights = heights - column * heights[weakest]
