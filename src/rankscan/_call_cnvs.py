@@ -15,24 +15,28 @@ from rankscan._settings import Settings, SheetRow
 from rankscan.calling._karyotype import contig_copies
 from rankscan.calling._tables import CONTIG_HEADINGS, contig_row
 from rankscan.depth._panel import Panel
-from rankscan.depth._profile import Profile
 from rankscan.formats._calls import CALL_HEADINGS, MOSAIC_HEADINGS, call_row, mosaic_row
-from rankscan.formats._depth_frame import FRAME, read_depth_frame
+from rankscan.formats._depth_frame import FRAME, read_count_frame, read_depth_frame
 from rankscan.formats._fasta import load_reference
 from rankscan.formats._gene_index import write_gene_index
 from rankscan.formats._genes import read_genes
 from rankscan.formats._genome import some_names
 from rankscan.formats._result import Result
+from rankscan.formats._summary import ContigCopies
 from rankscan.formats._text import require_file
+from rankscan.pipeline._batches import Batch, batch_preset
 from rankscan.pipeline._config import complete
 from rankscan.pipeline._samples import Sample, name_samples
 from rankscan.pipeline._steps import finish
 from rankscan.pipeline._work import Shared, Work
+from rankscan.presets import preset_named
+from rankscan.presets._preset_of_batches import BatchPreset, Rows
+from rankscan.reads._counted import Counted
 from rankscan.reads._coverage import Coverage
 
 _OF_A_WHOLE_RUN = ("samples", "out", "study")
 _TEXT_COLUMNS, _REAL_COLUMNS = (
-    ("chrom", "type", "evidence", "genes", "filter", "note"),
+    ("chrom", "type", "evidence", "genes", "filter", "note", "gene", "detectable", "result"),
     ("estimate", "fraction", "p_value"),
 )
 _SUMMARY_KEYS = (
@@ -53,6 +57,8 @@ class CnvResult:
         The calls that did not pass, with one more column, ``filter``.
     mosaics, contigs : pandas.DataFrame
         The rows and columns of ``mosaic.bed`` and ``contigs.tsv``.
+    tables : mapping of pandas.DataFrame
+        The preset's other tables, such as an exome's ``targets`` and ``genes``.
     summary : mapping
         The sample's depth, noise and counts of calls. A value that could not be measured is None.
     warnings, notices : list of str
@@ -63,6 +69,7 @@ class CnvResult:
     filtered: pd.DataFrame
     mosaics: pd.DataFrame
     contigs: pd.DataFrame
+    tables: Mapping[str, pd.DataFrame]
     summary: Mapping[str, Any]
     warnings: list[str]
     notices: list[str]
@@ -114,14 +121,45 @@ def call_cnvs(
     checked = complete(**given)
     with leaving_nothing() as scratch:
         if isinstance(source, pd.DataFrame):
-            named = Sample(sample or column or "sample", FRAME)
-            coverage = Coverage.of_table(FRAME, *read_depth_frame(source, column))
+            named = Sample(sample or column or "sample", FRAME, column)
         else:
-            named, coverage = _one_sample(SheetRow(os.fspath(source), sample, column)), None
-        work = Work.in_memory(named, checked, cores, _shared(checked, scratch))
-        if coverage:
-            work.coverage.put(coverage)
-        return _for_users(finish(work), work.profile.get())
+            named = _one_sample(SheetRow(os.fspath(source), sample, column))
+        frame = source if isinstance(source, pd.DataFrame) else None
+        run = _in_batch if isinstance(preset := preset_named(checked.preset), BatchPreset) else _alone
+        return _for_users(*run(named, frame, checked, cores, _shared(checked, scratch)), preset.more_columns)
+
+
+_Found = tuple[Result, Sequence[ContigCopies], Mapping[str, Rows]]
+
+
+def _alone(sample: Sample, frame: pd.DataFrame | None, settings: Settings, cores: int, shared: Shared) -> _Found:
+    if settings.panel == "cohort":
+        raise OptionError("panel: one sample is no cohort. Give the cohort.panel that `rankscan run` saved, or none.")
+    panel = Panel.load(settings.saved_panel) if settings.saved_panel else None
+    work = Work.in_memory(sample, settings, cores, replace(shared, panel=panel))
+    if frame is not None:
+        work.coverage.put(Coverage.of_table(FRAME, *read_depth_frame(frame, sample.column)))
+    result = finish(work)
+    return result, contig_copies(work.profile.get(), result.calls), {}
+
+
+def _in_batch(sample: Sample, frame: pd.DataFrame | None, settings: Settings, cores: int, shared: Shared) -> _Found:
+    """With no saved panel, the source's columns are the references."""
+    preset = batch_preset(settings.preset)
+    panel = preset.load_panel(settings.saved_panel) if settings.saved_panel else None
+
+    def counted(path: Path) -> Counted:
+        if frame is not None:
+            return preset.of_table(path, read_count_frame(frame, sample.column), shared.reference, settings)
+        return preset.count(path, shared.reference, settings, cores, lambda share: None)
+
+    batch = Batch(settings, counted, shared.gene_index)
+    references = [Sample(name, sample.path, name or None) for name in sorted(batch.counted(sample.path).table.columns)]
+    preset.check_run(settings, len(references), [])
+    if panel is None and preset.fits_panel(settings.panel, len(references), False):
+        panel = batch.fit_panel(references)
+    called = preset.call(batch.case(sample), panel, settings)
+    return called.result, called.contigs, called.tables
 
 
 def _plain(value: object) -> object:
@@ -140,29 +178,36 @@ def _one_sample(row: SheetRow) -> Sample:
 
 
 def _shared(settings: Settings, scratch: Path) -> Shared:
-    if settings.panel == "cohort":
-        raise OptionError("panel: one sample is no cohort. Give the cohort.panel that `rankscan run` saved, or none.")
     for regions in filter(None, (settings.exclude, settings.par)):
         require_file(regions)  # before the long work
     if settings.genes:
         write_gene_index(scratch / "genes.bed", read_genes(settings.genes))
     reference = load_reference(settings.reference) if settings.reference else None
-    return Shared(reference, scratch / "genes.bed", Panel.load(settings.saved_panel) if settings.saved_panel else None)
+    return Shared(reference, scratch / "genes.bed")
 
 
-def _for_users(result: Result, profile: Profile) -> CnvResult:
+def _for_users(
+    result: Result, contigs: Sequence[ContigCopies], tables: Mapping[str, Rows], more: Sequence[str]
+) -> CnvResult:
     summary = result.summary
     measures = {key: vars(summary)[key] for key in _SUMMARY_KEYS}
-    filtered = [(*call_row(call), call.filter.value) for call in result.calls if not call.passes]
+    filtered = [(*call_row(call, more), call.filter.value) for call in result.calls if not call.passes]
     return CnvResult(
-        calls=_frame(CALL_HEADINGS, map(call_row, result.passing)),
-        filtered=_frame((*CALL_HEADINGS, "filter"), filtered),
+        calls=_frame((*CALL_HEADINGS, *more), (call_row(call, more) for call in result.passing)),
+        filtered=_frame((*CALL_HEADINGS, *more, "filter"), filtered),
         mosaics=_frame(MOSAIC_HEADINGS, (mosaic_row(call) for call in result.calls if call.is_mosaic)),
-        contigs=_frame(CONTIG_HEADINGS, map(contig_row, contig_copies(profile, result.calls))),
+        contigs=_frame(CONTIG_HEADINGS, map(contig_row, contigs)),
+        tables={ending.partition(".")[0]: _parsed(rows) for ending, rows in tables.items()},
         summary=measures | {"sex": summary.known_sex, "smallest_loss": summary.smallest_loss},
         warnings=list(summary.warnings),
         notices=list(summary.notices),
     )
+
+
+def _parsed(table: Rows) -> pd.DataFrame:
+    frame = pd.DataFrame(list(table.rows), columns=[name.lstrip("#") for name in table.headings])
+    numeric = [name for name in frame.columns if name not in _TEXT_COLUMNS]
+    return frame.assign(**{name: pd.to_numeric(frame[name], errors="coerce") for name in numeric})
 
 
 def _frame(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> pd.DataFrame:

@@ -17,6 +17,7 @@ _EXAMPLES = """examples:
   rankscan demo
   rankscan run sample.bam --reference genome.fa --out results
   rankscan run --samples sheet.tsv --reference hg38.fa --out all --profile slurm
+  rankscan run *.bam --targets panel.bed --reference genome.fa --out batch
   rankscan plot results chr1:1,200,001-1,300,000 --out region.png
   rankscan depth sample.cram --reference genome.fa --out sample.bed.gz
 
@@ -47,9 +48,11 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--config", type=Path, metavar="YAML", help="settings; options given here come first")
     add("--exclude", metavar="BED", help="regions not to judge, such as a blacklist")
     add("--genes", metavar="FILE", help="BED, GFF3 or GTF: name the genes that each call touches")
+    add("--targets", metavar="BED", help="those of an exome or a gene panel; implies --preset exome")
     add = parser.add_argument_group("method").add_argument
     add("--preset", choices=preset_names(), help="paper: the published recipe to the letter")
     add("--alpha", type=float, metavar="A", help="chance of any false call in a sample (default 0.05)")
+    add("--false-calls", type=float, metavar="N", help="for exomes: false calls to expect in a sample (default 0.6)")
     add("--ploidy", type=int, metavar="N", help="copies of an autosome (default 2)")
     add("--sex", metavar="XX|XY|...", help="or male, female, ZW, XXY; default: counted from the depth")
     add("--par", metavar="BED", help="pseudoautosomal regions; default: known for human and mouse, else inferred")
@@ -78,13 +81,14 @@ def _add_depth(parser: argparse.ArgumentParser) -> None:
 def _add_plot(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="the --out of a finished run")
-    add("region", nargs="?", metavar="REGION", help="chr1, or chr1:1,200,001-1,300,000 (default: the whole genome)")
+    add("region", nargs="?", metavar="REGION", help="chr1, chr1:1,200,001-1,300,000 or an exome's gene (default: all)")
     add("--out", type=Path, required=True, metavar="FILE", help="ending in .png, .svg or .pdf")
     add("--sample", action="append", default=[], metavar="NAME", help="may be repeated (default: all, up to 12)")
 
 
 def _add_demo(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, default=Path("rankscan-demo"), metavar="DIR", help="default rankscan-demo")
+    parser.add_argument("kind", nargs="?", choices=["genome", "exome"], default="genome", help="default genome")
     _add_cores(parser)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from argparse import Namespace
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -91,17 +91,13 @@ def demo(arguments: Namespace) -> None:
     from rankscan.formats._layout import RunFiles
     from rankscan.formats._result import Result
     from rankscan.simulate import _demo
-    from rankscan.simulate._genome import read_truth
 
-    folder = arguments.out / "simulated"
-    reads, truth, fasta = (folder / f"demo.{ending}" for ending in ("bam", "truth.bed", "fa"))
-    if not all(path.exists() for path in (reads, truth, fasta)):
-        say("Simulating 30x paired reads from a 3 Mb genome.")
-        _demo.simulate(folder, threads=arguments.cores)
-    say(f"rankscan run {reads} --reference {fasta} --out {arguments.out}")
-    _run([reads], Settings(reference=fasta, out=str(arguments.out)), arguments)
-    calls = Result.load(RunFiles(arguments.out).sample("demo").calls).passing
-    print(f"\n{_demo.planted_beside_found(read_truth(truth), calls)}")
+    prepared = _demo.KINDS[arguments.kind](arguments.out / "simulated", arguments.cores)
+    settings = replace(prepared.settings, out=str(arguments.out))
+    say(f"rankscan run {prepared.words} --out {arguments.out}")
+    _run(prepared.inputs, settings, arguments)
+    calls = Result.load(RunFiles(arguments.out).sample(prepared.sample).calls).passing
+    print(f"\n{_demo.planted_beside_found(prepared.events, calls)}")
 
 
 BY_NAME = {command.__name__: command for command in (run, plot, depth, simulate, study, demo)}

@@ -15,6 +15,7 @@ class SheetRow:
     sample: str | None = None
     column: str | None = None
     sex: str | None = None
+    role: str | None = None
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,10 @@ class Settings:
     reference: Path | None = None
     exclude: Path | None = None
     genes: Path | None = None
+    targets: Path | None = None
     preset: str = "default"
     alpha: float = 0.05
+    false_calls: float = 0.6
     ploidy: int = 2
     sex: str | None = None
     par: Path | None = None

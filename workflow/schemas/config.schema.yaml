@@ -9,7 +9,7 @@ properties:
     items:
       type: object
       required: [path]
-      propertyNames: {enum: [sample, path, column, sex]}
+      propertyNames: {enum: [sample, path, column, sex, role]}
       additionalProperties: {type: string, minLength: 1}
   out:
     description: The folder for the results.
@@ -28,8 +28,12 @@ properties:
     description: A BED, GFF3 or GTF file of genes to name in the calls.
     type: [string, "null"]
     minLength: 1
+  targets:
+    description: A BED file or interval list of the targets of an exome or a gene panel. It implies the preset exome.
+    type: [string, "null"]
+    minLength: 1
   preset:
-    description: The kind of run, such as default or paper.
+    description: The kind of run, such as default, exome or paper.
     type: string
     default: default
   alpha:
@@ -38,6 +42,12 @@ properties:
     exclusiveMinimum: 0
     exclusiveMaximum: 1
     default: 0.05
+  false_calls:
+    description: For exomes, the false calls to expect in a sample, above 0.
+    type: number
+    exclusiveMinimum: 0
+    maximum: 1000
+    default: 0.6
   ploidy:
     description: The copies of an autosome, from 1 to 16.
     type: integer

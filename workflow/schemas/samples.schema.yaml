@@ -17,3 +17,7 @@ properties:
   sex:
     description: As the config's key, for this sample.
     type: string
+  role:
+    description: Either case or control. If any row is a control, only controls make the panel.
+    type: string
+    pattern: "(?i)^(case|control)$"

@@ -4,6 +4,7 @@ import numpy as np
 
 from rankscan.depth._profile import Profile
 from rankscan.formats._calls import GENOTYPE
+from rankscan.formats._estimates import Estimates
 from rankscan.reads._coverage import Coverage
 from rankscan.reads._extension import EXTENSION, SUM_WIDTH
 from rankscan.stats._arrays import Floats, Ints, Numbers, Records
@@ -48,6 +49,20 @@ class Genotyper:
         normal = profile.copies[np.minimum((first + last) // 2, len(profile.copies) - 1)]
         counts, units = (prefix[last] - prefix[first] for prefix in (self._counts, self._units))
         return genotype(counts, units, normal, profile.dispersion)
+
+
+class RegionGenotyper:
+    def __init__(self, estimates: Estimates) -> None:
+        self._estimates, known = estimates, np.isfinite(estimates.copies)
+        units = np.where(
+            known, 1 / (np.maximum(estimates.normal, 1) * estimates.noise**2), 0
+        )  # as if noise were Poisson's
+        self._counts, self._units = prefix_sums(np.where(known, units * estimates.copies, 0)), prefix_sums(units)
+
+    def __call__(self, contigs: Ints, starts: Ints, ends: Ints) -> Records:
+        first, last = self._estimates.regions.touching(contigs, starts, ends)
+        normal = self._estimates.normal[np.minimum(first, len(self._estimates.normal) - 1)]
+        return genotype(self._counts[last] - self._counts[first], self._units[last] - self._units[first], normal, 1)
 
 
 class DepthMeter:

@@ -6,7 +6,7 @@ from rankscan.depth._profile import Profile
 from rankscan.stats._arrays import Flags, Floats, Ints, Records
 from rankscan.stats._scan import prefix_sums
 
-_LONE_READ_SHARE = 0.2  # of the junctions' level, for those that rest on one read or pair: most are chimeras
+_LONE_READ_SHARE = 0.7  # of the junctions' level, for those that rest on one fragment: others may stand alone
 _SURELY_NULL = 1 / 3  # a p-value above this counts towards the false nominees, and is never confirmed
 _LONGEST_JUNCTION_TEST = 1000  # bins; a longer interval that holds a change is the scans' to find
 
@@ -33,7 +33,7 @@ def junction_q_values(
         total = (shares * scores[bins]).sum() / np.sqrt((shares**2).sum())
         statistics[i] = (total if junctions["is_gain"][i] else -total) / np.interp(sizes[i], lengths, spread)
     p_values = np.full(len(junctions), np.nan)
-    lone = junctions["splits"] + junctions["pairs"] == 1
+    lone = np.maximum(junctions["splits"], junctions["pairs"]) == 1
     for group, share in ((lone, _LONE_READ_SHARE), (~lone, 1 - _LONE_READ_SHARE)):
         members = np.flatnonzero(group & testable)
         members = members[np.argsort(-statistics[members], kind="stable")]

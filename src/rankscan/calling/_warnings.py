@@ -25,7 +25,7 @@ _SOMIES = {0: "nullisomy", 1: "monosomy", 3: "trisomy", 4: "tetrasomy"}
 
 
 def warnings_for(summary: Summary, calls: Sequence[Call], profile: Profile) -> Iterator[str]:
-    yield from _listed([_in_words(contig) for contig in summary.karyotype if _is_aneuploid(contig)], "contig")
+    yield from aneuploidies(summary.karyotype)
     whole = {contig.name for contig in summary.karyotype if contig.note.startswith("mosaic")}
     yield from _listed([_mosaic(call) for call in calls if call.is_mosaic and call.contig not in whole], "mosaic")
     if summary.mosaics and summary.gc_bias is None and summary.panel_samples is None:
@@ -46,6 +46,10 @@ def warnings_for(summary: Summary, calls: Sequence[Call], profile: Profile) -> I
             "Duplicate marking leaves few reads at each position, so these gains have more copies than stated: "
             f"{some_names(capped)}. For their true copies, run on reads whose duplicates are not marked or removed."
         )
+
+
+def aneuploidies(contigs: Sequence[ContigCopies]) -> list[str]:
+    return _listed([_in_words(contig) for contig in contigs if _is_aneuploid(contig)], "contig")
 
 
 def _is_wavy(summary: Summary) -> bool:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
+from rankscan.depth._panel import FEWEST_SAMPLES
 from rankscan.depth._profile import Mask
 from rankscan.stats._arrays import Bytes, Flags, Floats, Numbers
 from rankscan.stats._robust import robust_sd
 
-FEWEST_SAMPLES = 3  # with two, neither can outvote the other's CNV
 _SMOOTHED_NOISE = 0.2  # copies: low enough to tell copy numbers apart
 _USUAL_BIAS = 0.25  # of the depth; samples that are all off by less share a bias, and no CNV
 _UNFITTED_WAVE = (0.3, 0.1, 0.0)  # how much of the shared wave may be left at each round of fitting it

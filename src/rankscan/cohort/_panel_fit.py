@@ -11,9 +11,9 @@ from typing import IO
 import numpy as np
 
 from rankscan._errors import OptionError
-from rankscan.cohort._panel_bins import FEWEST_SAMPLES, describe_samples, fit_stretch
+from rankscan.cohort._panel_bins import describe_samples, fit_stretch
 from rankscan.depth._blocks import Blocks
-from rankscan.depth._panel import Panel, resample, shared_contigs
+from rankscan.depth._panel import FEWEST_SAMPLES, Panel, resample, shared_contigs
 from rankscan.depth._profile import Profile
 from rankscan.depth._slow_waves import SlowWaves, block_of_each_bin, blocks_for, departures
 from rankscan.formats._genome import Grid

@@ -8,11 +8,13 @@ from statistics import median_low
 
 import numpy as np
 
-from rankscan.calling._genotypes import Genotyper
+from rankscan.calling._genotypes import Genotyper, RegionGenotyper
 from rankscan.depth._profile import Profile
 from rankscan.formats._calls import GENOTYPE, Call
+from rankscan.formats._estimates import KIND, Estimates
 from rankscan.formats._genome import Grid, match_names
 from rankscan.formats._result import Result
+from rankscan.formats._store import Store, holds
 from rankscan.formats._vcf import Cohort, Site
 
 _LEAST_OVERLAP = 0.5  # of each of two calls at one site: the usual rule in the field
@@ -27,7 +29,7 @@ def genotype_cohort(results: Sequence[Path], profiles: Sequence[Path]) -> Cohort
     for number, (result, profile) in enumerate(zip(results, profiles, strict=True)):
         found = Result.load(result)
         samples.append(found.summary.sample)
-        grid, known = Profile.load_grid(profile), list(contigs)
+        grid, known = _grid_of(profile), list(contigs)
         matches = zip(grid.names, match_names(grid.names, known).tolist(), strict=True)
         shared_name = {name: known[match] if match >= 0 else name for name, match in matches}
         for name, length in grid.contigs.items():
@@ -43,14 +45,18 @@ def genotype_cohort(results: Sequence[Path], profiles: Sequence[Path]) -> Cohort
     places = np.array([(order[site.call.contig], site.call.start, site.call.end) for site in sites], int).reshape(-1, 3)
     genotypes = np.empty((len(sites), len(samples)), GENOTYPE)
     for number, path in enumerate(profiles if sites else []):
-        scanned = Profile.load(path)
-        ours = match_names(list(contigs), scanned.grid.names)[places[:, 0]]
-        genotypes[:, number] = Genotyper(scanned)(np.maximum(ours, 0), places[:, 1], places[:, 2])
+        genotyper = RegionGenotyper(Estimates.load(path)) if holds(path, KIND) else Genotyper(Profile.load(path))
+        ours = match_names(list(contigs), _grid_of(path).names)[places[:, 0]]
+        genotypes[:, number] = genotyper(np.maximum(ours, 0), places[:, 1], places[:, 2])
         genotypes["copy_number"][ours < 0, number] = -1
     for row, (_, group) in enumerate(merged):
         for number, call in group:  # a sample's own call has the edges that suit it best
             genotypes[row, number] = (call.copy_number, call.estimate, call.normal_copies, call.quality)
     return Cohort(samples, Grid(list(contigs), np.array(list(contigs.values())), 1), sites, genotypes)
+
+
+def _grid_of(profile: Path) -> Grid:
+    return Store(profile, KIND).facts(Grid) if holds(profile, KIND) else Profile.load_grid(profile)
 
 
 def _group(members: list[_Member]) -> Iterator[list[_Member]]:

@@ -16,6 +16,7 @@ from rankscan.stats._arrays import Bytes, Flags, Floats, Ints, Numbers
 from rankscan.stats._robust import level_of, thinned
 
 _KIND = "panel"
+FEWEST_SAMPLES = 3  # with two, neither can outvote the other's CNV
 _MASKED_SHARE = 0.3  # of a bin; with more of it masked, a halved depth there would pass for a loss
 
 

@@ -68,4 +68,6 @@ def refuse_targeted(coverage: Coverage, counts: Numbers) -> None:
             f"it looks like an exome or a targeted panel ({on_peaks.sum() / totals[-1]:.0%} of its depth lies on "
             f"{len(on_peaks):,} short peaks), where capture and not copy number sets the depth"
         )
-        raise InputError(coverage.source, cause, "rankscan needs whole-genome reads; use a caller made for targets.")
+        raise InputError(
+            coverage.source, cause, "Run it with others of its kit: rankscan run *.bam --targets KIT.bed --out DIR"
+        )

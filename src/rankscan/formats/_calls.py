@@ -22,6 +22,7 @@ class Filter(StrEnum):
     UNCONFIRMED = "Unconfirmed"
     NO_READS = "NoReads"
     ALTERNATE = "Alternate"
+    COMMON = "Common"
 
 
 FILTER_MEANINGS = {
@@ -33,6 +34,7 @@ FILTER_MEANINGS = {
     Filter.UNCONFIRMED: "Reads cross a junction and depth agrees, but not significantly",
     Filter.NO_READS: "It has no reads, but may be a gap in the assembly and not a loss",
     Filter.ALTERNATE: "It is a loss on an alternate or decoy contig, whose reads mostly align elsewhere",
+    Filter.COMMON: "It is one target that varies in many references, by a common variant or a failing probe",
 }
 MOSAIC_HEADINGS = ("chrom", "start", "end", "type", "estimate", "fraction", "p_value")
 CALL_HEADINGS = (
@@ -63,6 +65,7 @@ class Call:
     filter: Filter = Filter.PASS
     genes: tuple[str, ...] = ()
     is_mosaic: bool = False  # a Fractional call that is long, and beyond how far depth strays
+    targets: int | None = None  # that it spans, in an exome
     by_depth: bool = True  # False if only its junction is significant
 
     @property
@@ -93,16 +96,17 @@ class RsiSegment(NamedTuple):
     statistic: float
 
 
-def call_row(call: Call) -> tuple[object, ...]:
-    """The cells under CALL_HEADINGS."""
+def call_row(call: Call, more: Sequence[str] = ()) -> tuple[object, ...]:
+    """The cells under CALL_HEADINGS, and those of some more of its fields."""
     return (
         *(call.contig, call.start, call.end, call.kind, call.copy_number, f"{call.estimate:.2f}", call.quality),
         *(f"{call.p_value:.3g}", *call.start_range, *call.end_range, call.evidence, ",".join(call.genes) or "."),
+        *(vars(call)[name] for name in more),
     )
 
 
-def write_calls_bed(path: Path, calls: Iterable[Call]) -> None:
-    write_bed(path, CALL_HEADINGS, (call_row(call) for call in calls if call.passes))
+def write_calls_bed(path: Path, calls: Iterable[Call], more: Sequence[str] = ()) -> None:
+    write_bed(path, (*CALL_HEADINGS, *more), (call_row(call, more) for call in calls if call.passes))
 
 
 def mosaic_row(call: Call) -> tuple[object, ...]:
@@ -125,4 +129,4 @@ def write_bed(path: Path, headings: Sequence[str], rows: Iterable[Sequence[objec
 
 
 def write_rows(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    write_text(path, "".join("\t".join(map(str, row)) + "\n" for row in rows))
+    write_text(path, "".join(["\t".join(map(str, row)) + "\n" for row in rows]))

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from rankscan._errors import InputError
+from rankscan.formats._count_table import as_count_table
 from rankscan.formats._depth_rows import LARGEST_DEPTH, DepthRows, on_grid
+from rankscan.formats._depth_table import DESCRIBING
 from rankscan.formats._genome import LONGEST_CONTIG, Grid
+from rankscan.formats._regions import CountTable
 from rankscan.formats._text import find_column, heading
 from rankscan.stats._arrays import Flags, Floats
 
@@ -17,6 +20,29 @@ FRAME = Path("DataFrame")  # stands for a file's name in messages, where a line 
 
 def read_depth_frame(frame: pd.DataFrame, column: str | None = None) -> tuple[Grid, Floats]:
     """As ``read_depth_table`` does. The index is ignored."""
+    return on_grid(FRAME, _rows(frame, column))
+
+
+def read_count_frame(frame: pd.DataFrame, column: str | None) -> CountTable:
+    """As ``read_count_table`` does. With a column named, the other numeric ones are samples too."""
+    headings = [str(label) for label in frame.columns]
+    described = {key: at for key, names in DESCRIBING.items() if (at := find_column(headings, names)) is not None}
+    placing = [find_column(headings, [name]) for name in ("chrom", "start", "end")]
+    rows, others = (
+        _rows(frame, column),
+        [at for at in range(len(headings)) if at not in (*placing, *described.values())],
+    )
+    samples = {headings[at]: at for at in others if column and pd.api.types.is_numeric_dtype(frame.iloc[:, at])}
+    cells = {-3: np.array(rows.names, object)[rows.contigs], -2: rows.starts, -1: rows.ends, len(headings): rows.values}
+    cells |= {at: _rows(frame, name).values for name, at in samples.items()}
+    cells |= {
+        at: frame.iloc[:, at].to_numpy() if key == "names" else _numbers(frame.iloc[:, at])
+        for key, at in described.items()
+    }
+    return as_count_table(FRAME, cells, samples or {"": len(headings)}, described)
+
+
+def _rows(frame: pd.DataFrame, column: str | None) -> DepthRows:
     contigs, starts, ends, depths = (_column(frame, name) for name in ("chrom", "start", "end", column or "depth"))
     if frame.empty:
         raise InputError(FRAME, "it holds no rows of depth", "Give a row for each bin.")
@@ -31,7 +57,7 @@ def read_depth_frame(frame: pd.DataFrame, column: str | None = None) -> tuple[Gr
     numbers, names = pd.factorize(contigs.astype(str))
     lines = np.arange(1, len(frame) + 1)
     places = [array.astype(np.int32) for array in (lines, numbers, first, last)]
-    return on_grid(FRAME, DepthRows._make([list(names), *places, values.astype(np.float32)]))
+    return DepthRows._make([list(names), *places, values.astype(np.float32)])
 
 
 def _column(frame: pd.DataFrame, name: str) -> "pd.Series[Any]":

@@ -1,13 +1,12 @@
 """Rows of depth, from whatever source, and how they are laid on a regular grid."""
 
-import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from rankscan._errors import InputError
-from rankscan.formats._genome import Grid
+from rankscan.formats._genome import Grid, natural_order
 from rankscan.stats._arrays import Floats, Ints
 
 LARGEST_DEPTH = 1e12  # sums of such values still fit 32-bit floats
@@ -46,7 +45,7 @@ def on_grid(path: Path, rows: DepthRows) -> tuple[Grid, Floats]:
 
 def _in_order(path: Path, rows: DepthRows) -> DepthRows:
     """Sort, with contigs in natural order, so that the order of the rows changes nothing."""
-    names = sorted(rows.names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) + " " + name)
+    names = sorted(rows.names, key=natural_order)
     places = {name: place for place, name in enumerate(names)}
     contigs = np.array([places[name] for name in rows.names], dtype=np.int32)[rows.contigs]
     order = np.argsort((contigs.astype(np.int64) << 32) | rows.starts, kind="stable")

@@ -17,23 +17,37 @@ from rankscan.formats._text import MISSING, find_column, open_bytes, parse_numbe
 from rankscan.stats._arrays import Floats
 
 _DEPTH_HEADINGS = ("depth", "count", "counts", "coverage", "meandepth", "mean", "reads", "value")
+DESCRIBING = {"gc": ("gc",), "mappability": ("map", "mappability"), "names": ("name", "gene", "genes")}  # never samples
 _Row = tuple[int, str, int, int, float]
 
 
 def sample_columns(path: Path) -> list[str]:
     """The headings of a table with one column per sample, or nothing for a table of one sample."""
-    first = None if _is_wig(path) else next(read_intervals(path), None)
+    first = None if is_wig(path) else next(read_intervals(path), None)
     columns = [] if first is None else [name for name in first.headings if name]
     if first is None or len(columns) < 2 or find_column(columns, _DEPTH_HEADINGS) is not None:
         return []
-    numeric = [name for name, cell in zip(first.headings, first.cells, strict=False) if name and _is_value(cell)]
-    return [require_readable(path, first.line - 1, name) for name in numeric] if len(numeric) > 1 else []
+    numeric = [
+        first.headings[index]
+        for index in _numeric(first, also_missing=True)
+        if first.headings[index : index + 1] > [""]
+    ]
+    is_described = any(find_column(columns, DESCRIBING[key]) is not None for key in ("gc", "mappability"))
+    return [require_readable(path, first.line - 1, name) for name in numeric] if len(numeric) + is_described > 1 else []
 
 
-def check_start(path: Path, column: str | None) -> None:
+def _numeric(row: Interval, also_missing: bool) -> list[int]:
+    describing = {find_column(row.headings, names) for names in DESCRIBING.values()}
+    values = (
+        index for index, cell in enumerate(row.cells) if _is_value(cell) and (also_missing or cell not in ("", "."))
+    )
+    return [index for index in values if index not in describing]
+
+
+def check_start(path: Path, column: str | None, rows: int) -> None:
     """Read the first rows, to find most faults before the long work."""
-    if not list(islice(_parse(path, column), 1000)):
-        raise _no_rows(path)
+    if not list(islice(_parse(path, column), rows)):
+        raise no_rows(path)
 
 
 def read_depth_table(path: Path, column: str | None = None) -> tuple[Grid, Floats]:
@@ -41,7 +55,7 @@ def read_depth_table(path: Path, column: str | None = None) -> tuple[Grid, Float
     return on_grid(path, _read_plain(path) or _collect(path, _parse(path, column)))
 
 
-def _no_rows(path: Path) -> InputError:
+def no_rows(path: Path) -> InputError:
     return InputError(path, "it holds no rows of depth", "Give a BAM, a CRAM, or a table of chrom, start, end, depth.")
 
 
@@ -69,28 +83,28 @@ def _read_plain(path: Path) -> DepthRows | None:
 
 
 def _parse(path: Path, column: str | None) -> Iterator[_Row]:
-    if _is_wig(path):
+    if is_wig(path):
         yield from _parse_wig(path)
         return
     index = None
     for row in read_intervals(path):
-        index = _value_column(path, row, column) if index is None else index
+        index = value_column(path, row, column) if index is None else index
         if index >= len(row.cells):
             raise InputError(path, "the row has no depth", "Give one, or NA.", row.line)
         if any(row.cells[max(index + 1, len(row.headings)) :]):
             raise InputError(path, "the row has more cells than the rows above", "Correct the line.", row.line)
         if row.end > row.start:
-            yield row.line, row.contig, row.start, row.end, _value(path, row.line, row.cells[index])
+            yield row.line, row.contig, row.start, row.end, parse_depth(path, row.line, row.cells[index])
 
 
-def _value_column(path: Path, row: Interval, column: str | None) -> int:
+def value_column(path: Path, row: Interval, column: str | None) -> int:
     if column is not None:
         if column not in row.headings:
             raise InputError(path, f"it has no column {column!r}", f"Choose from: {', '.join(row.headings)}.")
         return row.headings.index(column)
     if (named := find_column(row.headings, _DEPTH_HEADINGS)) is not None:
         return named
-    numeric = [index for index, cell in enumerate(row.cells) if cell and _is_value(cell) and cell != "."]
+    numeric = _numeric(row, also_missing=False)
     if len(numeric) > 1:
         fix = "Add a header line that names the column 'depth', or names each sample."
         raise InputError(path, "more than one column could be the depth", fix, row.line)
@@ -101,7 +115,7 @@ def _is_value(cell: str) -> bool:
     return cell.lower() in MISSING or parse_number(cell) is not None
 
 
-def _value(path: Path, line: int, cell: str) -> float:
+def parse_depth(path: Path, line: int, cell: str) -> float:
     if cell.lower() in MISSING:
         return np.nan
     value = parse_number(cell)
@@ -112,7 +126,7 @@ def _value(path: Path, line: int, cell: str) -> float:
     return value
 
 
-def _is_wig(path: Path) -> bool:
+def is_wig(path: Path) -> bool:
     return any(
         text.strip().lower().startswith(("fixedstep", "variablestep")) for _, text in islice(read_lines(path), 30)
     )
@@ -135,7 +149,7 @@ def _parse_wig(path: Path) -> Iterator[_Row]:
         elif start + span > LONGEST_CONTIG:
             raise InputError(path, f"the contig runs past the limit of {LONGEST_CONTIG:,} bp", "Check the step.", line)
         else:
-            yield line, contig, start, start + span, _value(path, line, text.strip())
+            yield line, contig, start, start + span, parse_depth(path, line, text.strip())
             start += step
 
 
@@ -148,6 +162,6 @@ def _collect(path: Path, rows: Iterator[_Row]) -> DepthRows:
         if len(names) > MOST_CONTIGS:
             raise InputError(path, f"it has over {MOST_CONTIGS:,} contigs", "Keep only the large ones.", line)
     if not names:
-        raise _no_rows(path)
+        raise no_rows(path)
     lines, contigs, starts, ends = np.frombuffer(numbers, np.int32).reshape(-1, 4).T
     return DepthRows(list(names), lines, contigs, starts, ends, np.frombuffer(values, np.float32))

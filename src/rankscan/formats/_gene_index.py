@@ -1,6 +1,6 @@
 """A run's genes as a plain BED file, which pybedtools searches for those that each call touches."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from rankscan.formats._atomic import write_text
 from rankscan.formats._calls import Call
 from rankscan.formats._genes import Gene
 from rankscan.formats._genome import Grid, match_names, naming_notice, some_names
+from rankscan.formats._regions import Regions
 from rankscan.stats._arrays import Ints
 
 
@@ -48,6 +49,18 @@ def match_contigs(source: Path, last: Sequence[Gene], grid: Grid) -> tuple[Ints,
 
 def name_genes(calls: Sequence[Call], grid: Grid, index: Path, source: Path) -> tuple[list[Call], list[str]]:
     """The calls with their genes, from left to right, and any notices. ``source`` is the user's file."""
+    genes_at, notices = _finder(grid, index, source)
+    return [replace(call, genes=genes_at(call.contig, call.start, call.end)) for call in calls], notices
+
+
+def name_regions(regions: Regions, index: Path, source: Path) -> tuple[Regions, list[str]]:
+    genes_at, notices = _finder(replace(regions.grid, lengths=regions.grid.lengths + 2**31), index, source)
+    places = zip(regions.contigs.tolist(), regions.starts.tolist(), regions.ends.tolist(), strict=True)
+    names = [",".join(genes_at(regions.grid.names[contig], start, end)) for contig, start, end in places]
+    return replace(regions, names=np.array(names, object)), notices
+
+
+def _finder(grid: Grid, index: Path, source: Path) -> tuple[Callable[[str, int, int], tuple[str, ...]], list[str]]:
     from pybedtools import Interval, IntervalFile
 
     rows = (line.split("\t", 2) for line in index.read_text(encoding="ascii").splitlines())
@@ -57,10 +70,10 @@ def name_genes(calls: Sequence[Call], grid: Grid, index: Path, source: Path) -> 
     theirs = {name: last[match].contig for name, match in zip(grid.names, matches.tolist(), strict=True) if match >= 0}
     genes = IntervalFile(str(index))
 
-    def named(call: Call) -> Call:
-        hits = genes.all_hits(Interval(_encode(theirs[call.contig]), call.start, call.end))
-        # A gene that only abuts the call is a hit too.
-        touched = sorted((hit.start, hit.name) for hit in hits if hit.start < call.end and hit.end > call.start)
-        return replace(call, genes=tuple(dict.fromkeys(_decode(name) for _, name in touched)))
+    def genes_at(contig: str, start: int, end: int) -> tuple[str, ...]:
+        hits = genes.all_hits(Interval(_encode(theirs[contig]), start, end)) if contig in theirs else []
+        # A gene that only abuts the stretch is a hit too.
+        touched = sorted((hit.start, hit.name) for hit in hits if hit.start < end and hit.end > start)
+        return tuple(dict.fromkeys(_decode(name) for _, name in touched))
 
-    return [named(call) if call.contig in theirs else call for call in calls], notices
+    return genes_at, notices

@@ -1,5 +1,6 @@
 """Contigs, and bins laid over them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -101,6 +102,11 @@ class Grid:
 def place_key(contig: Any, position: Any) -> Any:
     """One number that sorts as contig and position do."""
     return contig << 32 | position
+
+
+def natural_order(name: str) -> str:
+    """A key that puts chr2 before chr10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) + " " + name
 
 
 def plain_name(name: str) -> str:

@@ -1,5 +1,6 @@
 """Tables whose rows are intervals: BED, bedGraph, and their spreadsheet cousins."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -28,18 +29,21 @@ class Interval(NamedTuple):
 
 def read_intervals(path: Path) -> Iterator[Interval]:
     """Every row. Comments, track lines, a header, titles above it and totals are passed over; nothing else is."""
-    columns, started = [0, 1, 2], False
+    columns, started, first_base = [0, 1, 2], False, 0
     headings: list[str] = []
     titles: list[InputError] = []
     for line, cells in read_rows(path):
         while not cells[0] and len(cells) > 3 and columns[0] == 0 and parse_position(cells[2]) is not None:
             cells = cells[1:]  # an indented row
+        if not started and re.fullmatch("@(HD|SQ|RG|PG|CO)", cells[0]):  # Picard and GATK count from 1
+            first_base = 1
+            continue
         if started and cells[0].lower() in TOTALS:
             continue
         if len(cells) > max(columns) and not cells[0].startswith("#"):
             contig, start, end = cells[columns[0]], parse_position(cells[columns[1]]), parse_position(cells[columns[2]])
             if contig and start is not None and end is not None:
-                _check_range(path, line, start, end)
+                _check_range(path, line, start := start - first_base, end)
                 started = True
                 others = cells[3:] if columns == [0, 1, 2] else [c for i, c in enumerate(cells) if i not in columns]
                 yield Interval(line, require_readable(path, line, contig), start, end, others, headings)

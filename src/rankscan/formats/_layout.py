@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 WORK = ".rankscan"
-SAMPLE_VIEWS = ("histogram.png", "report.html", "cn.bedgraph.gz", "cnv.seg", "rankscan_mqc.json")
-# What every preset writes; each may add tables of its own.
-SAMPLE_RESULTS = ("cnv.bed", "cnv.vcf.gz", "cnv.vcf.gz.csi", "rsi.bed", *SAMPLE_VIEWS)
+SAMPLE_VIEWS = ("report.html", "cn.bedgraph.gz", "cnv.seg", "rankscan_mqc.json")
+# What every preset writes; each may add more.
+SAMPLE_RESULTS = ("cnv.bed", "cnv.vcf.gz", "cnv.vcf.gz.csi", *SAMPLE_VIEWS)
 _TAKEN = ("report.html", "run.log", "cohort.panel", "cohort.vcf.gz", "cohort.vcf.gz.csi")
 _LONGEST_FOLDER = 100  # bytes
 
@@ -38,6 +38,11 @@ class SampleFiles:
     @property
     def coverage(self) -> Path:
         return self.work("coverage.zip")
+
+    @property
+    def counts(self) -> Path:
+        """In regions. Those of a table of several samples lie with the first of them."""
+        return self.work("counts.zip")
 
     @property
     def bins(self) -> Path:
@@ -79,7 +84,7 @@ class RunFiles:
 
     def finished_samples(self) -> list[str]:
         folders = sorted(calls.parent.name for calls in self.work.glob("samples/*/calls.json"))
-        return [folder for folder in folders if self.sample(folder).result("rsi.bed").exists()]
+        return [folder for folder in folders if self.sample(folder).result("cnv.bed").exists()]
 
     def log(self, step: str) -> Path:
         return self.work / "logs" / f"{step}.log"

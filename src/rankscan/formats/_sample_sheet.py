@@ -1,4 +1,4 @@
-"""The sample sheet: a path for each sample, and perhaps its name, its sex and its column in a depth table."""
+"""The sample sheet: a path for each sample, and perhaps its name and more."""
 
 from pathlib import Path
 
@@ -22,7 +22,7 @@ _HEADINGS = {
         "reads",
     ),
     "column": ("column",),
-    "sex": ("sex",),
+    **{key: (key,) for key in ("sex", "role")},
 }
 _FIX = "Start the table with a header line that names the columns 'sample' and 'path'."
 

@@ -42,6 +42,14 @@ def _narrowest(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
+def holds(path: Path, kind: str) -> bool:
+    try:
+        Store(path, kind)
+    except InputError:
+        return False
+    return True
+
+
 class Store:
     """A stored file. Its description is read at once; each array is read when it is asked for."""
 

@@ -63,6 +63,17 @@ class ContigCopies:
     note: str  # gain, loss, mosaic gain or mosaic loss if all of it has changed; why it was skipped; or nothing
 
 
+@dataclass(frozen=True)
+class TargetFacts:
+    """Of an exome or a gene panel."""
+
+    targets: int
+    detectable: int  # targets at which a loss of one copy, alone, is found nine times in ten
+    references: int
+    references_noise: float
+    false_calls: float  # to expect, at most
+
+
 @dataclass(frozen=True, kw_only=True)
 class Facts:
     """What the steps learn of a sample, each adding its own."""
@@ -106,6 +117,7 @@ class Summary(Facts):
     filtered: int
     called_bases: int
     mosaics: int = 0
+    targets: TargetFacts | None = None
     karyotype: tuple[ContigCopies, ...] = ()  # the longest contigs, and those that have changed
 
     @property

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rankscan.formats import _bgzf
 from rankscan.formats._atomic import atomic, write_text
@@ -20,13 +20,13 @@ class Stretch(NamedTuple):
     normal_copies: int
 
 
-def write_copy_number_track(path: Path, label: str, ploidy: int, stretches: Iterable[Stretch]) -> None:
-    """A track line has no way to escape text, so ``label`` must hold no quotes."""
+def write_copy_number_track(path: Path, label: str, ploidy: int, rows: Iterable[tuple[Any, ...]]) -> None:
+    """Each row has contig, start, end and copies. A track line cannot escape quotes, so ``label`` has none."""
     track = (
         f'track type=bedGraph name="{label} copy number" graphType=points color=60,70,80 autoScale=off '
         f"viewLimits=0:{2 * ploidy + 2} yLineMark={ploidy} yLineOnOff=on maxHeightPixels=128:80:20\n"
     )
-    text = track + "".join(f"{row.contig}\t{row.start}\t{row.end}\t{row.estimate:.2f}\n" for row in stretches)
+    text = track + "".join(f"{contig}\t{start}\t{end}\t{copies:.2f}\n" for contig, start, end, copies in rows)
     with atomic(path) as temporary:
         temporary.write_bytes(_bgzf.compress(text.encode(errors="backslashreplace"), 4) + _bgzf.EOF_BLOCK)
 

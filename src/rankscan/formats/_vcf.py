@@ -26,6 +26,7 @@ _INFO = {
     "CIPOS": ("2", "Integer", "95 % range of POS"),
     "CIEND": ("2", "Integer", "95 % range of END"),
     "GENES": (".", "String", "Genes that the event touches"),
+    "TARGETS": ("1", "Integer", "Targets that the event spans"),
 }
 _SAMPLE_INFO = {
     "PVAL": ("1", "Float", "Genome-wide p-value, at least 1e-37; QUAL is its Phred scale, without that limit"),
@@ -125,6 +126,8 @@ def _describe(calls: Sequence[Call], reference: Reference | None) -> Iterator[tu
         imprecise = max(map(abs, around_start + around_end)) > _PRECISE_WITHIN or call.evidence == "depth"
         info = f"{'IMPRECISE;' * imprecise}END={call.end};SVTYPE={call.kind};SVLEN={length}"
         info += ";CIPOS={},{};CIEND={},{}".format(*around_start, *around_end)
+        if call.targets:
+            info += f";TARGETS={call.targets}"
         if call.genes:
             info += ";GENES=" + ",".join(_escape(gene, "%,;=") for gene in call.genes)
         yield f"{_contig_id(call.contig)}\t{position}\trankscan_{call.kind}_{number}\t{base}\t<{call.kind}>", info

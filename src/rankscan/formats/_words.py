@@ -4,6 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
+from rankscan.stats._arrays import Numbers
+
 
 def bases(count: float) -> str:
     for size, unit in ((1e9, "Gb"), (1e6, "Mb"), (1e3, "kb")):
@@ -19,6 +23,14 @@ def percent(share: float) -> str:
 def depth(value: float, unit: str) -> str:
     number = f"{value:,.0f}" if value >= 99.5 else f"{value:.3g}"
     return f"{number}x" if unit == "x" else f"{number} {unit}"
+
+
+def as_text(values: Numbers, digits: int) -> list[str]:
+    """For a table's column, with NA for NaN. Each distinct value is formatted once."""
+    distinct, which = np.unique(np.round(values, digits), return_inverse=True)
+    return np.array(["NA" if value != value else f"{value:.{digits}f}" for value in distinct.tolist()], object)[
+        which
+    ].tolist()
 
 
 def counted(number: int, one: str, many: str = "") -> str:

@@ -15,7 +15,8 @@ from rankscan.pipeline._status import StatusFile
 def run_step() -> int:
     started, job = time.monotonic(), json.load(sys.stdin)
     step, sample, files = job["step"], job["sample"], RunFiles(Path(job["out"]))
-    status = StatusFile(files, step, sample)
+    name = job.get("rule", step)  # the batches of one step have a rule each
+    status = StatusFile(files, name, sample)
     point_libraries_at_cache()
     from rankscan.pipeline._jobs import Job, run_job
 
@@ -28,7 +29,7 @@ def run_step() -> int:
     except MemoryError:
         message = f"The step {step} ran out of memory. Give it more, or use a larger --bin-size."
     except Exception as error:
-        log = files.sample(sample).log(step) if sample else files.log(step)
+        log = files.sample(sample).log(step) if sample else files.log(name)
         status.fail(f"The step {step} met a bug in rankscan ({error!r}). Please report it, with {log.absolute()}.")
         raise
     else:

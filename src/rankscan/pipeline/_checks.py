@@ -5,10 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rankscan._errors import InputError, describe_os_error
+from rankscan._errors import UserError, describe_os_error
 from rankscan._settings import Settings, SheetRow
 from rankscan.depth._masks import read_exclusions
-from rankscan.depth._panel import Panel
 from rankscan.depth._sex_contigs import find_sex_contigs
 from rankscan.formats._depth_table import check_start
 from rankscan.formats._fasta import Reference, load_reference
@@ -16,12 +15,17 @@ from rankscan.formats._gene_index import last_genes, match_contigs
 from rankscan.formats._genes import read_genes
 from rankscan.formats._genome import Grid
 from rankscan.formats._intervals import read_intervals
+from rankscan.formats._targets import read_targets
 from rankscan.pipeline._config import sheet_rows
-from rankscan.pipeline._samples import Sample, name_clashes, name_samples
+from rankscan.pipeline._samples import Sample, name_clashes, name_samples, references_among
+from rankscan.presets import preset_named
+from rankscan.reads._counted import on_contigs_of
 from rankscan.reads._coverage import CELL
 from rankscan.reads._header import kind_of, read_header
 from rankscan.reads._htslib import check_cram_reference
 from rankscan.reads._reader import Alignments
+
+_MOST_CHECKED = 3  # columns of one table; each takes a pass over its first rows
 
 
 @dataclass
@@ -35,7 +39,7 @@ class Checked:
 def _noting(problems: list[str], prefix: str = "") -> Iterator[None]:
     try:
         yield
-    except (InputError, OSError) as error:
+    except (UserError, OSError) as error:
         message = prefix + (describe_os_error(error) if isinstance(error, OSError) else str(error))
         if message not in problems:
             problems.append(message)
@@ -43,6 +47,7 @@ def _noting(problems: list[str], prefix: str = "") -> Iterator[None]:
 
 def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
     checked, rows, reference = Checked(), [SheetRow(str(path)) for path in inputs], None
+    preset = preset_named(settings.preset)
     with _noting(checked.fatal):
         rows += sheet_rows(settings)
     if settings.reference:
@@ -57,16 +62,32 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
             last = last_genes(read_genes(settings.genes))
     if settings.saved_panel:
         with _noting(checked.fatal):
-            Panel.load(settings.saved_panel)
+            preset.check_panel(settings.saved_panel)
+    targets = None
+    if settings.targets:
+        with _noting(checked.fatal):
+            targets = read_targets(settings.targets)
 
     grids = {}
     for row in rows:
         with _noting(checked.failed, f"sample {row.sample}: " if row.sample else ""):
-            for sample in name_samples(row):
-                if grid := _check_sample(sample, settings, reference):
+            for number, sample in enumerate(name_samples(row)):
+                if number < _MOST_CHECKED and (grid := _check_sample(sample, settings, reference)):
                     grids[hash((*grid.names, grid.lengths.tobytes()))] = grid
                 checked.samples.append(sample)
     checked.fatal += map(str, name_clashes(checked.samples))
+    if checked.samples:
+        with _noting(checked.fatal):
+            reads = [
+                path
+                for path in dict.fromkeys(one.path for one in checked.samples)
+                if grids and kind_of(path) != "table"
+            ]
+            preset.check_run(settings, len(references_among(checked.samples)), reads)
+    for grid in grids.values() if targets and settings.targets else ():
+        with _noting(checked.fatal):
+            assert targets and settings.targets
+            on_contigs_of(targets, settings.targets, grid)
     if settings.exclude:
         for grid in grids.values():
             with _noting(checked.fatal):
@@ -86,7 +107,7 @@ def _check_sample(sample: Sample, settings: Settings, reference: Reference | Non
     """Returns the contigs, if they are known without reading the whole file."""
     kind = kind_of(sample.path)
     if kind == "table":
-        check_start(sample.path, sample.column)
+        check_start(sample.path, sample.column, 1000 if sample.column is None else 20)
         return None
     if settings.reference and reference is None:  # its own problem has been noted
         read_header(sample.path, kind)

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
@@ -19,7 +20,7 @@ from rankscan.formats._sample_sheet import read_sample_sheet
 from rankscan.formats._text import read_lines, require_readable
 from rankscan.presets import preset_names
 
-PATH_KEYS = ("samples", "reference", "exclude", "genes", "par", "panel")
+PATH_KEYS = ("samples", "reference", "exclude", "genes", "targets", "par", "panel")
 
 
 @cache
@@ -32,6 +33,10 @@ def complete(config: Path | None = None, /, **given: Any) -> Settings:
     given = (_read_config(config) if config else {}) | given
     if problems := [f"{key}: {problem}" for key, problem in _problems(given)]:
         raise OptionError("\n".join(problems))
+    if given.get("targets"):
+        given.setdefault("preset", "exome")
+    if "alpha" in given:
+        given.setdefault("false_calls", -math.log1p(-given["alpha"]))  # the same chance of any
     whole = {key: int(value) for key, value in given.items() if isinstance(value, float) and value.is_integer()}
     return from_json(given | whole, Settings)
 

@@ -4,7 +4,7 @@ Each runs in a process of its own, so the heavy imports wait for the job that ne
 """
 
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -23,10 +23,13 @@ from rankscan.formats._json import from_json
 from rankscan.formats._layout import RunFiles, SampleFiles
 from rankscan.formats._result import Result
 from rankscan.formats._vcf import write_cohort_vcf, write_sample_vcf
+from rankscan.pipeline._batches import Batch, batch_preset
 from rankscan.pipeline._samples import Sample
 from rankscan.pipeline._steps import SEQUENCE
 from rankscan.pipeline._work import Shared, Work
 from rankscan.presets import preset_named
+from rankscan.presets._preset import genome_preset
+from rankscan.reads._counted import Counted
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Job:
     folder: str  # the sample's; empty in a job that serves all samples
     folders: tuple[str, ...]
     sample: Sample
+    batch: tuple[Sample, ...]
+    counted_with: Mapping[str, str]  # for each input file of the batch, the folder that holds its counts
     settings: Settings  # those that the job's rule does not name are at their defaults
     panel_file: Path | None
     threads: int
@@ -48,8 +53,13 @@ class Job:
         settings = from_json(reading | options.get("settings", options), Settings)
         sample = Sample(options.get("name", ""), Path(options.get("path", "")), options.get("column"))
         panel_file = Path(options["panel_file"]) if options.get("panel_file") else None
-        where = (RunFiles(Path(described["out"])), described["sample"] or "", tuple(options.get("folders", ())))
-        return cls(*where, sample, settings, panel_file, threads, progress)
+        where = (
+            RunFiles(Path(described["out"])),
+            described["sample"] or "",
+            tuple(options.get("folders", options.get("references", ()))),
+        )
+        batch = from_json(options.get("batch", ()), tuple[Sample, ...])
+        return cls(*where, sample, batch, options.get("counted_with", {}), settings, panel_file, threads, progress)
 
     @property
     def files(self) -> SampleFiles:
@@ -62,6 +72,12 @@ class Job:
         shared = Shared(self.reference(), self.run.genes, Panel.load(self.panel_file) if self.panel_file else None)
         work = Work.in_memory(self.sample, self.settings, self.threads, shared)
         return replace(work, progress=self.progress).on_disk(self.files)
+
+    def open_batch(self) -> Batch:
+        def counted(path: Path) -> Counted:
+            return Counted.load(self.run.sample(self.counted_with[str(path)]).counts)
+
+        return Batch(self.settings, counted, self.run.genes)
 
 
 def run_job(name: str, job: Job) -> None:
@@ -100,7 +116,7 @@ def _tables(job: Job) -> None:
     profile = Profile.load(files.profile)
     write_sample_vcf(files.result("cnv.vcf.gz"), result.summary.sample, profile.grid, result.calls, job.reference())
     write_calls_bed(files.result("cnv.bed"), result.calls)
-    for table in preset_named(job.settings.preset).tables:
+    for table in genome_preset(job.settings.preset).tables:
         table.write(files.result(table.ending), result, profile)
 
 
@@ -108,6 +124,26 @@ def _views(job: Job) -> None:
     from rankscan.report._sample_outputs import write_sample_outputs
 
     write_sample_outputs(job.files, job.settings)
+
+
+def _count_regions(job: Job) -> None:
+    preset = batch_preset(job.settings.preset)
+    preset.count(job.sample.path, job.reference(), job.settings, job.threads, job.progress).save(job.files.counts)
+
+
+def _batch_panel(job: Job) -> None:
+    job.open_batch().fit_panel(job.batch).save(job.run.panel)
+
+
+def _call_batch(job: Job) -> None:
+    from rankscan.report._batch_outputs import write_batch_outputs
+
+    batch = job.open_batch()
+    panel = batch.preset.load_panel(job.panel_file) if job.panel_file else None
+    for done, sample in enumerate(job.batch):
+        job.progress(done / len(job.batch))
+        called = batch.preset.call(batch.case(sample), panel, job.settings)
+        write_batch_outputs(job.run.sample(sample.folder), called, job.settings, job.reference())
 
 
 def _cohort(job: Job) -> None:
@@ -129,6 +165,9 @@ _WRITERS = {
     "rsi": _rsi,
     "merge_calls": _tables,
     "plot_histograms": _views,
+    "count_regions": _count_regions,
+    "batch_panel": _batch_panel,
+    "call_batch": _call_batch,
     "cohort": _cohort,
     "report": _report,
 }

@@ -54,7 +54,7 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[l
         raise UserError("\n".join(checked.fatal + failed))
     if failed:
         say(f"{len(failed)} of the inputs cannot be used; going on with {len(samples)} samples.", *failed)
-    endings = (*SAMPLE_RESULTS, *(table.ending for table in preset_named(settings.preset).tables))
+    endings = (*SAMPLE_RESULTS, *preset_named(settings.preset).results)
     with _held(files) as lock, files.run_log.open("w+", errors="replace") as log:
         # The cohort's steps wait for every sample, so after a failure the workflow runs again without that sample.
         while samples:
@@ -68,6 +68,12 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[l
             if shared or not failures:
                 raise UserError("\n".join(failed + (shared or [_why_snakemake_failed(files)])))
             messages = {failure.sample: failure.message for failure in failures}
+            unread = {
+                one.path: one.folder
+                for one in samples
+                if ("count_regions", one.folder) in {why[:2] for why in failures}
+            }
+            messages |= {one.folder: messages[unread[one.path]] for one in samples if one.path in unread}
             for sample in samples:
                 if sample.folder in messages:
                     failed.append(f"sample {sample.name}: {messages[sample.folder]}")

@@ -1,7 +1,7 @@
 """What the workflow's rules need to know, so that they hold no logic of their own."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,13 +14,14 @@ from rankscan.formats._json import to_json
 from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles
 from rankscan.pipeline import _resources, _status
 from rankscan.pipeline._config import complete, is_path, sheet_rows
-from rankscan.pipeline._samples import name_clashes, name_samples
+from rankscan.pipeline._samples import Sample, name_clashes, name_samples, references_among
 from rankscan.presets import preset_named
+from rankscan.presets._preset import GenomePreset, genome_preset
 from rankscan.reads._coverage import cell_for, is_outdated
 
 NOTICE = "rankscan: note: "  # the launcher passes on lines of Snakemake's log that start so
-SMALLEST_AUTOMATIC_PANEL = 10
-_FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes", "par")
+_BATCH = 16  # samples called in one job; enough to make its start a small part of it
+_FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes", "par", "targets")
 _measure = cache(_resources.measure_input)
 
 
@@ -37,7 +38,28 @@ class Plan:
         self._preset, self._config = preset_named(self.settings.preset), to_json(self.settings)
         self.files = RunFiles(Path(self.settings.out))
         self.each = self.files.sample("{sample}")
-        self.preset_tables = [self.each.result(table.ending) for table in self._preset.tables]
+        self.references = references_among(self.samples.values())
+        self.rules = f"rules/{self._preset.rules}.smk"
+        self._counted_with = {str(sample.path): folder for folder, sample in reversed(self.samples.items())}
+
+    def preset_tables(self) -> list[Path]:
+        return [self.each.result(table.ending) for table in genome_preset(self.settings.preset).tables]
+
+    def batches(self) -> dict[str, list[Sample]]:
+        samples = list(self.samples.values())
+        return {f"call_batch_{at // _BATCH + 1}": samples[at : at + _BATCH] for at in range(0, len(samples), _BATCH)}
+
+    def counts_of(self, samples: Sequence[Sample]) -> list[Path]:
+        return list(dict.fromkeys(self.files.sample(self._counted_with[str(one.path)]).counts for one in samples))
+
+    def results_of(self, samples: Sequence[Sample]) -> list[Path]:
+        """With what `rankscan plot` draws from."""
+        endings = (*SAMPLE_RESULTS, *self._preset.results)
+        each = (self.files.sample(sample.folder) for sample in samples)
+        return [path for files in each for path in (*map(files.result, endings), files.calls, files.profile)]
+
+    def bins_of_references(self) -> list[Path]:
+        return [self.files.sample(sample.folder).bins for sample in self.references]
 
     def for_all(self, *patterns: Path) -> list[str]:
         return [str(pattern).replace("{sample}", name) for name in self.samples for pattern in patterns]
@@ -45,9 +67,8 @@ class Plan:
     def targets(self) -> list[str]:
         """Every result, so that one that was deleted is made again."""
         cohort = [str(self.files.cohort), f"{self.files.cohort}.csi"] if len(self.samples) > 1 else []
-        drawn_from = (self.each.calls, self.each.profile, self.each.findings)  # by `rankscan plot`
-        results = (*map(self.each.result, SAMPLE_RESULTS), *self.preset_tables)
-        return [str(self.files.report), *cohort, *self.for_all(*results, *drawn_from)]
+        findings = self.for_all(self.each.findings) if isinstance(self._preset, GenomePreset) else []
+        return [str(self.files.report), *cohort, *map(str, self.results_of(list(self.samples.values()))), *findings]
 
     def reads(self, wildcards: Any) -> list[str]:
         return _as_input(str(self.samples[wildcards.sample].path))
@@ -67,24 +88,27 @@ class Plan:
         return _as_input(file) if (file := self._panel_file()) else []
 
     def _panel_file(self) -> str | None:
-        mode = self.settings.panel
-        too_few = mode == "auto" and len(self.samples) < SMALLEST_AUTOMATIC_PANEL
-        if not self._preset.uses_panel or mode == "none" or too_few:
-            return None
-        return mode if is_path("panel", mode) else str(self.files.panel)
+        mode, has_controls = self.settings.panel, self.references[0].role == "control"
+        if is_path("panel", mode):
+            return mode if self._preset.fits_panel("cohort", len(self.references), True) else None
+        return str(self.files.panel) if self._preset.fits_panel(mode, len(self.references), has_controls) else None
 
-    def job(self, step: str, *keys: str) -> Callable[[Any], str]:
+    def job(self, step: str, *keys: str, batch: Sequence[Sample] = (), rule: str = "") -> Callable[[Any], str]:
         """A step and its arguments, as JSON. It sees only the settings named here, and is redone when they change."""
 
         def describe(wildcards: Any) -> str:
             folder = wildcards.get("sample")
             options = {key: self._option(key, folder) for key in keys}
+            if batch:
+                counted_with = {str(one.path): self._counted_with[str(one.path)] for one in batch}
+                options |= {"batch": to_json(batch), "counted_with": counted_with}
             files = [value for key, value in options.items() if key in _FILE_OPTIONS and value]
             if options.get("panel_file") == self.settings.panel:  # a saved panel, not the one that this run makes
                 files.append(options["panel_file"])
             job = {"step": step, "out": str(self.files.out), "sample": folder, "options": options}
+            job |= {"rule": rule} if rule else {}
             # An upgrade redoes the calls but not the reading. A stamp notices a file replaced by an older one.
-            version = None if step == "extend_reads" else __version__
+            version = None if step in ("extend_reads", "count_regions") else __version__
             return json.dumps({**job, "version": version, "stamps": [_stamp(Path(file)) for file in files]})
 
         return describe
@@ -101,8 +125,8 @@ class Plan:
             return cell_for(self.settings.bin_size)
         if key == "panel_file":
             return self._panel_file()
-        if key == "folders":
-            return list(self.samples)
+        if key in ("folders", "references"):
+            return [sample.folder for sample in self.references] if key == "references" else list(self.samples)
         if key == "settings":
             return {name: value for name, value in self._config.items() if name not in ("samples", "out", "study")}
         return self._config[key]
@@ -119,7 +143,7 @@ class Plan:
 
     def calibration_threads(self, wildcards: Any) -> int:
         """In a cohort most calibrations come from the cache."""
-        return 4 if len(self.samples) == 1 or not self._preset.shares_calibrations else 1
+        return 4 if len(self.samples) == 1 or not genome_preset(self.settings.preset).shares_calibrations else 1
 
     def memory(self, step: str) -> Callable[[Any, int], int]:
         return self._request(_resources.memory, step)

@@ -24,9 +24,13 @@ _USUAL_COSTS = (
     Cost("summarise_reference", 600, 5),
     Cost("index_genes", 400, 1),
     Cost("panel", 1600, 4),
+    Cost("count_regions", 600, 2),
+    Cost("batch_panel", 0, 0, 2000, 20),
+    Cost("call_batch", 0, 0, 1000, 10),
     Cost("cohort", 1200, 1),
     Cost("report", 400, 0),
 )
+_TABLE_MB_PER_GB = 12_000  # a compressed count takes under two bytes, and is held several times in four
 _READING_MINUTES_PER_GB = 2  # allows for a shared disk at 10 MB/s
 
 
@@ -53,13 +57,18 @@ def reading_threads(size: InputSize) -> int:
 
 def memory(cost: Cost, size: InputSize, attempt: int, samples: int = 1) -> int:
     """MB, doubled at each retry."""
-    return math.ceil(_BASE_MEMORY + cost.megabytes * size.genomes + samples / 2) * 2 ** (attempt - 1)
+    table = _TABLE_MB_PER_GB * size.gigabytes * (size.is_table and cost.step == "count_regions")
+    return math.ceil(_BASE_MEMORY + cost.megabytes * size.genomes + cost.least_megabytes + table + samples / 2) * 2 ** (
+        attempt - 1
+    )
 
 
 def minutes(cost: Cost, size: InputSize, attempt: int, samples: int = 1) -> int:
     """Doubled at each retry."""
-    reading = _READING_MINUTES_PER_GB * size.gigabytes * (cost.step == "extend_reads")
-    return math.ceil(_BASE_MINUTES + (cost.minutes * size.genomes + 0.02) * samples + reading) * 2 ** (attempt - 1)
+    reading = _READING_MINUTES_PER_GB * size.gigabytes * (cost.step in ("extend_reads", "count_regions"))
+    return math.ceil(
+        _BASE_MINUTES + cost.least_minutes + (cost.minutes * size.genomes + 0.02) * samples + reading
+    ) * 2 ** (attempt - 1)
 
 
 def cost_of(step: str, preset: Preset) -> Cost:

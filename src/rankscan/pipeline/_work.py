@@ -14,8 +14,7 @@ from rankscan.formats._fasta import Reference
 from rankscan.formats._layout import SampleFiles
 from rankscan.formats._result import Result
 from rankscan.pipeline._samples import Sample
-from rankscan.presets import preset_named
-from rankscan.presets._preset import Preset
+from rankscan.presets._preset import GenomePreset, genome_preset
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Floats
 
@@ -85,8 +84,8 @@ class Work:
     result: Slot[Result]
 
     @property
-    def preset(self) -> Preset:
-        return preset_named(self.settings.preset)
+    def preset(self) -> GenomePreset:
+        return genome_preset(self.settings.preset)
 
     @classmethod
     def in_memory(cls, sample: Sample, settings: Settings, threads: int = 1, shared: Shared | None = None) -> Self:

@@ -16,7 +16,7 @@ from rankscan.formats._calls import Call
 from rankscan.formats._fasta import Reference
 from rankscan.formats._summary import Summary
 from rankscan.formats._words import bases
-from rankscan.presets._preset import RANK_SCAN_PAPER, Preset, Table, Words, binning_sentence
+from rankscan.presets._preset import RANK_SCAN_PAPER, GenomePreset, Table, Words, binning_sentence
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Floats, Records
 from rankscan.stats._scan import SIGNS
@@ -31,7 +31,7 @@ _JUNCTIONS_ALONE = (
 )
 
 
-class _Default(Preset):
+class _Default(GenomePreset):
     words = Words(
         references=(RANK_SCAN_PAPER, _CALIBRATION_PAPER),
         no_gc="needs a reference FASTA",

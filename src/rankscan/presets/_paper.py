@@ -9,13 +9,13 @@ from rankscan.depth._sums import bin_sums
 from rankscan.formats._calls import Call
 from rankscan.formats._fasta import Reference
 from rankscan.formats._summary import Summary
-from rankscan.presets._preset import RANK_SCAN_PAPER, Cost, Preset, Words, binning_sentence
+from rankscan.presets._preset import RANK_SCAN_PAPER, Cost, GenomePreset, Words, binning_sentence
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Floats, Records
 from rankscan.stats._scan import SIGNS
 
 
-class _Paper(Preset):
+class _Paper(GenomePreset):
     words = Words(
         references=(RANK_SCAN_PAPER,),
         no_gc="not corrected",

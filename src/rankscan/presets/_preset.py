@@ -8,16 +8,18 @@ from typing import NamedTuple
 
 from rankscan._settings import Settings
 from rankscan.calling._findings import Findings
-from rankscan.depth._panel import Panel
+from rankscan.depth._panel import FEWEST_SAMPLES, Panel
 from rankscan.depth._profile import Profile
 from rankscan.formats._calls import Call
 from rankscan.formats._fasta import Reference
 from rankscan.formats._result import Result
 from rankscan.formats._summary import Summary
 from rankscan.formats._words import bases
+from rankscan.presets import preset_named
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Floats, Records
 
+SMALLEST_AUTOMATIC_PANEL = 10
 RANK_SCAN_PAPER = (
     "Arias-Castro E, Castro RM, Tánczos E, Wang M (2018). Distribution-free detection of structured anomalies: "
     "permutation and rank-based scans. Journal of the American Statistical Association 113(522), 789-801."
@@ -30,6 +32,8 @@ class Cost(NamedTuple):
     step: str
     megabytes: int
     minutes: int
+    least_megabytes: int = 0  # whatever the genome's size
+    least_minutes: int = 0
 
 
 class Table(NamedTuple):
@@ -52,12 +56,50 @@ class Words:
 
 class Preset(ABC):
     words: Words
-    tables: tuple[Table, ...] = ()  # beyond SAMPLE_RESULTS
+    rules: str  # the file of the workflow that runs it
     costs: tuple[Cost, ...] = ()  # where they differ from the usual ones
+    more_columns: tuple[str, ...] = ()  # of cnv.bed: fields of a call
+
+    @property
+    @abstractmethod
+    def results(self) -> tuple[str, ...]:
+        """The endings of a sample's files, beyond SAMPLE_RESULTS."""
+
+    @abstractmethod
+    def fits_panel(self, mode: str, references: int, has_controls: bool) -> bool:
+        """To the run's own samples, if it is given no saved one."""
+
+    @abstractmethod
+    def check_panel(self, path: Path) -> None: ...
+
+    def check_run(self, settings: Settings, references: int, reads: Sequence[Path]) -> None:  # noqa: B027
+        """Raise what would otherwise be found only after the long work."""
+
+    @abstractmethod
+    def method(self, summary: Summary, level: str) -> list[str]:
+        """The sentences of a paragraph to cite, the first of them on binning. ``level`` words alpha and the seed."""
+
+
+class GenomePreset(Preset):
+    """Each sample is counted in regular bins, and goes through the steps on its own."""
+
+    rules = "genome"
+    tables: tuple[Table, ...] = ()
     uses_panel: bool
     refines_edges: bool  # with ranges, and with the reads that cross them
     shares_calibrations: bool  # between samples of about one size
     rsi_sign: int
+
+    @property
+    def results(self) -> tuple[str, ...]:
+        return ("rsi.bed", "histogram.png", *(table.ending for table in self.tables))
+
+    def fits_panel(self, mode: str, references: int, has_controls: bool) -> bool:
+        fewest = FEWEST_SAMPLES if has_controls else SMALLEST_AUTOMATIC_PANEL
+        return self.uses_panel and (mode == "cohort" or (mode == "auto" and references >= fewest))
+
+    def check_panel(self, path: Path) -> None:
+        Panel.load(path)
 
     @abstractmethod
     def bin_depth(self, coverage: Coverage, reference: Reference | None, settings: Settings) -> Profile: ...
@@ -78,9 +120,11 @@ class Preset(ABC):
         """Warnings of what the calls leave unexplained."""
         return ()
 
-    @abstractmethod
-    def method(self, summary: Summary, level: str) -> list[str]:
-        """The sentences of a paragraph to cite, the first of them on binning. ``level`` words alpha and the seed."""
+
+def genome_preset(name: str) -> GenomePreset:
+    preset = preset_named(name)
+    assert isinstance(preset, GenomePreset)
+    return preset
 
 
 def binning_sentence(summary: Summary, of_reads: str) -> str:

@@ -10,7 +10,7 @@ from rankscan.stats._jit import kernel
 
 AMBIGUOUS_BELOW = 10  # MAPQ; below it, one read in ten or more is misplaced
 LONG_READ = 1000  # bp; no short read is as long, and nearly all bases of a long-read run lie in longer ones
-_LONGEST_INSERT = 2000  # bp; a longer proper pair may span a deletion, where its middle must not count
+LONGEST_INSERT = 2000  # bp; a longer proper pair may span a deletion, where its middle must not count
 _SPAN_STEP, _SPAN_STEPS = 100, 1000  # bp, and steps: the spans of other pairs are tallied up to 100 kb
 _MATE_PAIR_SHARE = 0.2  # of all pairs; in a usual library a few per cent are improper
 
@@ -22,7 +22,7 @@ class FragmentCounter:
         self._grid, self._ambiguous_below = grid, ambiguous_below
         self.counts = np.zeros(grid.size, np.uint32)
         self.ambiguous = np.zeros(grid.size, np.uint32)  # these are in ``counts`` too
-        self._inserts = np.zeros(_LONGEST_INSERT + 1, np.int64)
+        self._inserts = np.zeros(LONGEST_INSERT + 1, np.int64)
         self._spans = np.zeros(_SPAN_STEPS + 1, np.int64)
         self._totals = np.zeros(4, np.int64)
 
@@ -73,7 +73,7 @@ def _count(
         # Written without branches: which read of a pair comes next cannot be predicted.
         mated = read.flag & (PAIRED | MATE_UNMAPPED) == PAIRED
         proper = mated & (read.flag & PROPER_PAIR != 0) & (read.mate_contig == read.contig)
-        proper &= (insert != 0) & (abs(insert) <= _LONGEST_INSERT)
+        proper &= (insert != 0) & (abs(insert) <= LONGEST_INSERT)
         follows = mated & (read.flag & (FIRST_READ | SECOND_READ) == SECOND_READ)
         counted = (proper & (insert > 0)) | ((not proper) & (not follows))
         if mated & (not proper) & (insert > 0) & (read.mate_contig == read.contig):

@@ -13,7 +13,7 @@ from rankscan._errors import InputError
 from rankscan.formats import _bgzf
 from rankscan.formats._bgzf import DamagedError
 from rankscan.formats._genome import LONGEST_CONTIG, MOST_CONTIGS, some_names
-from rankscan.formats._text import open_bytes, require_file
+from rankscan.formats._text import LONGEST_LINE, open_bytes, require_file
 from rankscan.stats._arrays import Ints
 
 Kind = Literal["BAM", "CRAM", "SAM", "table"]
@@ -47,6 +47,13 @@ def damaged(path: Path, cause: object) -> InputError:
     return InputError(path, str(cause), "Copy or make the file again.")
 
 
+def _is_gatk_table(path: Path) -> bool:
+    """It starts with a SAM header."""
+    with open_bytes(path) as stream:
+        lines = iter(lambda: stream.readline(LONGEST_LINE), b"")
+        return next((line for line in lines if line[:1] != b"@"), b"").startswith(b"CONTIG\tSTART\tEND")
+
+
 def kind_of(path: Path) -> Kind:
     """By content; the name only makes the message clearer."""
     require_file(path)
@@ -59,7 +66,7 @@ def kind_of(path: Path) -> Kind:
     if start == b"CRAM":
         return "CRAM"
     if _SAM_START.match(start):
-        return "SAM"
+        return "table" if _is_gatk_table(path) else "SAM"
     if start[:1] in (b"@", b">"):
         cause = f"it holds {'FASTQ reads' if start[:1] == b'@' else 'FASTA sequences'}, not alignments"
         raise InputError(path, cause, "Align the reads first (with bwa or minimap2, say) and give the BAM file.")

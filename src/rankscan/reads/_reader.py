@@ -47,6 +47,7 @@ class Alignments:
         progress: Callable[[float], None] = lambda share: None,
         tags: bool = True,
         of_pieces: Sequence[Consumer] = (),
+        duplicates: bool = False,
     ) -> None:
         """Give every primary record to each consumer, in the file's order; and the supplementary ones to some."""
         is_bam, size, bases = self.kind == "BAM", self.path.stat().st_size, self.header.lengths.cumsum()
@@ -56,7 +57,7 @@ class Alignments:
                 header, rest = parse_bam_header(chunks)
                 if header.names != self.header.names or (header.lengths != self.header.lengths).any():
                     raise _bgzf.DamagedError("it changed while it was being read")
-                for records, pieces, data in walk(chain([rest], chunks), header.lengths):
+                for records, pieces, data in walk(chain([rest], chunks), header.lengths, duplicates):
                     for consumer in of_pieces if len(pieces) else ():
                         consumer.add(pieces, data)
                     if not len(records):

@@ -38,7 +38,7 @@ RECORD = np.dtype(
         )
     ]
 )
-_SKIPPED = UNMAPPED | SECONDARY | QC_FAILED | DUPLICATE
+_SKIPPED = UNMAPPED | SECONDARY | QC_FAILED
 # Where each field lies, in bytes from a record's start.
 _CONTIG, _START, _NAME_SIZE, _MAPQ, _OPERATIONS, _FLAG, _BASES = 4, 8, 12, 13, 16, 18, 20
 _MATE_CONTIG, _MATE_START, _TLEN = 24, 28, 32
@@ -57,7 +57,9 @@ _FAULTS = (
 )
 
 
-def walk(chunks: Iterable[memoryview], lengths: Ints) -> Iterator[tuple[Records, Records, Bytes]]:
+def walk(
+    chunks: Iterable[memoryview], lengths: Ints, duplicates: bool = False
+) -> Iterator[tuple[Records, Records, Bytes]]:
     """Batches of primary records, of the other pieces of unpaired reads, and of their bytes. Valid until the next."""
     records, pieces = np.empty(_AT_ONCE, RECORD), np.empty(_AT_ONCE, RECORD)
     unfinished = bytearray()
@@ -74,7 +76,9 @@ def walk(chunks: Iterable[memoryview], lengths: Ints) -> Iterator[tuple[Records,
         for part in parts:
             data, at, is_full = np.frombuffer(part, np.uint8), 0, True
             while is_full:
-                at, kept, others, fault = _decode(data, at, lengths, records, pieces)
+                at, kept, others, fault = _decode(
+                    data, at, lengths, _SKIPPED | DUPLICATE * (not duplicates), records, pieces
+                )
                 if fault:
                     raise DamagedError(_FAULTS[fault])
                 if kept or others:
@@ -136,7 +140,9 @@ def _find_tag(data: Bytes, at: int, stop: int, wanted: int) -> tuple[int, int]:
 
 
 @kernel
-def _decode(data: Bytes, at: int, lengths: Ints, records: Records, pieces: Records) -> tuple[int, int, int, int]:
+def _decode(
+    data: Bytes, at: int, lengths: Ints, skipped: int, records: Records, pieces: Records
+) -> tuple[int, int, int, int]:
     """Returns where it stopped, the numbers of records and of pieces kept, and an index into _FAULTS."""
     kept = others = 0
     while kept < len(records) and others < len(pieces) and at + 4 <= len(data):
@@ -156,7 +162,7 @@ def _decode(data: Bytes, at: int, lengths: Ints, records: Records, pieces: Recor
             return at, kept, others, _PARTS_DO_NOT_FIT
         if min(contig, mate_contig) < -1 or max(contig, mate_contig) >= len(lengths):
             return at, kept, others, _UNKNOWN_CONTIG
-        is_wanted = not flag & _SKIPPED and flag & (SUPPLEMENTARY | PAIRED) != SUPPLEMENTARY | PAIRED
+        is_wanted = not flag & skipped and flag & (SUPPLEMENTARY | PAIRED) != SUPPLEMENTARY | PAIRED
         if is_wanted and contig >= 0 and 0 <= start < lengths[contig]:
             if operations == 2 and _uint32(data, cigar + 4) & OPERATION_MASK == SKIP:  # a stand-in for over 65,535
                 first, last = _find_tag(data, tags, following, _CIGAR_TAG)

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from rankscan._settings import Settings
 from rankscan.depth._profile import Mask
 from rankscan.formats._words import short_names
-from rankscan.presets import preset_named
+from rankscan.presets._preset import genome_preset
 from rankscan.report import _methods, _verdict
 from rankscan.report._comparison import Segments, shares_covered
 from rankscan.report._page_data import MOST_CALLS, MOST_RSI_SEGMENTS, page_data
@@ -26,7 +26,7 @@ class _MethodFacts(NamedTuple):
 
 
 def article(result: SampleResult, folder: str, settings: Settings) -> Markup:
-    summary, preset = result.summary, preset_named(settings.preset)
+    summary, preset = result.summary, genome_preset(settings.preset)
     return render(
         "sample.html",
         folder=folder,

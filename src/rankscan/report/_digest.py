@@ -27,6 +27,8 @@ def digest(summaries: Sequence[Summary]) -> str:
 def _describe(summary: Summary) -> list[str]:
     calls = f"{summary.losses:,} DEL and {summary.gains:,} DUP over {bases(summary.called_bases)}"
     facts = [f"depth {depth(summary.depth, summary.depth_unit)}", f"bins of {bases(summary.bin_size)}"]
+    if targets := summary.targets:
+        facts[1] = f"a lone loss is detectable at {targets.detectable:,} of {targets.targets:,} targets"
     if summary.known_sex:
         facts.append(summary.sex)
     if smallest := summary.smallest_loss:

@@ -26,9 +26,14 @@ def paragraph(summary: Summary, settings: Settings) -> str:
     opening = f"Copy-number variants were called with rankscan {__version__}"
     level = f"a genome-wide significance level of {settings.alpha:g} (seed {settings.seed})"
     steps = preset_named(settings.preset).method(summary, level)
-    sentences = [f"{opening}, preset {settings.preset}, which scans ranks (Arias-Castro et al. 2018).", *steps]
+    sentences = [
+        f"{opening}, preset {settings.preset}, which builds on the scans of Arias-Castro et al. (2018).",
+        *steps,
+    ]
     if settings.exclude:
         sentences.insert(2, f"Regions in {settings.exclude.name} were excluded.")
     if settings.genes:
         sentences.append(f"Calls were annotated with the genes in {settings.genes.name}.")
-    return " ".join([*sentences, "RSI (Cai, Jeng and Li 2012) was run on the uncorrected depth for comparison."])
+    if "rsi.bed" in preset_named(settings.preset).results:
+        sentences.append("RSI (Cai, Jeng and Li 2012) was run on the uncorrected depth for comparison.")
+    return " ".join(sentences)

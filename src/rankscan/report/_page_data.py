@@ -9,7 +9,7 @@ from rankscan.depth._profile import Mask
 from rankscan.formats._calls import FILTER_MEANINGS, Call
 from rankscan.formats._json import to_json
 from rankscan.formats._words import short_names
-from rankscan.presets._preset import Preset
+from rankscan.presets._preset import GenomePreset
 from rankscan.report._comparison import depth_histograms, shares_covered
 from rankscan.report._result import SampleResult
 from rankscan.report._windows import Region, Windows, measure_genome, measure_region, with_flanks
@@ -33,7 +33,7 @@ def support(call: Call) -> str:
     return "strong" if call.p_value <= _STRONG_P and call.copy_number != call.normal_copies else "weak"
 
 
-def page_data(result: SampleResult, preset: Preset) -> object:
+def page_data(result: SampleResult, preset: GenomePreset) -> object:
     """Ready for JSON."""
     by_strength = sorted(
         range(len(result.calls)), key=lambda i: (not result.calls[i].is_shown, result.calls[i].p_value)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rankscan.calling._karyotype import has_changed
-from rankscan.formats._summary import MosaicLimit, SmallestEvents, Summary
+from rankscan.formats._summary import MosaicLimit, SmallestEvents, Summary, TargetFacts
 from rankscan.formats._words import bases, counted, depth, percent
 from rankscan.presets._preset import Words
 
@@ -37,7 +37,9 @@ def aneuploidy(summary: Summary) -> str:
 
 
 def measures(summary: Summary, words: Words) -> list[Measure]:
-    """The same seven for every sample, whether or not each could be measured."""
+    """The same for every sample of a run, whether or not each could be measured."""
+    if summary.targets:
+        return _of_targets(summary, summary.targets, words)
     reads = f"reads of {bases(summary.library.read_length)}" if summary.library else "in the depth table's unit"
     waves = "" if summary.waves is None else f"; waves {percent(summary.waves)}"
     judged = f"{bases(summary.judged_bases)} of {bases(summary.genome_bases)}"
@@ -51,6 +53,18 @@ def measures(summary: Summary, words: Words) -> list[Measure]:
         Measure("Callable", percent(summary.callable_share), judged, summary.callable_share),
         _smallest(summary.smallest_event, words),
         _smallest_mosaic(summary.smallest_mosaic, words),
+    ]
+
+
+def _of_targets(summary: Summary, facts: TargetFacts, words: Words) -> list[Measure]:
+    fit, share = summary.noise / facts.references_noise, facts.detectable / facts.targets
+    return [
+        Measure("Depth", depth(summary.depth, "").strip(), "fragments on the median target", summary.depth),
+        Measure("Noise", percent(summary.noise), "at the median target", summary.noise),
+        Measure("Fit", f"{fit:.2f}", f"times the noise of its {facts.references:,} references", fit),
+        _sex(summary, words),
+        Measure("Detectable", percent(share), f"of {facts.targets:,} targets, for a loss of that one alone", share),
+        Measure("False calls", f"{facts.false_calls:.2g}", "to expect in a sample, at most", facts.false_calls),
     ]
 
 

@@ -2,12 +2,24 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from rankscan._settings import Settings
+from rankscan._terminal import say
 from rankscan.formats._calls import Call
 from rankscan.formats._fasta import check_fasta
-from rankscan.simulate._genome import Event, Library, plant_events, random_contig, read_fasta, write_fasta, write_truth
+from rankscan.simulate._genome import (
+    Event,
+    Library,
+    plant_events,
+    random_contig,
+    read_fasta,
+    read_truth,
+    write_fasta,
+    write_truth,
+)
 from rankscan.simulate._reads import Simulation, write_bam, write_fastq
 from rankscan.simulate._scoring import match_events
 
@@ -45,6 +57,37 @@ def simulate(
         write_bam(files[0], simulation, name, threads=threads)
     write_truth(files[1], events)
     return files
+
+
+class Demo(NamedTuple):
+    inputs: list[Path]
+    settings: Settings
+    words: str  # the same, as a user would type it
+    sample: str
+    events: Sequence[Event]
+
+
+def _genome(folder: Path, threads: int) -> Demo:
+    reads, truth, fasta = (folder / f"demo.{ending}" for ending in ("bam", "truth.bed", "fa"))
+    if not all(path.exists() for path in (reads, truth, fasta)):
+        say("Simulating 30x paired reads from a 3 Mb genome.")
+        simulate(folder, threads=threads)
+    return Demo([reads], Settings(reference=fasta), f"{reads} --reference {fasta}", "demo", read_truth(truth))
+
+
+def _exome(folder: Path, threads: int) -> Demo:
+    from rankscan.simulate._exomes import simulate_batch
+
+    say("Simulating 12 samples of a panel of 20 genes; the first has CNVs.")
+    exons = [(30_000, 30_150, 1), (102_000, 120_150, 3), (210_000, 214_150, 0), (306_000, 312_150, 1)]
+    planted = [Event("chr1", start - 500, end + 500, copies) for start, end, copies in exons]
+    reads = simulate_batch(folder := folder / "exome", 12, 20, planted, threads)
+    settings = Settings(reference=folder / "genome.fa", targets=folder / "targets.bed", preset="exome")
+    words = f"{folder}/*.bam --targets {settings.targets} --reference {settings.reference}"
+    return Demo(reads, settings, words, reads[0].stem, [Event("chr1", *exon) for exon in exons])
+
+
+KINDS = {"genome": _genome, "exome": _exome}
 
 
 def planted_beside_found(events: Sequence[Event], calls: Sequence[Call]) -> str:

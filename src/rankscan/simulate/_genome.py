@@ -13,7 +13,7 @@ from rankscan.stats._arrays import Bytes, Floats, Ints
 
 Genome = Mapping[str, Bytes]  # upper-case letters as bytes
 _A, _C, _G, _N = b"ACGN"
-_TILE = 10
+TILE = 10
 _CLEARANCE = 10_000
 
 
@@ -102,13 +102,13 @@ class Haplotype:
         """Starts and ends on the haplotype. ``rates`` is the number to expect in each tile of the reference."""
         rates = rates.copy()
         for start, end, copies in self._changes:
-            rates[round(start / _TILE) : round(end / _TILE)] *= copies
+            rates[round(start / TILE) : round(end / TILE)] *= copies
         middles = []
         for start, end, offset in zip(self.starts, self.ends, self.offsets, strict=False):
-            totals = np.append(0, np.cumsum(rates[start // _TILE : end // _TILE], dtype=np.float64))
+            totals = np.append(0, np.cumsum(rates[start // TILE : end // TILE], dtype=np.float64))
             draws = np.sort(rng.random(rng.poisson(totals[-1]))) * totals[-1]
             tiles = np.searchsorted(totals, draws, "right") - 1
-            middles.append(offset + tiles * _TILE + rng.integers(_TILE, size=len(tiles)))
+            middles.append(offset + tiles * TILE + rng.integers(TILE, size=len(tiles)))
         middle = np.concatenate(middles)
         lengths = np.maximum(rng.normal(library.insert, library.insert / 8, len(middle)), library.read_length)
         fragments = (middle - lengths.astype(np.int64) // 2)[:, None] + np.outer(lengths.astype(np.int64), [0, 1])
@@ -119,7 +119,7 @@ class Haplotype:
 def fragment_rates(bases: Bytes, library: Library, rng: np.random.Generator) -> Floats:
     """Fragments to expect from one copy of each tile, after GC bias and waves."""
     per_fragment = library.read_length * (2 if library.insert else 1)
-    cell = 5 * _TILE
+    cell = 5 * TILE
     padded = np.append(bases, np.full(-len(bases) % cell, _A, np.uint8))
     totals = np.append(0, np.cumsum(((padded == _C) | (padded == _G)).reshape(-1, cell).sum(axis=1)))
     cells, reach = np.arange(len(totals) - 1), max(library.insert, library.read_length) // (2 * cell)
@@ -127,7 +127,7 @@ def fragment_rates(bases: Bytes, library: Library, rng: np.random.Generator) -> 
     gc = (totals[right] - totals[left]) / ((right - left) * cell)
     waves = (wander(cells, 60_000 / cell, rng) + wander(cells, 500_000 / cell, rng)) / np.sqrt(2)
     bias = np.exp(library.gc_bias * (0.03 - 9 * (gc - 0.45) ** 2) + library.waves * waves)
-    return np.repeat((bias * library.depth / 2 * _TILE / per_fragment).astype(np.float32), cell // _TILE)
+    return np.repeat((bias * library.depth / 2 * TILE / per_fragment).astype(np.float32), cell // TILE)
 
 
 def write_fasta(path: Path, genome: Genome) -> None:

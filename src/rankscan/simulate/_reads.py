@@ -22,8 +22,8 @@ from rankscan.formats._sam import (
     SECOND_READ,
     SOFT_CLIP,
 )
-from rankscan.simulate._genome import Event, Genome, Haplotype, Library, fragment_rates
-from rankscan.stats._arrays import Bytes, Ints
+from rankscan.simulate._genome import TILE, Event, Genome, Haplotype, Library, fragment_rates
+from rankscan.stats._arrays import Bytes, Floats, Ints
 
 _BASES_AT_ONCE = 4_000_000
 _ERROR_RATE = 0.002
@@ -51,10 +51,13 @@ class Simulation:
     library: Library = field(default_factory=Library)
     seed: int = 0
     ploidy: Mapping[str, int] = field(default_factory=dict)  # of the contigs that do not have two copies
+    captured: Mapping[str, Floats] = field(default_factory=dict)  # for each base, a factor of its depth
 
     def fragments(self, name: str, rng: np.random.Generator) -> Iterator[tuple[Haplotype, Ints]]:
         bases, ploidy = self.genome[name], self.ploidy.get(name, 2)
         rates = fragment_rates(bases, self.library, rng)
+        if name in self.captured:
+            rates *= np.resize(self.captured[name][::TILE], len(rates))
         for number in range(ploidy):
             haplotype = Haplotype(len(bases), (one for one in self.events if one.contig == name), number, ploidy)
             yield haplotype, haplotype.draw_fragments(bases, rates, self.library, rng)

@@ -50,3 +50,10 @@ def capped_variance(values: Floats) -> float:
     """About zero. Capped squares are steadier than a median alone, and a few outliers move them little."""
     cap = _CAP * (np.median(np.abs(values)) / _MAD_OF_NORMAL)
     return float(np.minimum(values**2, cap**2).mean() / _CAPPED_VARIANCE)
+
+
+def known_medians(rows: Floats) -> Floats:
+    """Of each column without its NaN, far quicker than NumPy's own; NaN if it has nothing else."""
+    known = np.isfinite(rows).sum(axis=0)
+    middles = np.array([np.maximum(known - 1, 0) // 2, known // 2])
+    return np.take_along_axis(np.sort(rows, axis=0), middles, axis=0).mean(axis=0)

@@ -52,6 +52,7 @@ function showSample() {
   for (const link of document.querySelectorAll(".overview a")) {
     link.closest("tr").setAttribute("aria-current", decodeURIComponent(link.hash.slice(1)) === shown.dataset.folder);
   }
+  if (!shown.querySelector("script")) return; // its plots are drawn already
   if (!started.has(shown)) started.set(shown, startSample(shown));
   started.get(shown).redraw();
   if (region.length) started.get(shown).goTo(region.join("/"));

@@ -1,22 +1,35 @@
-rule plot_histograms:
-    """Read depth of the selected segments, rank scan beside RSI; also the sample's page, tracks and summary."""
+rule summarise_reference:
+    """GC, gaps and checksums of the FASTA, once for all samples."""
+    localrule: True
     input:
-        each.calls,
-        each.profile,
-        each.findings,
-        each.result("rsi.bed"),
+        plan.given("reference"),
     output:
-        each.views,
+        plan.files.reference,
     log:
-        each.log("plot_histograms"),
-    group:
-        "call"
+        plan.files.log("summarise_reference"),
     threads: 1
     resources:
-        mem_mb=plan.memory("plot_histograms"),
-        runtime=plan.minutes("plot_histograms"),
+        mem_mb=plan.memory("summarise_reference"),
+        runtime=plan.minutes("summarise_reference"),
     params:
-        job=plan.job("plot_histograms", "settings"),
+        job=plan.job("summarise_reference", "reference"),
+    shell:
+        STEP
+
+
+rule index_genes:
+    """The genes of a BED, GFF3 or GTF file, read once for all samples. The job's stamp notices a changed file."""
+    localrule: True
+    output:
+        plan.files.genes,
+    log:
+        plan.files.log("index_genes"),
+    threads: 1
+    resources:
+        mem_mb=plan.memory("index_genes"),
+        runtime=plan.minutes("index_genes"),
+    params:
+        job=plan.job("index_genes", "genes"),
     shell:
         STEP
 

@@ -1,0 +1,110 @@
+"""Exomes and gene panels: events planted in real counts, and the time that a large batch takes."""
+
+import argparse
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import RANKSCAN, print_table, real_data, run
+from matplotlib.figure import Figure
+
+from rankscan._settings import Settings
+from rankscan.formats._calls import Call
+from rankscan.pipeline._batches import Batch, batch_preset
+from rankscan.pipeline._samples import Sample
+from rankscan.simulate._exomes import simulated_counts
+
+# ExomeDepth 1.1.18 on the same sets, at its default and with DECoN's setting: found % and extra calls in a sample.
+_SETS = {
+    "canoes_chr22/planted": ((65, 0.77), (86, 2.19)),
+    "codex_90/planted": ((57, 0.03), (74, 1.0)),
+    "cardio_panel/planted": ((88, 0.24), (99, 0.82)),
+    "cardio_panel/xswap": ((96, 0.20), (99, 0.30)),
+}
+_FALSE_CALLS = (0.02, 0.05, 0.1, 0.2, Settings.false_calls, 1, 2)
+
+
+def _table(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, sep="\t", dtype={"chrom": str, "sample": str})
+
+
+def _calls(folder: Path) -> dict[str, list[Call]]:
+    """At the loosest setting; a call's p-value says which stricter ones keep it."""
+    settings, found = Settings(preset="exome", false_calls=max(_FALSE_CALLS)), {}
+    for file, rows in _table(folder / "samples.tsv").groupby("file"):
+        batch = Batch(settings, lambda path: batch_preset("exome").count(path, None, settings, 1, print), None)
+        references, tested = (
+            [Sample(name, folder / file) for name in rows["sample"][rows[role] == 1]] for role in ("reference", "test")
+        )
+        panel = batch.fit_panel(references)
+        found |= {one.name: batch.preset.call(batch.case(one), panel, settings).result.passing for one in tested}
+    return found
+
+
+def _touches(call: Call, rows: pd.DataFrame) -> pd.Series:
+    return (rows.chrom == call.contig) & (rows.start < call.end) & (rows.end > call.start)
+
+
+def accuracy(folder: Path) -> None:
+    figure, rows = Figure(figsize=(11, 3), layout="constrained"), []
+    for axes, (name, peers) in zip(figure.subplots(1, len(_SETS)), _SETS.items(), strict=True):
+        data = real_data() / "exome" / name
+        own = data.parent / "ignore.tsv"
+        truth, ignored = (
+            _table(data / "truth.tsv"),
+            _table(own if own.exists() else data.parents[1] / "conrad_common_cnv.hg19.tsv"),
+        )
+        best, extra, samples = np.ones(len(truth)), [], _calls(data)
+        for sample, call in ((sample, call) for sample, calls in samples.items() for call in calls):
+            touched = _touches(call, truth) & (truth["sample"] == sample)
+            best = np.where(touched & (truth.type == call.kind), np.minimum(best, call.p_value), best)
+            extra += [call.p_value] * (not touched.any() and not _touches(call, ignored).any())
+        limits = {stated: -np.expm1(-stated) for stated in _FALSE_CALLS}
+        curve = {
+            stated: (100 * np.mean(best <= p), np.sum(np.array(extra) <= p) / len(samples))
+            for stated, p in limits.items()
+        }
+        single = 100 * np.mean(best[truth.n_targets == 1] <= limits[Settings.false_calls])
+        cells = [f"{found:.0f} / {calls:.2f}" for found, calls in (curve[Settings.false_calls], curve[0.1], *peers)]
+        rows.append([name, cells[0], f"{single:.0f}", *cells[1:]])
+        axes.plot(*np.transpose(list(curve.values()))[::-1], ".-", color="#0072B2", label="rankscan")
+        axes.plot(*curve[Settings.false_calls][::-1], "o", color="#0072B2", label="its default")
+        axes.plot(*np.transpose(peers)[::-1], "s", color="#D55E00", label="ExomeDepth")
+        axes.set(title=name, xlabel="Extra calls in a sample", ylabel="Found, %", xlim=(0, None))
+    axes.legend(frameon=False)
+    figure.savefig(folder / "exomes.png", dpi=100)
+    print_table(
+        ["Set", "rankscan", "Single targets, %", "At 0.1 false calls", "ExomeDepth", "With DECoN's setting"], rows
+    )
+
+
+def scale(folder: Path, samples: int, targets: int) -> None:
+    simulated_counts(samples, targets, np.random.default_rng(0)).to_csv(
+        table := folder / "counts.tsv", sep="\t", index=False
+    )
+    shutil.rmtree(out := folder / "out", ignore_errors=True)
+    cost = run(*RANKSCAN, "run", table, "--preset", "exome", "--out", out, log=folder / "log", cores=2)
+    calls = np.mean([len(path.read_text().splitlines()) - 1 for path in out.glob("*/*.cnv.bed")])
+    print_table(
+        ["Samples", "Targets", "Wall s", "Peak MB", "False calls in a sample"],
+        [[samples, targets, f"{cost.wall:.0f}", f"{cost.megabytes:.0f}", f"{calls:.2f}"]],
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path, default=Path("benchmark-data/exomes"))
+    parser.add_argument(
+        "--scale", type=int, nargs=2, metavar=("SAMPLES", "TARGETS"), help="time a simulated batch instead"
+    )
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    if arguments.scale:
+        scale(arguments.folder.absolute(), *arguments.scale)
+    else:
+        accuracy(arguments.folder)
+
+
+if __name__ == "__main__":
+    main()

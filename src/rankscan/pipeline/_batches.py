@@ -1,0 +1,43 @@
+"""The steps of presets that call their samples in batches: count each input, fit one panel, call each sample."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from rankscan._settings import Settings
+from rankscan.formats._gene_index import name_regions
+from rankscan.pipeline._samples import Sample
+from rankscan.presets import preset_named
+from rankscan.presets._preset_of_batches import BatchPreset, Case, SavedPanel
+from rankscan.reads._counted import Counted
+
+
+class Batch:
+    def __init__(self, settings: Settings, counted: Callable[[Path], Counted], gene_index: Path | None) -> None:
+        """``counted`` gives the counts of an input file."""
+        self.settings, self.preset, self._gene_index = settings, batch_preset(settings.preset), gene_index
+        self.counted = cache(lambda path: self._with_genes(counted(path)))
+
+    def _with_genes(self, counted: Counted) -> Counted:
+        if not (self.settings.genes and self._gene_index):
+            return counted
+        regions, notices = name_regions(counted.table.regions, self._gene_index, self.settings.genes)
+        return replace(counted, table=replace(counted.table, regions=regions), notices=(*counted.notices, *notices))
+
+    def case(self, sample: Sample) -> Case:
+        return Case(
+            sample.name, self.counted(sample.path).of(sample.column, sample.name), sample.sex or self.settings.sex
+        )
+
+    def fit_panel(self, references: Sequence[Sample]) -> SavedPanel:
+        chosen = np.linspace(0, len(references) - 1, min(len(references), self.preset.most_references)).round()
+        return self.preset.fit_panel([self.case(references[number]) for number in chosen.astype(int)], self.settings)
+
+
+def batch_preset(name: str) -> BatchPreset:
+    preset = preset_named(name)
+    assert isinstance(preset, BatchPreset)
+    return preset

@@ -1,0 +1,177 @@
+rule extend_reads:
+    """The only pass over the input: extended reads, fragment counts and junction evidence."""
+    input:
+        plan.reads,
+        plan.cram_reference,
+    output:
+        each.coverage,
+    log:
+        each.log("extend_reads"),
+    group:
+        "read"
+    threads: plan.reading_threads
+    resources:
+        mem_mb=plan.memory("extend_reads"),
+        runtime=plan.minutes("extend_reads"),
+    params:
+        job=plan.job("extend_reads", "path", "column", "cram_reference", "cell"),
+    shell:
+        STEP
+
+
+rule bin_depth:
+    """Bins, masks, ploidy and GC; in the paper preset, sums of 200 positions."""
+    input:
+        each.coverage,
+        plan.reference,
+        plan.given("exclude"),
+        plan.given("par"),
+    output:
+        each.bins,
+    log:
+        each.log("bin_depth"),
+    group:
+        "read"
+    threads: 1
+    resources:
+        mem_mb=plan.memory("bin_depth"),
+        runtime=plan.minutes("bin_depth"),
+    params:
+        job=plan.job("bin_depth", "preset", "reference", "exclude", "ploidy", "sex", "par", "bin_size"),
+    shell:
+        STEP
+
+
+rule panel:
+    """The waves and bad bins that the samples share."""
+    input:
+        plan.bins_of_references(),
+    output:
+        plan.files.panel,
+    log:
+        plan.files.log("panel"),
+    threads: 1
+    resources:
+        mem_mb=plan.memory("panel"),
+        runtime=plan.minutes("panel"),
+    params:
+        job=plan.job("panel", "references"),
+    shell:
+        STEP
+
+
+rule calibrate:
+    """The null distribution for this number of bins, from the cache if it is there."""
+    input:
+        each.bins,
+    output:
+        each.null,
+    log:
+        each.log("calibrate"),
+    group:
+        "call"
+    threads: plan.calibration_threads
+    resources:
+        mem_mb=plan.memory("calibrate"),
+        runtime=plan.minutes("calibrate"),
+    params:
+        job=plan.job("calibrate", "preset"),
+    shell:
+        STEP
+
+
+rule rank_scan:
+    """Rank, scan, and keep the strongest of overlapping intervals."""
+    input:
+        each.bins,
+        each.null,
+        each.coverage,
+        plan.panel,
+    output:
+        each.profile,
+        each.findings,
+    log:
+        each.log("rank_scan"),
+    group:
+        "call"
+    threads: 1
+    resources:
+        mem_mb=plan.memory("rank_scan"),
+        runtime=plan.minutes("rank_scan"),
+    params:
+        job=plan.job("rank_scan", "preset", "alpha", "seed", "panel_file"),
+    shell:
+        STEP
+
+
+rule rsi:
+    """The baseline method of Cai, Jeng and Li (2012)."""
+    input:
+        each.coverage,
+        each.bins,
+    output:
+        each.result("rsi.bed"),
+    log:
+        each.log("rsi"),
+    group:
+        "call"
+    threads: 1
+    resources:
+        mem_mb=plan.memory("rsi"),
+        runtime=plan.minutes("rsi"),
+    params:
+        job=plan.job("rsi", "preset"),
+    shell:
+        STEP
+
+
+rule merge_calls:
+    """Merge contiguous segments into calls, with edges and copy numbers."""
+    input:
+        each.profile,
+        each.findings,
+        each.coverage,
+        plan.reference,
+        [plan.files.genes] if plan.settings.genes else [],
+    output:
+        each.calls,
+        each.result("cnv.bed"),
+        each.result("cnv.vcf.gz"),
+        each.result("cnv.vcf.gz.csi"),
+        plan.preset_tables(),
+    log:
+        each.log("merge_calls"),
+    group:
+        "call"
+    threads: 1
+    resources:
+        mem_mb=plan.memory("merge_calls"),
+        runtime=plan.minutes("merge_calls"),
+    params:
+        job=plan.job("merge_calls", "name", "preset", "alpha", "reference", "genes"),
+    shell:
+        STEP
+
+
+rule plot_histograms:
+    """Read depth of the selected segments, rank scan beside RSI; also the sample's page, tracks and summary."""
+    input:
+        each.calls,
+        each.profile,
+        each.findings,
+        each.result("rsi.bed"),
+    output:
+        each.views,
+        each.result("histogram.png"),
+    log:
+        each.log("plot_histograms"),
+    group:
+        "call"
+    threads: 1
+    resources:
+        mem_mb=plan.memory("plot_histograms"),
+        runtime=plan.minutes("plot_histograms"),
+    params:
+        job=plan.job("plot_histograms", "settings"),
+    shell:
+        STEP
