@@ -1,7 +1,7 @@
 """Calling CNVs from Python."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,21 +12,25 @@ import pandas as pd
 from rankscan._cache import leaving_nothing
 from rankscan._errors import InputError, OptionError
 from rankscan._settings import Settings, SheetRow
+from rankscan.alleles._gathering import gather_alleles
 from rankscan.calling._karyotype import contig_copies
 from rankscan.calling._tables import CONTIG_HEADINGS, contig_row
 from rankscan.depth._panel import Panel
-from rankscan.formats._calls import CALL_HEADINGS, MOSAIC_HEADINGS, call_row, mosaic_row
+from rankscan.formats._calls import CALL_HEADINGS, MOSAIC_HEADINGS, Loh, call_row, mosaic_row
 from rankscan.formats._depth_frame import FRAME, read_count_frame, read_depth_frame
 from rankscan.formats._fasta import load_reference
 from rankscan.formats._gene_index import write_gene_index
 from rankscan.formats._genes import read_genes
 from rankscan.formats._genome import some_names
+from rankscan.formats._json import to_json
 from rankscan.formats._result import Result
+from rankscan.formats._sites import Sites
 from rankscan.formats._summary import ContigCopies
 from rankscan.formats._text import require_file
+from rankscan.pipeline._allele_sources import allele_sources
 from rankscan.pipeline._batches import Batch, batch_preset
 from rankscan.pipeline._config import complete
-from rankscan.pipeline._samples import Sample, name_samples
+from rankscan.pipeline._samples import Sample, name_samples, related
 from rankscan.pipeline._steps import finish
 from rankscan.pipeline._work import Shared, Work
 from rankscan.presets import preset_named
@@ -36,7 +40,7 @@ from rankscan.reads._coverage import Coverage
 
 _OF_A_WHOLE_RUN = ("samples", "out", "study")
 _TEXT_COLUMNS, _REAL_COLUMNS = (
-    ("chrom", "type", "evidence", "genes", "filter", "note", "gene", "detectable", "result"),
+    ("chrom", "type", "evidence", "genes", "filter", "note", "gene", "detectable", "result", "subclonal"),
     ("estimate", "fraction", "p_value"),
 )
 _SUMMARY_KEYS = (
@@ -136,7 +140,9 @@ def _alone(sample: Sample, frame: pd.DataFrame | None, settings: Settings, cores
     if settings.panel == "cohort":
         raise OptionError("panel: one sample is no cohort. Give the cohort.panel that `rankscan run` saved, or none.")
     panel = Panel.load(settings.saved_panel) if settings.saved_panel else None
-    work = Work.in_memory(sample, settings, cores, replace(shared, panel=panel))
+    (sample,) = related([sample], replace(settings, normal=None))
+    alleles = _allele_reader([sample], settings, cores, shared)(sample)
+    work = Work.in_memory(sample, settings, cores, replace(shared, panel=panel, alleles=alleles))
     if frame is not None:
         work.coverage.put(Coverage.of_table(FRAME, *read_depth_frame(frame, sample.column)))
     result = finish(work)
@@ -149,17 +155,34 @@ def _in_batch(sample: Sample, frame: pd.DataFrame | None, settings: Settings, co
     panel = preset.load_panel(settings.saved_panel) if settings.saved_panel else None
 
     def counted(path: Path) -> Counted:
-        if frame is not None:
+        if frame is not None and path == FRAME:
             return preset.of_table(path, read_count_frame(frame, sample.column), shared.reference, settings)
         return preset.count(path, shared.reference, settings, cores, lambda share: None)
 
-    batch = Batch(settings, counted, shared.gene_index)
-    references = [Sample(name, sample.path, name or None) for name in sorted(batch.counted(sample.path).table.columns)]
+    own = counted(sample.path)
+    references = [Sample(name, sample.path, name or None) for name in sorted(own.table.columns)]
+    sample, *normals = related([sample, *(one for one in references if one.name == settings.normal)], settings)
+    alleles = _allele_reader([sample, *normals], settings, cores, shared)
+    batch = Batch(
+        settings, lambda path: own if path == sample.path else counted(path), shared.gene_index, alleles, normals
+    )
     preset.check_run(settings, len(references), [])
     if panel is None and preset.fits_panel(settings.panel, len(references), False):
         panel = batch.fit_panel(references)
     called = preset.call(batch.case(sample), panel, settings)
     return called.result, called.contigs, called.tables
+
+
+def _allele_reader(
+    samples: list[Sample], settings: Settings, cores: int, shared: Shared
+) -> Callable[[Sample], Sites | None]:
+    sources = allele_sources(samples) if preset_named(settings.preset).uses_alleles else {}
+
+    def read(sample: Sample) -> Sites | None:
+        source = sources.get(sample.name)
+        return source and gather_alleles(*source, sample.name, sample.path, shared.reference, cores, lambda share: None)
+
+    return read
 
 
 def _plain(value: object) -> object:
@@ -191,6 +214,8 @@ def _for_users(
 ) -> CnvResult:
     summary = result.summary
     measures = {key: vars(summary)[key] for key in _SUMMARY_KEYS}
+    measures |= to_json(summary.tumour) if summary.tumour else {}
+    tables = {**tables, "loh": Rows(Loh._fields, [one.row for one in result.loh])} if summary.alleles else tables
     filtered = [(*call_row(call, more), call.filter.value) for call in result.calls if not call.passes]
     return CnvResult(
         calls=_frame((*CALL_HEADINGS, *more), (call_row(call, more) for call in result.passing)),

@@ -49,8 +49,13 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--exclude", metavar="BED", help="regions not to judge, such as a blacklist")
     add("--genes", metavar="FILE", help="BED, GFF3 or GTF: name the genes that each call touches")
     add("--targets", metavar="BED", help="those of an exome or a gene panel; implies --preset exome")
+    add("--snvs", metavar="VCF", help="small variants, or only their sites: gives allele fractions and LOH")
+    add = parser.add_argument_group("tumours").add_argument
+    add("--normal", metavar="INPUT", help="the matched normal: a file, or the name of a sample")
+    add("--purity", type=float, metavar="P", help="fix the share of tumour cells, and refit the rest")
+    add("--tumour-ploidy", "--tumor-ploidy", type=float, metavar="N", help="fix their mean copies")
     add = parser.add_argument_group("method").add_argument
-    add("--preset", choices=preset_names(), help="paper: the published recipe to the letter")
+    add("--preset", choices=preset_names(), type=lambda word: word.replace("tumor", "tumour"), help="default: genomes")
     add("--alpha", type=float, metavar="A", help="chance of any false call in a sample (default 0.05)")
     add("--false-calls", type=float, metavar="N", help="for exomes: false calls to expect in a sample (default 0.6)")
     add("--ploidy", type=int, metavar="N", help="copies of an autosome (default 2)")
@@ -88,7 +93,9 @@ def _add_plot(parser: argparse.ArgumentParser) -> None:
 
 def _add_demo(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, default=Path("rankscan-demo"), metavar="DIR", help="default rankscan-demo")
-    parser.add_argument("kind", nargs="?", choices=["genome", "exome"], default="genome", help="default genome")
+    parser.add_argument(
+        "kind", nargs="?", choices=["genome", "exome", "tumour"], default="genome", help="default genome"
+    )
     _add_cores(parser)
 
 

@@ -55,6 +55,7 @@ def depth(arguments: Namespace) -> None:
     from rankscan.formats._fasta import load_reference
     from rankscan.reads._bases import BaseCounter
     from rankscan.reads._fragments import FragmentCounter
+    from rankscan.reads._htslib import Fields
     from rankscan.reads._reader import Alignments
 
     inputs = [path.resolve() for path in (arguments.input, arguments.reference) if path]
@@ -65,7 +66,11 @@ def depth(arguments: Namespace) -> None:
     fragments, bases = FragmentCounter(grid, arguments.min_mapq), BaseCounter(grid, arguments.min_mapq)
     with ProgressLine() as line:
         alignments.feed(
-            [fragments, bases], arguments.cores, lambda share: line.show(f"reading {share:.0%}"), False, [bases]
+            [fragments, bases],
+            arguments.cores,
+            lambda share: line.show(f"reading {share:.0%}"),
+            Fields.PLACEMENT,
+            [bases],
         )
     counter = bases if fragments.library().is_long else fragments
     counts = counter.counts - counter.ambiguous if arguments.min_mapq else counter.counts

@@ -16,6 +16,10 @@ class SheetRow:
     column: str | None = None
     sex: str | None = None
     role: str | None = None
+    snvs: str | None = None
+    normal: str | None = None
+    purity: str | None = None
+    tumour_ploidy: str | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,10 @@ class Settings:
     exclude: Path | None = None
     genes: Path | None = None
     targets: Path | None = None
+    snvs: Path | None = None
+    normal: str | None = None
+    purity: float | None = None
+    tumour_ploidy: float | None = None
     preset: str = "default"
     alpha: float = 0.05
     false_calls: float = 0.6

@@ -19,8 +19,9 @@ from rankscan.pipeline._samples import Sample
 from rankscan.reads._counted import Counted
 from rankscan.simulate._exomes import simulate_batch, simulated_counts
 from rankscan.simulate._genome import Event
+from rankscan.stats._paths import likeliest_path
 from rankscan.targets._counting import count_targets
-from rankscan.targets._segments import LEAST_SCORE, _likeliest_path
+from rankscan.targets._segments import LEAST_SCORE
 
 
 def counts_of(samples=16, targets=2000, seed=0, depth=500):
@@ -55,7 +56,7 @@ def test_the_path_is_the_best_of_all():
     for _ in range(100):
         evidence = rng.normal(0, 5, (7, 2))
         totals = (evidence[np.arange(7), paths] * (paths >= 0)).sum(axis=1) - LEAST_SCORE * openings
-        assert _likeliest_path(evidence, np.array([0, 7]), LEAST_SCORE).tolist() == paths[totals.argmax()].tolist()
+        assert likeliest_path(evidence, np.array([0, 7]), LEAST_SCORE).tolist() == paths[totals.argmax()].tolist()
 
 
 def test_from_one_target_to_a_chromosome_and_from_no_copies_up():

@@ -45,6 +45,7 @@ for batch_name, batch in plan.batches().items():
             batch_name
         input:
             plan.counts_of(batch),
+            plan.alleles_of(batch),
             plan.panel,
             plan.reference,
             plan.given("exclude"),

@@ -131,6 +131,7 @@ rule merge_calls:
         each.profile,
         each.findings,
         each.coverage,
+        plan.alleles,
         plan.reference,
         [plan.files.genes] if plan.settings.genes else [],
     output:
@@ -148,7 +149,7 @@ rule merge_calls:
         mem_mb=plan.memory("merge_calls"),
         runtime=plan.minutes("merge_calls"),
     params:
-        job=plan.job("merge_calls", "name", "preset", "alpha", "reference", "genes"),
+        job=plan.job("merge_calls", "name", "preset", "alpha", "reference", "genes", "snvs", "with_alleles"),
     shell:
         STEP
 

@@ -9,8 +9,8 @@ properties:
     items:
       type: object
       required: [path]
-      propertyNames: {enum: [sample, path, column, sex, role]}
-      additionalProperties: {type: string, minLength: 1}
+      propertyNames: {enum: [sample, path, column, sex, role, snvs, normal, purity, tumour_ploidy]}
+      additionalProperties: {type: [string, number], minLength: 1}
   out:
     description: The folder for the results.
     type: string
@@ -32,8 +32,26 @@ properties:
     description: A BED file or interval list of the targets of an exome or a gene panel. It implies the preset exome.
     type: [string, "null"]
     minLength: 1
+  snvs:
+    description: A VCF or BCF file of single-base variants, with allele depths or only their sites.
+    type: [string, "null"]
+    minLength: 1
+  normal:
+    description: For tumours, the matched normal, as a file or as the name of a sample.
+    type: [string, "null"]
+    minLength: 1
+  purity:
+    description: For tumours, the share of their cells, above 0 and up to 1; fitted if unset.
+    type: [number, "null"]
+    exclusiveMinimum: 0
+    maximum: 1
+  tumour_ploidy:
+    description: For tumours, their mean copies, from 1 to 12; fitted if unset.
+    type: [number, "null"]
+    minimum: 1
+    maximum: 12
   preset:
-    description: The kind of run, such as default, exome or paper.
+    description: The kind of run, such as default, exome, tumour or paper.
     type: string
     default: default
   alpha:

@@ -21,3 +21,15 @@ properties:
     description: Either case or control. If any row is a control, only controls make the panel.
     type: string
     pattern: "(?i)^(case|control)$"
+  snvs:
+    description: As the config's key, for this sample. A relative path starts at the sheet's folder.
+    type: string
+  normal:
+    description: The name of the row that is this tumour's matched normal.
+    type: string
+  purity:
+    description: As the config's key, for this sample.
+    type: string
+  tumour_ploidy:
+    description: As the config's key, for this sample.
+    type: string

@@ -32,6 +32,7 @@ _DEEP = 0.02  # fragments per bp of one copy, about 12x: from here on a junction
 _JUNCTION_SHARE_IF_SHALLOW, _JUNCTION_SHARE_IF_DEEP = 0.5, 0.1  # of the rest; the shallower, the more they add
 _NEARLY_EMPTY = 0.25  # of the normal depth; such a stretch has too few reads to tell of waves or noise
 _MOSTLY_FREE = 0.2  # of a mosaic; with more under events, the step scan has only averaged those
+_WAVES_LEFT = 0.7  # of their height; with less, the level fails at 5x under waves of 15 %
 SPREAD_LENGTH = 16  # bins: several fragments' lengths, and short of the waves
 
 
@@ -117,10 +118,10 @@ def _find_short_events(
 
     # Events take the extreme ranks from each other, so what the first pass finds is no reference for the second.
     # Without events the first pass finds nothing, except with chance alpha, and so the level is kept.
-    called = np.zeros(len(trusted), bool)
+    called, least_spread = np.zeros(len(trusted), bool), _least_spread(profile, lengths)
     for _ in range(2):
         scores = stratified_normal_scores(strata, usual & ~called)
-        spread = window_spread(scores[trusted], lengths)
+        spread = np.maximum(window_spread(scores[trusted], lengths), least_spread)
         scores[on_slopes] = 0
         windows = select(prefix_sums(scores), family, critical, 0, spread=spread, breaks=profile.stops, floor=floor)
         called = cover(len(scores), windows.starts, windows.ends)
@@ -134,6 +135,12 @@ def _find_short_events(
         limits,
         float(np.interp(SPREAD_LENGTH, lengths, spread)),
     )
+
+
+def _least_spread(profile: Profile, lengths: Ints) -> Floats:
+    """A baseline follows waves only roughly, and a small genome has too few crests to measure what it leaves."""
+    waves = 0 if profile.baseline is None else thinned(profile.baseline).std()
+    return np.sqrt(1 + lengths * (_WAVES_LEFT * waves) ** 2 * level_of(profile.expected) / profile.facts.dispersion)
 
 
 def _rank_residuals(profile: Profile, strata: int, rng: np.random.Generator) -> list[Ints]:

@@ -20,6 +20,7 @@ _STRONG_GC_BIAS = 0.25  # of the depth: half a copy, so that errors of the curve
 _MUCH_CALLED = 0.1  # of what was judged; real germline samples have 1 or 2 %
 _LITTLE_CALLABLE = 0.6  # of the genome; a human sample has about 0.9
 _CAPPED_SHARE = 0.1  # of a gain's copies, and half a copy at least, lost to duplicate marking
+_ALTERED = 0.08  # copies, on average over a contig: a third of it changed in a quarter of the cells
 _MOST_LISTED = 8  # findings of one kind
 _SOMIES = {0: "nullisomy", 1: "monosomy", 3: "trisomy", 4: "tetrasomy"}
 
@@ -30,6 +31,11 @@ def warnings_for(summary: Summary, calls: Sequence[Call], profile: Profile) -> I
     yield from _listed([_mosaic(call) for call in calls if call.is_mosaic and call.contig not in whole], "mosaic")
     if summary.mosaics and summary.gc_bias is None and summary.panel_samples is None:
         yield "With neither a reference nor a panel, GC bias can pass for a mosaic."
+    judged = [
+        contig for contig in summary.karyotype if contig.normal_copies and (not contig.note or has_changed(contig))
+    ]
+    if sum(abs(one.estimate - one.normal_copies) > _ALTERED for one in judged) >= max(4, len(judged) / 4):
+        yield "Many contigs are off their normal copies, as in a tumour. If it is one, or plasma, use --preset tumour."
     if _is_wavy(summary):
         advice = "A reference or a panel helps." if summary.gc_bias is None else "A panel of other samples helps."
         yield f"Depth is wavy, so weak events are missed and long calls deserve a look. {advice}"

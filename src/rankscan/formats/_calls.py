@@ -66,6 +66,7 @@ class Call:
     genes: tuple[str, ...] = ()
     is_mosaic: bool = False  # a Fractional call that is long, and beyond how far depth strays
     targets: int | None = None  # that it spans, in an exome
+    alleles: str | None = None  # support or contradict, if they can tell
     by_depth: bool = True  # False if only its junction is significant
 
     @property
@@ -84,7 +85,21 @@ class Call:
     @property
     def evidence(self) -> str:
         found = {"depth": self.by_depth, "split": self.splits, "pair": self.pairs, "clip": self.clips}
+        found["allele"] = self.alleles == "support"
         return ",".join(name for name, present in found.items() if present)
+
+
+class Loh(NamedTuple):
+    chrom: str
+    start: int
+    end: int
+    type: str
+    fraction: float  # of cells; 1 for a homozygous run
+    p_value: float
+
+    @property
+    def row(self) -> tuple[object, ...]:
+        return (*self[:4], f"{self.fraction:g}", f"{self.p_value:.3g}")
 
 
 class RsiSegment(NamedTuple):

@@ -28,6 +28,11 @@ def write_gene_index(path: Path, genes: Iterable[Gene]) -> None:
     write_text(path, "".join(f"{_encode(g.contig)}\t{g.start}\t{g.end}\t{_encode(g.name)}\n" for g in genes))
 
 
+def read_gene_index(path: Path) -> list[Gene]:
+    rows = (line.split("\t") for line in path.read_text(encoding="ascii").splitlines())
+    return [Gene(_decode(contig), int(start), int(end), _decode(name)) for contig, start, end, name in rows]
+
+
 def last_genes(genes: Iterable[Gene]) -> list[Gene]:
     """The last gene of each contig. The genes are sorted."""
     return list({gene.contig: gene for gene in genes}.values())

@@ -45,6 +45,15 @@ class SampleFiles:
         return self.work("counts.zip")
 
     @property
+    def alleles(self) -> Path:
+        return self.work("alleles.zip")
+
+    @property
+    def drawn_sites(self) -> Path:
+        """The heterozygous ones, on the sample's contigs."""
+        return self.work("drawn_sites.zip")
+
+    @property
     def bins(self) -> Path:
         return self.work("bins.zip")
 

@@ -58,6 +58,13 @@ class Regions:
         first = self._keys[1].searchsorted(place_key(contigs, starts), "right")
         return first, np.maximum(self._keys[0].searchsorted(place_key(contigs, ends)), first)
 
+    def find(self, others: "Regions") -> Ints:
+        """For each of some other regions, the one of ours that starts where it does and is about as long; or -1."""
+        keys = place_key(match_names(others.grid.names, self.grid.names)[others.contigs], others.starts)
+        at = np.minimum(self._keys[0].searchsorted(keys), len(self) - 1)
+        is_alike = 4 * np.abs(self.ends[at] - others.ends) <= others.ends - others.starts
+        return np.where((self._keys[0][at] == keys) & is_alike, at, -1)
+
     def place(self, region: int) -> str:
         return f"{self.grid.names[self.contigs[region]]}:{self.starts[region] + 1:,}-{self.ends[region]:,}"
 

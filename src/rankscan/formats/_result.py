@@ -7,7 +7,7 @@ from typing import Self
 
 from rankscan._errors import InputError
 from rankscan.formats._atomic import write_text
-from rankscan.formats._calls import Call
+from rankscan.formats._calls import Call, Loh
 from rankscan.formats._json import from_json, to_json
 from rankscan.formats._summary import Summary
 from rankscan.formats._upgrades import upgrade
@@ -19,6 +19,7 @@ _VERSION = 2
 class Result:
     summary: Summary
     calls: tuple[Call, ...]  # filtered ones too
+    loh: tuple[Loh, ...] = ()
 
     @property
     def passing(self) -> list[Call]:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rankscan._errors import InputError
 from rankscan._settings import SheetRow
-from rankscan.formats._text import find_column, read_rows, require_readable
+from rankscan.formats._text import MISSING, find_column, read_rows, require_readable
 
 _HEADINGS = {
     "sample": ("sample", "samplename", "sampleid", "name", "id"),
@@ -22,8 +22,11 @@ _HEADINGS = {
         "reads",
     ),
     "column": ("column",),
-    **{key: (key,) for key in ("sex", "role")},
+    **{key: (key,) for key in ("sex", "role", "normal", "purity")},
+    "snvs": ("snvs", "snv"),
+    "tumour_ploidy": ("tumourploidy", "tumorploidy"),
 }
+_NEVER_MISSING = ("sample", "path", "column")  # there, NA is a name
 _FIX = "Start the table with a header line that names the columns 'sample' and 'path'."
 
 
@@ -47,7 +50,14 @@ def read_sample_sheet(sheet: Path) -> list[SheetRow]:
             raise InputError(
                 sheet, f"the row {cells[0][:40]!a} has no path", "Give one, or put # before the line.", line
             )
-        entries.append(SheetRow(**entry | {"path": str(_locate(sheet.parent, entry["path"]))}))
+        entry = {
+            key: cell for key, cell in entry.items() if key in _NEVER_MISSING or cell.lower() not in (*MISSING, "-")
+        }
+        entries.append(
+            SheetRow(
+                **entry | {key: str(_locate(sheet.parent, entry[key])) for key in ("path", "snvs") if key in entry}
+            )
+        )
     if not entries:
         raise InputError(sheet, "it lists no samples", "Add a row for each below the header.")
     return entries

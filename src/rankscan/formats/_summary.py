@@ -74,6 +74,32 @@ class TargetFacts:
     false_calls: float  # to expect, at most
 
 
+@dataclass(frozen=True)
+class AlleleFacts:
+    heterozygous: int  # sites
+    homozygous_share: float  # of the diploid contigs, in long runs
+
+
+@dataclass(frozen=True)
+class TumourFit:
+    purity: float
+    ploidy: float
+    log_odds: float = 0.0  # against the best fit
+
+
+@dataclass(frozen=True)
+class TumourFacts:
+    """With no tumour found, the purity is 0."""
+
+    p_value: float
+    purity: float
+    ploidy: float
+    alternatives: tuple[TumourFit, ...]
+    compared_with: str
+    altered_share: float
+    subclonal_share: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Facts:
     """What the steps learn of a sample, each adding its own."""
@@ -118,6 +144,8 @@ class Summary(Facts):
     called_bases: int
     mosaics: int = 0
     targets: TargetFacts | None = None
+    alleles: AlleleFacts | None = None
+    tumour: TumourFacts | None = None
     karyotype: tuple[ContigCopies, ...] = ()  # the longest contigs, and those that have changed
 
     @property

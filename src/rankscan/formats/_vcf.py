@@ -30,7 +30,8 @@ _INFO = {
 }
 _SAMPLE_INFO = {
     "PVAL": ("1", "Float", "Genome-wide p-value, at least 1e-37; QUAL is its Phred scale, without that limit"),
-    "EVIDENCE": (".", "String", "Kinds of evidence: depth, split, pair, clip"),
+    "EVIDENCE": (".", "String", "Kinds of evidence: depth, split, pair, clip, allele"),
+    "ALLELES": ("1", "String", "Whether allele fractions support or contradict the call, if they can tell"),
     "SR": ("1", "Integer", "Split reads across the junction"),
     "PE": ("1", "Integer", "Discordant pairs across the junction"),
 }
@@ -68,7 +69,7 @@ def write_sample_vcf(path: Path, sample: str, grid: Grid, calls: Sequence[Call],
     def lines() -> Iterator[str]:
         for call, (place, info) in zip(calls, _describe(calls, reference), strict=True):
             info += f";PVAL={max(call.p_value, _SMALLEST_FLOAT):.3g};EVIDENCE={call.evidence}"
-            info += f";SR={call.splits};PE={call.pairs}"
+            info += f";SR={call.splits};PE={call.pairs}" + f";ALLELES={call.alleles}" * bool(call.alleles)
             changed = max(_changed_alleles(call.kind, call.copy_number, call.normal_copies), 1)
             values = _sample_column(changed, call.copy_number, call.estimate, call.normal_copies, call.quality)
             yield f"{place}\t{_phred(call.p_value)}\t{call.filter}\t{info}\t{':'.join(_FORMAT)}\t{values}\n"
@@ -123,7 +124,9 @@ def _describe(calls: Sequence[Call], reference: Reference | None) -> Iterator[tu
         around_start = [max(bound, 1) - position for bound in call.start_range]
         around_end = [bound - call.end for bound in call.end_range]
         length = (call.end - position) * (1 if call.kind == "DUP" else -1)
-        imprecise = max(map(abs, around_start + around_end)) > _PRECISE_WITHIN or call.evidence == "depth"
+        imprecise = max(map(abs, around_start + around_end)) > _PRECISE_WITHIN or not (
+            call.splits or call.pairs or call.clips
+        )
         info = f"{'IMPRECISE;' * imprecise}END={call.end};SVTYPE={call.kind};SVLEN={length}"
         info += ";CIPOS={},{};CIEND={},{}".format(*around_start, *around_end)
         if call.targets:

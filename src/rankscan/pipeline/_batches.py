@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from rankscan._settings import Settings
-from rankscan.formats._gene_index import name_regions
+from rankscan.formats._gene_index import name_regions, read_gene_index
+from rankscan.formats._sites import Sites
 from rankscan.pipeline._samples import Sample
 from rankscan.presets import preset_named
 from rankscan.presets._preset_of_batches import BatchPreset, Case, SavedPanel
@@ -16,10 +17,19 @@ from rankscan.reads._counted import Counted
 
 
 class Batch:
-    def __init__(self, settings: Settings, counted: Callable[[Path], Counted], gene_index: Path | None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        counted: Callable[[Path], Counted],
+        gene_index: Path | None,
+        alleles: Callable[[Sample], Sites | None] = lambda sample: None,
+        normals: Sequence[Sample] = (),
+    ) -> None:
         """``counted`` gives the counts of an input file."""
         self.settings, self.preset, self._gene_index = settings, batch_preset(settings.preset), gene_index
         self.counted = cache(lambda path: self._with_genes(counted(path)))
+        self._alleles, self._normals = alleles, {normal.name: normal for normal in normals}
+        self._genes = read_gene_index(gene_index) if settings.genes and gene_index else []
 
     def _with_genes(self, counted: Counted) -> Counted:
         if not (self.settings.genes and self._gene_index):
@@ -28,9 +38,16 @@ class Batch:
         return replace(counted, table=replace(counted.table, regions=regions), notices=(*counted.notices, *notices))
 
     def case(self, sample: Sample) -> Case:
-        return Case(
-            sample.name, self.counted(sample.path).of(sample.column, sample.name), sample.sex or self.settings.sex
+        counts, normal = (
+            self.counted(sample.path).of(sample.column, sample.name),
+            self._normals.get(sample.normal or ""),
         )
+        known = (
+            sample.sex or self.settings.sex,
+            self._alleles(sample),
+            self.case(replace(normal, normal=None)) if normal else None,
+        )
+        return Case(sample.name, counts, *known, sample.purity, sample.tumour_ploidy, self._genes)
 
     def fit_panel(self, references: Sequence[Sample]) -> SavedPanel:
         chosen = np.linspace(0, len(references) - 1, min(len(references), self.preset.most_references)).round()

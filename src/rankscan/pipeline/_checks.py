@@ -15,9 +15,11 @@ from rankscan.formats._gene_index import last_genes, match_contigs
 from rankscan.formats._genes import read_genes
 from rankscan.formats._genome import Grid
 from rankscan.formats._intervals import read_intervals
+from rankscan.formats._snvs import vcf_samples
 from rankscan.formats._targets import read_targets
+from rankscan.pipeline._allele_sources import allele_sources
 from rankscan.pipeline._config import sheet_rows
-from rankscan.pipeline._samples import Sample, name_clashes, name_samples, references_among
+from rankscan.pipeline._samples import Sample, name_clashes, name_samples, references_among, related
 from rankscan.presets import preset_named
 from rankscan.reads._counted import on_contigs_of
 from rankscan.reads._coverage import CELL
@@ -75,6 +77,12 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
                 if number < _MOST_CHECKED and (grid := _check_sample(sample, settings, reference)):
                     grids[hash((*grid.names, grid.lengths.tobytes()))] = grid
                 checked.samples.append(sample)
+    with _noting(checked.fatal):
+        checked.samples = related(checked.samples, settings)
+        if settings.normal and settings.normal not in [one.name for one in checked.samples]:
+            _check_sample(checked.samples[-1], settings, reference)
+        for source in allele_sources(checked.samples).values() if preset.uses_alleles else ():
+            vcf_samples(source.path)
     checked.fatal += map(str, name_clashes(checked.samples))
     if checked.samples:
         with _noting(checked.fatal):

@@ -20,7 +20,7 @@ from rankscan.formats._sample_sheet import read_sample_sheet
 from rankscan.formats._text import read_lines, require_readable
 from rankscan.presets import preset_names
 
-PATH_KEYS = ("samples", "reference", "exclude", "genes", "targets", "par", "panel")
+PATH_KEYS = ("samples", "reference", "exclude", "genes", "targets", "snvs", "par", "panel")
 
 
 @cache
@@ -31,8 +31,11 @@ def _schema(name: str) -> dict[str, Any]:
 def complete(config: Path | None = None, /, **given: Any) -> Settings:
     """Check the settings, and take those that are not given from a config file or from the defaults."""
     given = (_read_config(config) if config else {}) | given
+    given |= {"preset": "tumour"} if given.get("preset") == "tumor" else {}
     if problems := [f"{key}: {problem}" for key, problem in _problems(given)]:
         raise OptionError("\n".join(problems))
+    if isinstance(given.get("samples"), list):
+        given["samples"] = [{key: str(cell) for key, cell in row.items()} for row in given["samples"]]
     if given.get("targets"):
         given.setdefault("preset", "exome")
     if "alpha" in given:
@@ -60,7 +63,12 @@ def as_config(settings: Settings, rows: Iterable[SheetRow]) -> str:
     """A config file in JSON, for a workflow that runs in the folder of the results."""
     config = to_json(settings)
     config |= {key: str(Path(config[key]).absolute()) for key in PATH_KEYS if is_path(key, config[key])}
-    config |= {"out": ".", "samples": list(map(_filled, rows)), "study": settings.study and _filled(settings.study)}
+    config |= {
+        "out": ".",
+        "normal": None,
+        "samples": list(map(_filled, rows)),
+        "study": settings.study and _filled(settings.study),
+    }
     return json.dumps(config, indent=1)
 
 
@@ -127,7 +135,9 @@ def _as_meant(key: str, value: Any) -> Any:
     if not isinstance(value, str):
         return int(value) if isinstance(value, float) and value.is_integer() else value
     if key == "preset" or (key == "panel" and is_panel_mode(value.lower())):
-        return value.strip().lower()
-    if key not in (*PATH_KEYS, "out", "sex") and re.fullmatch(r"0,\d+|\d*\.?\d+([eE][+-]?\d+)?", value.strip()):
+        return value.strip().lower().replace("tumor", "tumour")
+    if key not in (*PATH_KEYS, "out", "sex", "normal") and re.fullmatch(
+        r"0,\d+|\d*\.?\d+([eE][+-]?\d+)?", value.strip()
+    ):
         return _as_meant(key, float(value.replace(",", ".")))
     return value

@@ -4,24 +4,27 @@ Each runs in a process of its own, so the heavy imports wait for the job that ne
 """
 
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 from rankscan._settings import Settings
+from rankscan.alleles._balance import heterozygous
+from rankscan.alleles._gathering import gather_alleles
 from rankscan.calling._rsi import rsi_segments
 from rankscan.cohort._sites import genotype_cohort
 from rankscan.depth._panel import Panel
 from rankscan.depth._profile import Profile
 from rankscan.formats._atomic import atomic
-from rankscan.formats._calls import write_calls_bed, write_rsi_bed
+from rankscan.formats._calls import Loh, write_bed, write_calls_bed, write_rsi_bed
 from rankscan.formats._fasta import Reference, load_reference
 from rankscan.formats._gene_index import write_gene_index
 from rankscan.formats._genes import read_genes
 from rankscan.formats._json import from_json
 from rankscan.formats._layout import RunFiles, SampleFiles
 from rankscan.formats._result import Result
+from rankscan.formats._sites import Sites
 from rankscan.formats._vcf import write_cohort_vcf, write_sample_vcf
 from rankscan.pipeline._batches import Batch, batch_preset
 from rankscan.pipeline._samples import Sample
@@ -40,6 +43,9 @@ class Job:
     sample: Sample
     batch: tuple[Sample, ...]
     counted_with: Mapping[str, str]  # for each input file of the batch, the folder that holds its counts
+    normals: tuple[Sample, ...]  # those of the batch
+    with_alleles: Sequence[str]  # the names of the samples that have them
+    snv_column: int | None
     settings: Settings  # those that the job's rule does not name are at their defaults
     panel_file: Path | None
     threads: int
@@ -58,8 +64,20 @@ class Job:
             described["sample"] or "",
             tuple(options.get("folders", options.get("references", ()))),
         )
-        batch = from_json(options.get("batch", ()), tuple[Sample, ...])
-        return cls(*where, sample, batch, options.get("counted_with", {}), settings, panel_file, threads, progress)
+        batch, normals = (from_json(options.get(key, ()), tuple[Sample, ...]) for key in ("batch", "normals"))
+        alleles = (options.get("with_alleles") or (), options.get("snv_column"))
+        return cls(
+            *where,
+            sample,
+            batch,
+            options.get("counted_with", {}),
+            normals,
+            *alleles,
+            settings,
+            panel_file,
+            threads,
+            progress,
+        )
 
     @property
     def files(self) -> SampleFiles:
@@ -70,6 +88,7 @@ class Job:
 
     def work(self) -> Work:
         shared = Shared(self.reference(), self.run.genes, Panel.load(self.panel_file) if self.panel_file else None)
+        shared = replace(shared, alleles=Sites.load(self.files.alleles)) if self.with_alleles else shared
         work = Work.in_memory(self.sample, self.settings, self.threads, shared)
         return replace(work, progress=self.progress).on_disk(self.files)
 
@@ -77,7 +96,10 @@ class Job:
         def counted(path: Path) -> Counted:
             return Counted.load(self.run.sample(self.counted_with[str(path)]).counts)
 
-        return Batch(self.settings, counted, self.run.genes)
+        def alleles(sample: Sample) -> Sites | None:
+            return Sites.load(self.run.sample(sample.folder).alleles) if sample.name in self.with_alleles else None
+
+        return Batch(self.settings, counted, self.run.genes, alleles, self.normals)
 
 
 def run_job(name: str, job: Job) -> None:
@@ -116,6 +138,9 @@ def _tables(job: Job) -> None:
     profile = Profile.load(files.profile)
     write_sample_vcf(files.result("cnv.vcf.gz"), result.summary.sample, profile.grid, result.calls, job.reference())
     write_calls_bed(files.result("cnv.bed"), result.calls)
+    if job.with_alleles:
+        sites = Sites.load(files.alleles).on(profile.grid)
+        sites.take(heterozygous(sites)).save(files.drawn_sites)
     for table in genome_preset(job.settings.preset).tables:
         table.write(files.result(table.ending), result, profile)
 
@@ -129,6 +154,16 @@ def _views(job: Job) -> None:
 def _count_regions(job: Job) -> None:
     preset = batch_preset(job.settings.preset)
     preset.count(job.sample.path, job.reference(), job.settings, job.threads, job.progress).save(job.files.counts)
+
+
+def _count_alleles(job: Job) -> None:
+    assert job.settings.snvs
+    reading = (job.sample.path, job.reference(), job.threads, job.progress)
+    gather_alleles(job.settings.snvs, job.snv_column, job.sample.name, *reading).save(job.files.alleles)
+
+
+def _loh(job: Job) -> None:
+    write_bed(job.files.result("loh.bed"), Loh._fields, (one.row for one in Result.load(job.files.calls).loh))
 
 
 def _batch_panel(job: Job) -> None:
@@ -166,6 +201,8 @@ _WRITERS = {
     "merge_calls": _tables,
     "plot_histograms": _views,
     "count_regions": _count_regions,
+    "count_alleles": _count_alleles,
+    "loh": _loh,
     "batch_panel": _batch_panel,
     "call_batch": _call_batch,
     "cohort": _cohort,

@@ -54,7 +54,7 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[l
         raise UserError("\n".join(checked.fatal + failed))
     if failed:
         say(f"{len(failed)} of the inputs cannot be used; going on with {len(samples)} samples.", *failed)
-    endings = (*SAMPLE_RESULTS, *preset_named(settings.preset).results)
+    endings = (*SAMPLE_RESULTS, "loh.bed", *preset_named(settings.preset).results)
     with _held(files) as lock, files.run_log.open("w+", errors="replace") as log:
         # The cohort's steps wait for every sample, so after a failure the workflow runs again without that sample.
         while samples:
@@ -74,6 +74,8 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[l
                 if ("count_regions", one.folder) in {why[:2] for why in failures}
             }
             messages |= {one.folder: messages[unread[one.path]] for one in samples if one.path in unread}
+            lost = {one.name for one in samples if one.folder in messages}
+            messages |= {one.folder: f"its normal, {one.normal}, failed" for one in samples if one.normal in lost}
             for sample in samples:
                 if sample.folder in messages:
                     failed.append(f"sample {sample.name}: {messages[sample.folder]}")

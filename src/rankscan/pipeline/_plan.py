@@ -13,15 +13,16 @@ from rankscan._version import __version__
 from rankscan.formats._json import to_json
 from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles
 from rankscan.pipeline import _resources, _status
+from rankscan.pipeline._allele_sources import allele_sources
 from rankscan.pipeline._config import complete, is_path, sheet_rows
-from rankscan.pipeline._samples import Sample, name_clashes, name_samples, references_among
+from rankscan.pipeline._samples import Sample, name_clashes, name_samples, references_among, related
 from rankscan.presets import preset_named
 from rankscan.presets._preset import GenomePreset, genome_preset
 from rankscan.reads._coverage import cell_for, is_outdated
 
 NOTICE = "rankscan: note: "  # the launcher passes on lines of Snakemake's log that start so
 _BATCH = 16  # samples called in one job; enough to make its start a small part of it
-_FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes", "par", "targets")
+_FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes", "par", "targets", "snvs")
 _measure = cache(_resources.measure_input)
 
 
@@ -29,7 +30,8 @@ class Plan:
     def __init__(self, config: Mapping[str, Any]) -> None:
         try:
             self.settings = complete(**{str(key): value for key, value in config.items()})
-            samples = [sample for row in sheet_rows(self.settings) for sample in name_samples(row)]
+            samples = related([one for row in sheet_rows(self.settings) for one in name_samples(row)], self.settings)
+            self._alleles = allele_sources(samples) if preset_named(self.settings.preset).uses_alleles else {}
             for clash in name_clashes(samples):
                 raise clash
         except UserError as error:
@@ -49,8 +51,27 @@ class Plan:
         samples = list(self.samples.values())
         return {f"call_batch_{at // _BATCH + 1}": samples[at : at + _BATCH] for at in range(0, len(samples), _BATCH)}
 
+    def _with_normals(self, samples: Sequence[Sample]) -> list[Sample]:
+        normals = {sample.normal for sample in samples}
+        return [*samples, *(one for one in self.samples.values() if one.name in normals)]
+
+    def snvs(self, wildcards: Any) -> list[str]:
+        return _as_input(str(self._alleles[self.samples[wildcards.sample].name].path))
+
+    def alleles(self, wildcards: Any) -> list[Path]:
+        return self.alleles_of([self.samples[wildcards.sample]])
+
+    def alleles_of(self, samples: Sequence[Sample]) -> list[Path]:
+        return [
+            self.files.sample(one.folder).alleles for one in self._with_normals(samples) if one.name in self._alleles
+        ]
+
     def counts_of(self, samples: Sequence[Sample]) -> list[Path]:
-        return list(dict.fromkeys(self.files.sample(self._counted_with[str(one.path)]).counts for one in samples))
+        return list(
+            dict.fromkeys(
+                self.files.sample(self._counted_with[str(one.path)]).counts for one in self._with_normals(samples)
+            )
+        )
 
     def results_of(self, samples: Sequence[Sample]) -> list[Path]:
         """With what `rankscan plot` draws from."""
@@ -68,6 +89,11 @@ class Plan:
         """Every result, so that one that was deleted is made again."""
         cohort = [str(self.files.cohort), f"{self.files.cohort}.csi"] if len(self.samples) > 1 else []
         findings = self.for_all(self.each.findings) if isinstance(self._preset, GenomePreset) else []
+        findings += [
+            str(self.files.sample(folder).result("loh.bed"))
+            for folder, one in self.samples.items()
+            if one.name in self._alleles
+        ]
         return [str(self.files.report), *cohort, *map(str, self.results_of(list(self.samples.values()))), *findings]
 
     def reads(self, wildcards: Any) -> list[str]:
@@ -99,16 +125,21 @@ class Plan:
         def describe(wildcards: Any) -> str:
             folder = wildcards.get("sample")
             options = {key: self._option(key, folder) for key in keys}
-            if batch:
-                counted_with = {str(one.path): self._counted_with[str(one.path)] for one in batch}
-                options |= {"batch": to_json(batch), "counted_with": counted_with}
+            if involved := self._with_normals(batch) if rule else list(batch):
+                counted_with = {str(one.path): self._counted_with[str(one.path)] for one in involved}
+                options |= {
+                    "batch": to_json(batch),
+                    "counted_with": counted_with,
+                    "normals": to_json(involved[len(batch) :]),
+                }
+                options["with_alleles"] = [one.name for one in involved if one.name in self._alleles and rule]
             files = [value for key, value in options.items() if key in _FILE_OPTIONS and value]
             if options.get("panel_file") == self.settings.panel:  # a saved panel, not the one that this run makes
                 files.append(options["panel_file"])
             job = {"step": step, "out": str(self.files.out), "sample": folder, "options": options}
             job |= {"rule": rule} if rule else {}
             # An upgrade redoes the calls but not the reading. A stamp notices a file replaced by an older one.
-            version = None if step in ("extend_reads", "count_regions") else __version__
+            version = None if step in ("extend_reads", "count_regions", "count_alleles") else __version__
             return json.dumps({**job, "version": version, "stamps": [_stamp(Path(file)) for file in files]})
 
         return describe
@@ -119,6 +150,9 @@ class Plan:
             return value and str(value)
         if key == "sex" and folder is not None:
             return self.samples[folder].sex or self.settings.sex
+        if key in ("snvs", "snv_column", "with_alleles") and folder is not None:
+            source = self._alleles.get(name := self.samples[folder].name)
+            return source and {"snvs": str(source.path), "snv_column": source.column, "with_alleles": [name]}[key]
         if key == "cram_reference":
             return self._config["reference"] if folder and self._is_cram(folder) else None
         if key == "cell":

@@ -25,6 +25,8 @@ _USUAL_COSTS = (
     Cost("index_genes", 400, 1),
     Cost("panel", 1600, 4),
     Cost("count_regions", 600, 2),
+    Cost("count_alleles", 900, 5),
+    Cost("loh", 0, 0),
     Cost("batch_panel", 0, 0, 2000, 20),
     Cost("call_batch", 0, 0, 1000, 10),
     Cost("cohort", 1200, 1),
@@ -65,7 +67,9 @@ def memory(cost: Cost, size: InputSize, attempt: int, samples: int = 1) -> int:
 
 def minutes(cost: Cost, size: InputSize, attempt: int, samples: int = 1) -> int:
     """Doubled at each retry."""
-    reading = _READING_MINUTES_PER_GB * size.gigabytes * (cost.step in ("extend_reads", "count_regions"))
+    reading = (
+        _READING_MINUTES_PER_GB * size.gigabytes * (cost.step in ("extend_reads", "count_regions", "count_alleles"))
+    )
     return math.ceil(
         _BASE_MINUTES + cost.least_minutes + (cost.minutes * size.genomes + 0.02) * samples + reading
     ) * 2 ** (attempt - 1)

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from rankscan.alleles._annotating import on_genome, with_alleles
 from rankscan.calling._junctions import find_junctions
+from rankscan.calling._karyotype import contig_copies
 from rankscan.calling._summary import summarise
 from rankscan.formats._gene_index import name_genes
 from rankscan.formats._result import Result
@@ -47,7 +49,11 @@ def merge_calls(work: Work) -> None:
         calls, notices = name_genes(calls, profile.grid, work.shared.gene_index, settings.genes)
         facts = replace(facts, notices=(*facts.notices, *notices))
     profile = profile.knowing(facts)
-    work.result.put(Result(summarise(work.sample.name, coverage.source, profile, calls), tuple(calls)))
+    result = Result(summarise(work.sample.name, coverage.source, profile, calls), tuple(calls))
+    if work.shared.alleles:
+        sites = on_genome(work.shared.alleles, profile.grid, settings.snvs)
+        result = with_alleles(result, sites, contig_copies(profile, calls), settings.alpha)
+    work.result.put(result)
 
 
 class Step(NamedTuple):

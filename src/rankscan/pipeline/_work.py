@@ -13,6 +13,7 @@ from rankscan.depth._profile import Profile
 from rankscan.formats._fasta import Reference
 from rankscan.formats._layout import SampleFiles
 from rankscan.formats._result import Result
+from rankscan.formats._sites import Sites
 from rankscan.pipeline._samples import Sample
 from rankscan.presets._preset import GenomePreset, genome_preset
 from rankscan.reads._coverage import Coverage
@@ -62,11 +63,12 @@ class _OnDisk(Generic[_Record]):
 
 @dataclass(frozen=True)
 class Shared:
-    """What is made once for all samples of a run."""
+    """What is made outside the sample's steps."""
 
     reference: Reference | None = None
     gene_index: Path | None = None
     panel: Panel | None = None
+    alleles: Sites | None = None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from rankscan._settings import Settings
+from rankscan.alleles._annotating import on_genome, with_alleles
+from rankscan.alleles._balance import heterozygous
 from rankscan.formats._fasta import Reference
 from rankscan.formats._regions import CountTable
 from rankscan.formats._result import Result
@@ -73,7 +75,15 @@ class _Exome(BatchPreset):
             "targets.tsv": Rows(_tables.TARGET_HEADINGS, _tables.target_rows(judged)),
             "genes.tsv": Rows(_tables.GeneResult._fields, _tables.gene_results(judged)),
         }
-        return Called(Result(summary, judged.calls), judged.estimates, contigs, tables)
+        result, sites = (
+            Result(summary, judged.calls),
+            case.alleles and on_genome(case.alleles, sample.regions.grid, settings.snvs),
+        )
+        if sites:
+            result = with_alleles(result, sites, contigs, settings.alpha)
+        return Called(
+            result, judged.estimates, contigs, tables, sites=sites.take(heterozygous(sites)) if sites else None
+        )
 
     def method(self, summary: Summary, level: str) -> list[str]:
         assert summary.targets

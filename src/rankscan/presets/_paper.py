@@ -27,7 +27,7 @@ class _Paper(GenomePreset):
         ),
     )
     costs = (Cost("calibrate", 800, 120),)  # each of its threads permutes a copy of all ranks
-    uses_panel = refines_edges = shares_calibrations = False
+    uses_alleles = uses_panel = refines_edges = shares_calibrations = False
     rsi_sign = SIGNS["greater"]
 
     def bin_depth(self, coverage: Coverage, reference: Reference | None, settings: Settings) -> Profile:

@@ -58,6 +58,7 @@ class Preset(ABC):
     words: Words
     rules: str  # the file of the workflow that runs it
     costs: tuple[Cost, ...] = ()  # where they differ from the usual ones
+    uses_alleles = True
     more_columns: tuple[str, ...] = ()  # of cnv.bed: fields of a call
 
     @property

@@ -2,15 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from rankscan._settings import Settings
 from rankscan.formats._estimates import Estimates
 from rankscan.formats._fasta import Reference
+from rankscan.formats._genes import Gene
 from rankscan.formats._regions import CountTable
 from rankscan.formats._result import Result
+from rankscan.formats._sites import Sites
 from rankscan.formats._summary import ContigCopies
 from rankscan.presets._preset import Preset
 from rankscan.reads._counted import Counted, Counts
@@ -20,6 +22,11 @@ class Case(NamedTuple):
     name: str
     counts: Counts
     sex: str | None = None
+    alleles: Sites | None = None
+    normal: "Case | None" = None
+    purity: float | None = None  # if the user fixes these
+    ploidy: float | None = None
+    genes: Sequence[Gene] = ()
 
 
 class Rows(NamedTuple):
@@ -33,6 +40,8 @@ class Called:
     estimates: Estimates
     contigs: Sequence[ContigCopies]
     tables: Mapping[str, Rows]  # by their endings
+    documents: Mapping[str, object] = field(default_factory=dict)  # the same, for JSON
+    sites: Sites | None = None  # those to draw
 
 
 class SavedPanel(Protocol):

@@ -12,6 +12,7 @@ from rankscan.formats import _store
 from rankscan.formats._fasta import Reference
 from rankscan.formats._genome import Grid, match_names, naming_notice, some_names
 from rankscan.formats._regions import CountTable, Regions
+from rankscan.reads._htslib import Fields
 from rankscan.reads._reader import Alignments
 from rankscan.reads._region_counts import RegionCounter
 from rankscan.stats._arrays import Floats
@@ -97,7 +98,7 @@ def on_contigs_of(targets: Regions, path: Path, grid: Grid) -> tuple[Regions, li
 
 def count_reads(alignments: Alignments, regions: Regions, threads: int, progress: Callable[[float], None]) -> Counted:
     counter = RegionCounter(regions, match_names(alignments.header.names, regions.grid.names))
-    alignments.feed([counter], threads, progress, tags=False, duplicates=True)
+    alignments.feed([counter], threads, progress, Fields.PLACEMENT, duplicates=True)
     if not (counts := counter.counts()).any():
         raise InputError(alignments.path, "it holds no usable reads on the targets", "Are they those of its kit?")
     notices = [

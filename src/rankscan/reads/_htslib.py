@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from enum import IntEnum
 from pathlib import Path
 from typing import IO
 
@@ -18,8 +19,6 @@ from rankscan.formats._fasta import Reference
 from rankscan.reads._cram import checked_pieces, mean_read_length
 from rankscan.reads._header import Header
 
-# htslib's SAM_* bits: flag, contig, position, MAPQ, CIGAR, mate's contig and position, TLEN; the bases; and the tags.
-_PLACEMENT_FIELDS, _BASES_FIELD, _TAG_FIELD = 0x1FE, 0x200, 0x800
 _LONGEST_SHORT_READ = 400  # bp; only a longer read can hold a tandem copy, which its bases must show
 _SAMTOOLS = """
 import sys, pysam
@@ -28,6 +27,14 @@ try:
 except pysam.SamtoolsError as error:
     sys.exit(error.value)
 """
+
+
+class Fields(IntEnum):
+    """What must be decoded of a CRAM file, in htslib's SAM_* bits."""
+
+    PLACEMENT = 0x1FE  # flag, contig, position, MAPQ, CIGAR, mate's contig and position, TLEN
+    BASES = PLACEMENT | 0x600  # with their qualities
+    JUNCTIONS = PLACEMENT | 0x800  # the tags
 
 
 def no_reference(path: Path, header: Header) -> InputError:
@@ -55,7 +62,7 @@ def check_cram_reference(path: Path, header: Header, reference: Reference) -> di
 
 @contextmanager
 def bam_stream(
-    path: Path, header: Header, reference: Reference | None, threads: int, tags: bool
+    path: Path, header: Header, reference: Reference | None, threads: int, fields: int
 ) -> Iterator[IO[bytes]]:
     """``reference`` is that of a CRAM file, and None for SAM."""
     with ExitStack() as stack:
@@ -65,7 +72,7 @@ def bam_stream(
             fasta = stack.enter_context(reference.indexed(check_cram_reference(path, header, reference)))
             with path.open("rb") as stream:
                 are_long = mean_read_length(stream) > _LONGEST_SHORT_READ
-            fields = _PLACEMENT_FIELDS | (_TAG_FIELD | _BASES_FIELD * are_long) * tags
+            fields |= Fields.BASES * (are_long and fields == Fields.JUNCTIONS)
             for option in (f"reference={fasta}", f"required_fields={fields:#x}", "decode_md=0"):
                 options += ["--input-fmt-option", option]
         # Unless both are set, some htslib versions ask a public server for a contig that they lack.

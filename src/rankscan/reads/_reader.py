@@ -11,7 +11,7 @@ from rankscan.formats import _bgzf
 from rankscan.formats._fasta import Reference
 from rankscan.formats._genome import Grid
 from rankscan.reads._header import damaged, kind_of, parse_bam_header, read_header
-from rankscan.reads._htslib import bam_stream, no_reference
+from rankscan.reads._htslib import Fields, bam_stream, no_reference
 from rankscan.reads._records import walk
 from rankscan.stats._arrays import Bytes, Records
 
@@ -45,14 +45,14 @@ class Alignments:
         consumers: Sequence[Consumer],
         threads: int = 1,
         progress: Callable[[float], None] = lambda share: None,
-        tags: bool = True,
+        fields: Fields = Fields.JUNCTIONS,
         of_pieces: Sequence[Consumer] = (),
         duplicates: bool = False,
     ) -> None:
         """Give every primary record to each consumer, in the file's order; and the supplementary ones to some."""
         is_bam, size, bases = self.kind == "BAM", self.path.stat().st_size, self.header.lengths.cumsum()
         try:
-            with self._open(threads, tags) as stream:
+            with self._open(threads, fields) as stream:
                 chunks = _bgzf.inflate(stream, threads if is_bam else 1)
                 header, rest = parse_bam_header(chunks)
                 if header.names != self.header.names or (header.lengths != self.header.lengths).any():
@@ -72,7 +72,7 @@ class Alignments:
         except _bgzf.DamagedError as error:
             raise damaged(self.path, error) from error
 
-    def _open(self, threads: int, tags: bool) -> AbstractContextManager[IO[bytes]]:
+    def _open(self, threads: int, fields: Fields) -> AbstractContextManager[IO[bytes]]:
         if self.kind == "BAM":
             return self.path.open("rb", buffering=0)
-        return bam_stream(self.path, self.header, self._reference, threads, tags)
+        return bam_stream(self.path, self.header, self._reference, threads, fields)

@@ -1,13 +1,16 @@
 """Every file of a sample that was called in regions."""
 
+import json
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from markupsafe import Markup
 
 from rankscan._settings import Settings
 from rankscan.calling._tables import CONTIG_HEADINGS, contig_row
+from rankscan.formats._atomic import write_text
 from rankscan.formats._calls import Call, write_calls_bed, write_rows
 from rankscan.formats._estimates import Estimates
 from rankscan.formats._fasta import Reference
@@ -32,8 +35,20 @@ def write_batch_outputs(files: SampleFiles, called: Called, settings: Settings, 
     write_copy_number_track(files.result("cn.bedgraph.gz"), files.name, summary.ploidy, _each_region(estimates))
     write_segments(files.result("cnv.seg"), files.name, _segments(estimates, result.passing))
     write_multiqc(files.result("rankscan_mqc.json"), files.name, summary)
-    write_sample_page(files, summary.sample, target_article(called, files.name, settings))
+    for ending, content in called.documents.items():
+        write_text(files.result(ending), json.dumps(content, indent=1) + "\n")
+    if called.sites is not None:
+        called.sites.save(files.drawn_sites)
+    write_sample_page(files, summary.sample, _article(called, files.name, settings))
     write_calls_bed(files.result("cnv.bed"), result.calls, preset_named(settings.preset).more_columns)
+
+
+def _article(called: Called, folder: str, settings: Settings) -> Markup:
+    if called.result.summary.tumour is None:
+        return target_article(called, folder, settings)
+    from rankscan.report._tumour_article import tumour_article
+
+    return tumour_article(called, folder, settings)
 
 
 def _each_region(estimates: Estimates) -> Iterator[tuple[Any, ...]]:

@@ -29,6 +29,9 @@ def _describe(summary: Summary) -> list[str]:
     facts = [f"depth {depth(summary.depth, summary.depth_unit)}", f"bins of {bases(summary.bin_size)}"]
     if targets := summary.targets:
         facts[1] = f"a lone loss is detectable at {targets.detectable:,} of {targets.targets:,} targets"
+    if tumour := summary.tumour:
+        found_as = f"purity {tumour.purity:.2f}, ploidy {tumour.ploidy:.2f}" if tumour.purity else "no tumour found"
+        facts.insert(0, f"{found_as} (p = {tumour.p_value:.2g})")
     if summary.known_sex:
         facts.append(summary.sex)
     if smallest := summary.smallest_loss:

@@ -13,10 +13,12 @@ from rankscan.presets._preset import GenomePreset
 from rankscan.report._comparison import depth_histograms, shares_covered
 from rankscan.report._result import SampleResult
 from rankscan.report._windows import Region, Windows, measure_genome, measure_region, with_flanks
+from rankscan.stats._robust import thinned
 
 MOST_CALLS = 20_000
 MOST_RSI_SEGMENTS = 50_000
 _GENOME_WINDOWS = 30_000
+_GENOME_SITES = 20_000
 _WINDOWS_OF_A_CALL = 180
 _WINDOWS_OF_ALL_CALLS = 1_000_000
 _STRONG_P = 0.001
@@ -45,6 +47,7 @@ def page_data(result: SampleResult, preset: GenomePreset) -> object:
     used = {windows.region.contig for windows in genome} | {numbers[call.contig] for call in calls}
     most = min(_WINDOWS_OF_A_CALL, _WINDOWS_OF_ALL_CALLS // max(len(calls), 1))
     shares = shares_covered(result, calls, result.rsi).round(2).tolist()
+    drawn = sum(len(windows.masks) for windows in genome)
     edges, counts = depth_histograms(*result.mean_depths)
     return {
         "ploidy": result.summary.ploidy,
@@ -54,6 +57,9 @@ def page_data(result: SampleResult, preset: GenomePreset) -> object:
         "contigs": {number: result.profile.grid.names[number] for number in sorted(used)},
         "labels": short_names([result.profile.grid.names[windows.region.contig] for windows in genome]),
         "genome": [_pack(windows) for windows in genome],
+        "alleles": [_alleles(result, one.region, _GENOME_SITES * len(one.masks) // drawn + 1) for one in genome]
+        if result.sites
+        else None,
         "leftOut": left_out,
         "calls": [_call(result, call, share, most) for call, share in zip(calls, shares, strict=True)],
         "rsi": [(numbers[segment.contig], segment.start, segment.end, segment.kind) for segment in rsi],
@@ -73,7 +79,16 @@ def _call(result: SampleResult, call: Call, rsi_share: float, most: int) -> list
         *(contig, call.start, call.end, call.kind, call.copy_number, call.estimate, call.normal_copies, call.quality),
         *(float(f"{call.p_value:.2g}"), call.start_range, call.end_range, call.splits, call.pairs, call.clips),
         *(call.filter, support(call), rsi_share, call.genes, junctions, _pack(windows)),
+        *(call.alleles, _alleles(result, windows.region, most)),
     ]
+
+
+def _alleles(result: SampleResult, region: Region, most: int) -> list[tuple[int, float]]:
+    if result.sites is None:
+        return []
+    sites = result.sites.take(result.sites.within(*region))
+    places, fractions = (thinned(part, most).tolist() for part in (sites.rows["position"], sites.fractions.round(2)))
+    return list(zip(places, fractions, strict=True))
 
 
 def _pack(windows: Windows) -> list[Any]:

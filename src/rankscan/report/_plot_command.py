@@ -13,6 +13,7 @@ from rankscan.formats._store import holds
 from rankscan.report._figure import ENDINGS
 from rankscan.report._region_plot import plot_samples
 from rankscan.report._target_plot import plot_targets
+from rankscan.report._tumour_plot import plot_tumours
 
 _MOST_PANELS = 12
 
@@ -32,7 +33,8 @@ def plot(folder: Path, region: str | None, names: Sequence[str], out: Path) -> N
         raise OptionError(
             f"{len(chosen):,} samples are too many for one picture. Choose {_MOST_PANELS} or fewer with --sample."
         )
-    draw = plot_targets if holds(run.sample(chosen[0]).profile, KIND) else plot_samples
+    summary = Result.load(run.sample(chosen[0]).calls).summary
+    draw = plot_tumours if summary.tumour else plot_targets if summary.targets else plot_samples
     draw(out, [run.sample(name) for name in chosen], region)
 
 

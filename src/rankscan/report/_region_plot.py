@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from rankscan.formats._calls import Call, RsiSegment
 from rankscan.formats._layout import SampleFiles
 from rankscan.formats._words import bases, counted, short_names
+from rankscan.report._allele_plot import draw_alleles
 from rankscan.report._figure import COLOURS, MASKED, POINTS, RANK_SCAN, RSI, drawing
 from rankscan.report._region import parse_region
 from rankscan.report._result import SampleResult
@@ -70,6 +71,12 @@ def _draw_sample(axes: Axes, result: SampleResult, typed: str | None) -> None:
     note = f"a dot is {bases(pieces[0].width)}" + f"; {counted(left_out, 'short contig')} not drawn" * bool(left_out)
     axes.set_title(note, loc="right", fontsize=8, color=POINTS)
     _label_positions(axes, result, regions, ends.tolist())
+    if (sites := result.sites) is not None:
+        shown = [sites.take(sites.within(*region)) for region in regions]
+        places = [
+            one.rows["position"] + end - region.end for one, region, end in zip(shown, regions, ends, strict=True)
+        ]
+        draw_alleles(axes, np.concatenate(places), np.concatenate([one.fractions for one in shown]))
 
 
 def _overlapping(result: SampleResult, segments: list[Segment], region: Region) -> list[Segment]:

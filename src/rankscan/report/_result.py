@@ -11,7 +11,9 @@ from rankscan.formats._calls import Call, RsiSegment, read_rsi_bed
 from rankscan.formats._genome import place_key
 from rankscan.formats._layout import SampleFiles
 from rankscan.formats._result import Result
+from rankscan.formats._sites import Sites
 from rankscan.formats._summary import Summary
+from rankscan.report._allele_plot import drawn_sites
 from rankscan.stats._arrays import Ints, Records
 
 _MOST_JUNCTIONS = 8
@@ -24,12 +26,15 @@ class SampleResult:
     rsi: list[RsiSegment]
     profile: Profile
     junctions: Records
+    sites: Sites | None  # the heterozygous ones
 
     @classmethod
     def load(cls, files: SampleFiles) -> Self:
         rsi, junctions = read_rsi_bed(files.result("rsi.bed")), Findings.load(files.findings).junctions
         result = Result.load(files.calls)
-        return cls(result.summary, result.calls, rsi, Profile.load(files.profile), junctions)
+        return cls(
+            result.summary, result.calls, rsi, Profile.load(files.profile), junctions, drawn_sites(files, result)
+        )
 
     @property
     def passing(self) -> list[Call]:

@@ -11,6 +11,7 @@ from rankscan.formats._estimates import Estimates
 from rankscan.formats._layout import SampleFiles
 from rankscan.formats._regions import Regions
 from rankscan.formats._result import Result
+from rankscan.report._allele_plot import draw_alleles, drawn_sites
 from rankscan.report._figure import COLOURS, MASKED, POINTS, drawing
 from rankscan.report._region import parse_region
 from rankscan.report._target_view import TargetView, view_of
@@ -25,14 +26,16 @@ def plot_targets(out: Path, samples: Sequence[SampleFiles], text: str | None) ->
         figure.set_layout_engine("constrained")
         for axes, files in zip(figure.subplots(len(samples), squeeze=False)[:, 0], samples, strict=True):
             estimates, result = Estimates.load(files.profile), Result.load(files.calls)
-            first, last = _chosen(estimates.regions, text)
-            _draw(axes, view := view_of(estimates, result.passing, first, last, _MOST_POINTS))
+            first, last = chosen_regions(estimates.regions, text)
+            _draw(
+                axes, view := view_of(estimates, result.passing, first, last, drawn_sites(files, result), _MOST_POINTS)
+            )
             axes.set_title(f"{result.summary.sample}: {text or 'all targets'}", loc="left", fontsize=10)
         each = "a target" if view.per_point == 1 else f"the median of {view.per_point} targets"
         axes.set_xlabel(f"Each point is {each}; the band holds 95 % of the references")
 
 
-def _chosen(regions: Regions, text: str | None) -> tuple[int, int]:
+def chosen_regions(regions: Regions, text: str | None) -> tuple[int, int]:
     if text is None:
         return 0, len(regions)
     named = [] if regions.names is None else regions.names.tolist()
@@ -63,3 +66,5 @@ def _draw(axes: Axes, view: TargetView) -> None:
         axes.axvline(gene.first - 0.5, color=MASKED, linewidth=0.8, zorder=0)
     axes.tick_params(axis="x", length=0)
     axes.set(xlim=(-0.5, len(places) - 0.5), ylim=(-0.15, view.top + 0.15), yticks=range(view.top + 1), ylabel="Copies")
+    if view.alleles is not None:
+        draw_alleles(axes, *np.reshape(view.alleles, (-1, 2)).T)

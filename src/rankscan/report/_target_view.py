@@ -8,11 +8,13 @@ import numpy as np
 
 from rankscan.formats._calls import Call
 from rankscan.formats._estimates import Estimates
+from rankscan.formats._sites import Sites
 from rankscan.stats._arrays import Floats
-from rankscan.stats._robust import known_medians
+from rankscan.stats._robust import known_medians, thinned
 
 _BAND = 1.96  # standard deviations: 95 % of the references
 _MOST_POINTS = 150  # more targets are drawn as the medians of groups
+_MOST_SITES = 4000
 _HIGHEST = 8  # copies on the axis
 
 
@@ -34,9 +36,12 @@ class TargetView(NamedTuple):
     genes: list[Marked]
     calls: list[Marked]  # with their types
     per_point: int  # targets
+    alleles: list[tuple[float, float]] | None  # the point and the fraction of each heterozygous site on a target
 
 
-def view_of(estimates: Estimates, calls: Sequence[Call], first: int, last: int, most: int = _MOST_POINTS) -> TargetView:
+def view_of(
+    estimates: Estimates, calls: Sequence[Call], first: int, last: int, sites: Sites | None, most: int = _MOST_POINTS
+) -> TargetView:
     regions, size = estimates.regions, -(-(last - first) // most)
 
     def points(values: Floats) -> Floats:
@@ -62,12 +67,23 @@ def view_of(estimates: Estimates, calls: Sequence[Call], first: int, last: int, 
         for (start, end), kind in spans
         if start < last and end > first
     ]
+    alleles = None if sites is None else _alleles(estimates, sites, first, last, size)
     least = int(np.nanmax(normal)) + 2
     top = max(least, min(int(np.ceil(np.nan_to_num(copies).max())), _HIGHEST))
     band = (normal * np.exp(sign * _BAND * noise) for sign in (-1, 1))
     return TargetView(
-        copies, next(band), next(band), top, [Marked(at[0], at[-1], name) for name, at in groups], marked, size
+        copies, next(band), next(band), top, [Marked(at[0], at[-1], name) for name, at in groups], marked, size, alleles
     )
+
+
+def _alleles(estimates: Estimates, sites: Sites, first: int, last: int, size: int) -> list[tuple[float, float]]:
+    regions = estimates.regions
+    ends = (sites.within(regions.contigs[at], regions.starts[at], regions.ends[at]) for at in (first, last - 1))
+    sites = sites.take(slice(next(ends).start, next(ends).stop))
+    places = sites.rows["contig"].astype(int), sites.rows["position"]
+    targets, following = regions.touching(*places, places[1] + 1)
+    kept = thinned(np.flatnonzero(following > targets), _MOST_SITES)
+    return list(zip(((targets[kept] - first + 0.5) / size - 0.5).tolist(), sites.fractions[kept].tolist(), strict=True))
 
 
 def around(estimates: Estimates, call: Call) -> tuple[int, int]:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rankscan.calling._karyotype import has_changed
-from rankscan.formats._summary import MosaicLimit, SmallestEvents, Summary, TargetFacts
+from rankscan.formats._summary import MosaicLimit, SmallestEvents, Summary, TargetFacts, TumourFacts
 from rankscan.formats._words import bases, counted, depth, percent
 from rankscan.presets._preset import Words
 
@@ -40,6 +40,8 @@ def measures(summary: Summary, words: Words) -> list[Measure]:
     """The same for every sample of a run, whether or not each could be measured."""
     if summary.targets:
         return _of_targets(summary, summary.targets, words)
+    if summary.tumour:
+        return _of_tumour(summary, summary.tumour, words)
     reads = f"reads of {bases(summary.library.read_length)}" if summary.library else "in the depth table's unit"
     waves = "" if summary.waves is None else f"; waves {percent(summary.waves)}"
     judged = f"{bases(summary.judged_bases)} of {bases(summary.genome_bases)}"
@@ -53,6 +55,34 @@ def measures(summary: Summary, words: Words) -> list[Measure]:
         Measure("Callable", percent(summary.callable_share), judged, summary.callable_share),
         _smallest(summary.smallest_event, words),
         _smallest_mosaic(summary.smallest_mosaic, words),
+    ]
+
+
+def _of_tumour(summary: Summary, facts: TumourFacts, words: Words) -> list[Measure]:
+    against = f"; against {facts.compared_with}" * bool(facts.compared_with)
+    sites = summary.alleles.heterozygous if summary.alleles else 0
+    return [
+        Measure("Tumour", "found" if facts.purity else "not found", f"p = {facts.p_value:.2g}{against}", facts.p_value),
+        Measure(
+            "Purity",
+            f"{facts.purity:.2f}" if facts.purity else _UNKNOWN,
+            counted(len(facts.alternatives), "other fit"),
+            facts.purity,
+        ),
+        Measure(
+            "Ploidy", f"{facts.ploidy:.2f}" if facts.purity else _UNKNOWN, "mean copies in the tumour", facts.ploidy
+        ),
+        Measure(
+            "Altered",
+            percent(facts.altered_share),
+            f"of the genome; {percent(facts.subclonal_share)} subclonal",
+            facts.altered_share,
+        ),
+        Measure("Noise", percent(summary.noise), f"per bin of {bases(summary.bin_size)}", summary.noise),
+        Measure(
+            "Alleles", f"{sites:,}" if sites else _UNKNOWN, "heterozygous sites" if sites else "needs --snvs", sites
+        ),
+        _sex(summary, words),
     ]
 
 

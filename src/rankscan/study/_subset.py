@@ -9,6 +9,7 @@ from rankscan.formats._sam import REVERSE
 from rankscan.reads._coverage import CELL, Coverage
 from rankscan.reads._extension import EXTENSION, ReadExtender
 from rankscan.reads._fragments import FragmentCounter
+from rankscan.reads._htslib import Fields
 from rankscan.reads._reader import Alignments
 from rankscan.reads._records import RECORD
 from rankscan.stats._arrays import Bytes, Ints, Records
@@ -55,7 +56,7 @@ def choose_reads(
     is_sorted = "coordinate" in header.values("HD", "SO")
     chooser = _Chooser(find_contig(alignments.path, header.names, contig), count, rng, is_sorted)
     with suppress(_EnoughError):
-        alignments.feed([chooser], threads, tags=False)
+        alignments.feed([chooser], threads, fields=Fields.PLACEMENT)
     if not len(reads := chooser.in_order()):
         raise no_reads(alignments.path, contig)
     return reads

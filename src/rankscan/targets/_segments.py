@@ -3,7 +3,7 @@
 import numpy as np
 
 from rankscan.stats._arrays import Floats, Ints, Records
-from rankscan.stats._jit import kernel
+from rankscan.stats._paths import likeliest_path
 
 SEGMENT = np.dtype([("start", "i8"), ("end", "i8"), ("copies", "i8"), ("score", "f8")])  # among the targets
 LEAST_SCORE = 5.0  # log likelihood ratio: 150 to 1, and a CNV begins at fewer targets than one in as many
@@ -12,7 +12,7 @@ _HOLE_SHARE = 0.15  # of two segments with like copies; fewer targets between th
 
 def find_segments(evidence: Floats, bounds: Ints) -> Records:
     """``evidence`` has a row for each number of copies. No segment crosses one of the bounds."""
-    states = _likeliest_path(np.ascontiguousarray(evidence.T), bounds, LEAST_SCORE)
+    states = likeliest_path(np.ascontiguousarray(evidence.T), bounds, LEAST_SCORE)
     cuts = np.union1d(np.flatnonzero(np.diff(states)) + 1, bounds)
     rows: list[tuple[int, int, int, float]] = []
     for first in np.flatnonzero(states[cuts[:-1]] >= 0).tolist():
@@ -26,24 +26,3 @@ def find_segments(evidence: Floats, bounds: Ints) -> Records:
 def _are_one(before: tuple[int, int, int, float], start: int, end: int, copies: int, bounds: Ints) -> bool:
     is_near = start - before[1] <= _HOLE_SHARE * (before[1] - before[0] + end - start)
     return before[2] == copies and is_near and bounds[bounds.searchsorted(start, "right") - 1] <= before[0]
-
-
-@kernel
-def _likeliest_path(evidence: Floats, bounds: Ints, opening: float) -> Ints:
-    """For each target its copies, or -1 if they are normal. Each segment must pay for its opening."""
-    size, kinds = evidence.shape
-    states, opened, best_before = np.empty(size, np.int64), np.empty((size, kinds), np.bool_), np.empty(size, np.int64)
-    for run in range(len(bounds) - 1):
-        totals, best, state = np.full(kinds, -1e18), 0.0, -1
-        for at in range(bounds[run], bounds[run + 1]):
-            before, best_before[at], state = best, state, -1
-            for copies in range(kinds):
-                opened[at, copies] = before - opening > totals[copies]
-                totals[copies] = max(totals[copies], before - opening) + evidence[at, copies]
-                if totals[copies] > best:
-                    best, state = totals[copies], copies
-        for at in range(bounds[run + 1] - 1, bounds[run] - 1, -1):
-            states[at] = state
-            if state < 0 or opened[at, state]:
-                state = best_before[at]
-    return states

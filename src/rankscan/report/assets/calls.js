@@ -1,7 +1,7 @@
 // The table of calls. Only one page of rows is in the document, so it is as quick with thousands as with ten.
 
 const CALL_FIELDS = ["contig", "start", "end", "kind", "copies", "estimate", "normal", "quality", "p", "startRange",
-  "endRange", "splits", "pairs", "clips", "filter", "support", "rsi", "genes", "junctions", "around"];
+  "endRange", "splits", "pairs", "clips", "filter", "support", "rsi", "genes", "junctions", "around", "alleles", "sites"];
 const SUPPORT = ["junction", "strong", "weak", "mosaic", "filtered"];
 const PAGE = 12;
 

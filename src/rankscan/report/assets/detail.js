@@ -13,6 +13,7 @@ function showCall(section, sample, call) {
   const kind = element("span", { className: call.kind }, `${bases(call.size)} ${call.kind === "DEL" ? "loss" : "gain"}`);
   heading.replaceChildren(kind, ` at ${call.place}`);
   drawCall(canvas, sample, call, around);
+  drawAlleles(canvas, [around.start, around.end], call.sites);
   const masks = [...new Set(runsOf(around.windows, "mask").map(({ value }) => sample.masks[value]))];
   caption.textContent = [
     `A dot is ${bases(around.width)}. Dashes are edges${sample.refinesEdges ? ", with their 95% ranges shaded" : ""}.`,
@@ -36,6 +37,7 @@ function factsOf(sample, call) {
     ["Start", grouped(call.start + 1) + range(call.startRange, call.start)],
     ["End", grouped(call.end) + range(call.endRange, call.end)],
     ["Reads", sample.refinesEdges && (evidence || (sample.hasReads ? "no junction was seen" : "not in a depth table"))],
+    ["Alleles", sample.alleles && (call.alleles ? `${call.alleles} it` : "cannot tell")],
     ["Genes", call.genes.slice(0, MOST_GENES_NAMED).join(", ") + (more > 0 ? ` and ${grouped(more)} more` : "")],
   ].filter(([, text]) => text);
 }

@@ -92,6 +92,8 @@ class GenomePlot {
     for (const { calls, shift } of shown) for (const call of calls) drawLevel(chart, call, shift, crowded);
     if (shown.length === 1) positionAxis(chart, this.sample.contigs[shown[0].contig], shown[0].shift);
     else this.contigAxis(shown);
+    const sites = this.pieces.flatMap(({ shift }, i) => (this.sample.alleles?.[i] ?? []).map(([at, share]) => [at + shift, share]));
+    drawAlleles(this.canvas, this.range, sites);
     this.picture = chart.pen.getImageData(0, 0, this.canvas.width, this.canvas.height);
     this.refresh();
   }

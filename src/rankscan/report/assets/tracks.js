@@ -80,3 +80,14 @@ function positionAxis(chart, name, shift) {
   const marks = ticks(start, end, (chart.right - chart.left) / 75, 1).map((at) => [at + shift, grouped(at / size)]);
   chart.xAxis(`Position on ${name} (${unit})`, marks, LANES);
 }
+
+// Under a plot of depth, and over the same positions. There is no canvas for a sample without SNVs.
+function drawAlleles(depthCanvas, xRange, sites) {
+  const canvas = depthCanvas.parentNode.querySelector(".alleles");
+  if (!canvas) return;
+  const chart = new Chart(canvas, xRange, [0, 1], { left: TRACK_MARGINS.left, bottom: 8 });
+  chart.yAxis("Allele", 0.5);
+  const few = sites.length < 1000;
+  chart.paint("points", few ? 0.8 : 0.3);
+  for (const [at, fraction] of sites) if (at >= xRange[0] && at <= xRange[1]) chart.dot(chart.x(at), chart.y(fraction), few ? 1.8 : 1);
+}

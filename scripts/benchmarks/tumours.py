@@ -1,0 +1,218 @@
+"""Alleles and tumours: simulated pairs, and real tumours and plasmas."""
+
+import argparse
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from common import print_table, real_data
+
+from rankscan._settings import Settings
+from rankscan.alleles._loh import find_loh
+from rankscan.formats._depth_frame import FRAME, read_count_frame
+from rankscan.formats._sites import HETEROZYGOUS, HOMOZYGOUS, SITE, Sites
+from rankscan.formats._snvs import read_snvs
+from rankscan.pipeline._batches import batch_preset
+from rankscan.presets._preset_of_batches import Called, Case
+from rankscan.reads._counted import Counted
+from rankscan.simulate._tumours import simulated_pair
+
+_SETTINGS, _PRESET = Settings(preset="tumour"), batch_preset("tumour")
+_PLACE = ["chrom", "start", "end"]
+Row = tuple[str, str]
+
+
+def _read(name: str) -> pd.DataFrame:
+    return pd.read_csv(real_data() / "tumour" / name, sep="\t", dtype={"chrom": str})
+
+
+def _cases(table: pd.DataFrame, logs: bool = False) -> dict[str, Case]:
+    names = [name for name in table.columns if name not in (*_PLACE, "gc", "map")]
+    table = table.assign(**{name: 2 ** table[name] for name in names if logs})
+    counted = _PRESET.of_table(FRAME, read_count_frame(table, names[0]), None, _SETTINGS)
+    return {name: Case(name, counted.of(name, name)) for name in names}
+
+
+def _call(case: Case, controls: Sequence[Case] = ()) -> Called:
+    return _PRESET.call(case, _PRESET.fit_panel(controls, _SETTINGS) if controls else None, _SETTINGS)
+
+
+def _segments(called: Called) -> pd.DataFrame:
+    return pd.DataFrame(called.tables["segments.tsv"].rows, columns=called.tables["segments.tsv"].headings)
+
+
+def _at(segments: pd.DataFrame, column: str, contigs: Sequence[str], positions: np.ndarray) -> np.ndarray:
+    places = pd.DataFrame({"chrom": contigs, "start": positions.astype(int)}).reset_index().sort_values("start")
+    found = pd.merge_asof(places, segments.sort_values("start"), on="start", by="chrom").sort_values("index")
+    return pd.to_numeric(found[column], errors="coerce").to_numpy()
+
+
+def _sites(contigs: pd.Series, positions: np.ndarray, firsts: np.ndarray, seconds: np.ndarray) -> Sites:
+    rows, (numbers, names) = np.zeros(len(contigs), SITE), pd.factorize(contigs)
+    rows["contig"], rows["position"], rows["firsts"], rows["seconds"] = numbers, positions, firsts, seconds
+    return Sites(tuple(names), rows)
+
+
+def _fit(called: Called) -> str:
+    facts = called.result.summary.tumour
+    return f"{facts.purity:.2f} / {facts.ploidy:.2f}" if facts.purity else "no tumour"
+
+
+def loh(seed: int) -> Iterator[Row]:
+    sites, rng = read_snvs(real_data() / "hg002_ont/chr18.GRCh37.snvs.vcf.gz", 0), np.random.default_rng(seed)
+    yield (
+        "HG002 chr18, untouched: Mb of LOH",
+        f"{sum(one.end - one.start for one in find_loh(sites, 78 * 10**6, 0.05)) / 1e6:.1f}",
+    )
+    rows = sites.rows.copy()
+    for start, end, fraction in ((25 * 10**6, 35 * 10**6, 1), (55 * 10**6, 78 * 10**6, 0.25)):
+        chosen = (rows["genotype"] == HETEROZYGOUS) & (rows["position"] >= start) & (rows["position"] < end)
+        seconds = rng.binomial(sites.depths[chosen], 0.5 + fraction / 2 * rng.choice([-1, 1], chosen.sum()))
+        rows["firsts"][chosen], rows["seconds"][chosen] = sites.depths[chosen] - seconds, seconds
+        rows["genotype"][chosen] = HOMOZYGOUS if fraction == 1 else HETEROZYGOUS
+    found = find_loh(Sites(sites.names, rows[rows["seconds"] > 0]), 78 * 10**6, 0.05)
+    yield (
+        "With a run at 25-35 Mb, and 25 % from 55 Mb on",
+        "; ".join(f"{o.start / 1e6:.1f}-{o.end / 1e6:.1f} Mb at {o.fraction}" for o in found),
+    )
+
+
+def pairs(seed: int) -> Iterator[Row]:
+    rng, rows = np.random.default_rng(seed), []
+    for purity in np.tile(np.r_[0.2:0.91:0.1], 2):
+        for is_doubled in (False, True):
+            pair = simulated_pair(purity, is_doubled, rng)
+            tumour, normal = (
+                Case(name, Counted(FRAME, pair.table).of(name, name), alleles=pair.sites[name]) for name in pair.sites
+            )
+            facts, segments = (called := _call(tumour._replace(normal=normal))).result.summary.tumour, _segments(called)
+            regions = pair.table.regions
+            places = (np.array(regions.grid.names)[regions.contigs], regions.starts)
+            right = (_at(segments, "copy_number", *places) == pair.copies.sum(axis=1)) & (
+                _at(segments, "minor_copy_number", *places) == pair.copies[:, 1]
+            )
+            rows.append(
+                [
+                    abs(facts.purity - purity) <= 0.05,
+                    abs(facts.ploidy - pair.copies.sum(axis=1).mean()) <= 0.2,
+                    right.mean() >= 0.9,
+                    len(segments) <= 1.5 * pair.segments,
+                ]
+            )
+    yield (
+        f"Of {len(rows)} simulated pairs, right in purity; ploidy; copies; number of segments",
+        "; ".join(map(str, np.sum(rows, axis=0))),
+    )
+
+
+def nipt(seed: int) -> Iterator[Row]:
+    table = _read("nipt_t21/planted_log2_50kb.tsv.gz")
+    for name, case in _cases(table.filter(regex="^(chrom|start|end|A\\d)"), logs=True).items():
+        is_inner = table.chrom == table.chrom.shift()
+        true = np.flatnonzero(is_inner & (table[f"truth_{name}"].diff() != 0))
+        starts = _at(
+            _segments(_call(case)).assign(first=lambda rows: rows.start), "first", table.chrom, table.start.to_numpy()
+        )
+        found = np.flatnonzero(is_inner & (np.diff(starts, prepend=0) != 0))
+        near = np.abs(true[:, None] - found) <= 5
+        recall, precision = near.any(axis=1).mean(), near.any(axis=0).mean()
+        yield f"Breakpoint F1 within 5 bins, {name}", f"{2 * recall * precision / (recall + precision):.2f}"
+    (case,) = _cases(_read("nipt_t21/counts_50kb.tsv.gz")).values()
+    called = _call(case)
+    calls = [call for call in called.result.passing if call.contig.isdigit() and call.end - call.start > 5e6]
+    yield (
+        "Plasma with a fetal trisomy 21: autosomal calls over 5 Mb; fit",
+        f"{', '.join(f'{c.kind} {c.contig}' for c in calls)}; {_fit(called)}",
+    )
+
+
+def prostate(seed: int) -> Iterator[Row]:
+    from scipy.stats import foldnorm
+
+    truth, rng = _read("prostate_wgs/reference_segments.tsv.gz"), np.random.default_rng(seed)
+    for name, purity, ploidy, _, depth in _read("prostate_wgs/reference_purity.tsv").itertuples(index=False):
+        table = _read(f"prostate_wgs/{name[:3]}_50kb.tsv.gz")
+        (case,) = _cases(table[[*_PLACE, f"ratio_{name}"]]).values()
+        # The table sums each site's lesser allele, so sites are drawn again with the fraction that would give that sum.
+        snps, minor, major = (table[f"{key}_{name}"].to_numpy() for key in ("snps", "minor", "major"))
+        shifts, sd = np.linspace(0, 0.5, 101), 0.5 / np.sqrt(depth)
+        smooth = [
+            pd.Series(part).groupby(table.chrom).transform(lambda one: one.rolling(21, 1, center=True).sum())
+            for part in (minor, minor + major)
+        ]
+        shift = np.interp(0.5 - smooth[0] / smooth[1], foldnorm.mean(shifts / sd, scale=sd), shifts)
+        bins = np.repeat(np.arange(len(table)), np.minimum(snps, 10))
+        reads = np.round((minor + major)[bins] / snps[bins]).astype(int)
+        seconds = rng.binomial(reads, 0.5 + shift[bins] * rng.choice([-1, 1], len(bins)))
+        sites = _sites(
+            table.chrom[bins],
+            table.start.to_numpy()[bins] + rng.integers(50_000, size=len(bins)),
+            reads - seconds,
+            seconds,
+        )
+        sites.rows["genotype"] = HETEROZYGOUS
+        places, own = (table.chrom, table.start.to_numpy()), truth[truth["sample"] == name]
+        theirs = _at(own.assign(total=own.mean_a + own.mean_b), "total", *places)
+        cells = []
+        for called in (_call(case._replace(alleles=sites)), _call(case)):
+            ours = _at(_segments(called), "estimate", *places)
+            states = [np.digitize(copies - np.nanmedian(copies), [-0.5, 0.5]) for copies in (ours, theirs)]
+            cells.append(f"{_fit(called)}, {np.mean(states[0] == states[1]):.0%}")
+        yield (
+            f"{name}, HATCHet {purity:.2f} / {ploidy:.2f}: fit and agreement, with alleles; from depth alone",
+            "; ".join(cells),
+        )
+
+
+def stomach(seed: int) -> Iterator[Row]:
+    for file, normal, tumours in (
+        ("alleles", "normal", ["tumour"]),
+        ("dilution_alleles", "control", ["w50", "w30", "w20", "w10", "w0"]),
+    ):
+        table = _read(f"stomach_exome/{file}.tsv.gz").drop_duplicates(["chrom", "pos"])
+        depths = {name: table[f"{name}_ref"] + table[f"{name}_alt"] for name in (normal, *tumours)}
+        cases = _cases(pd.DataFrame({"chrom": table.chrom, "start": table.pos - 1, "end": table.pos} | depths))
+        for name, case in cases.items():
+            cases[name] = case._replace(
+                alleles=_sites(table.chrom, table.pos - 1, table[f"{name}_ref"], table[f"{name}_alt"])
+            )
+        for name in tumours:
+            yield f"Stomach exome, {name}", _fit(_call(cases[name]._replace(normal=cases[normal])))
+
+
+def plasma(seed: int) -> Iterator[Row]:
+    def is_found(case: Case, controls: list[Case]) -> bool:
+        return _call(case, controls).result.summary.tumour.p_value <= 0.05
+
+    for file in (
+        "cfdna_ichor/healthy_log2_1Mb",
+        "cfdna_ichor/healthy_log2_500kb",
+        *(f"cfdna_delfi/healthy_5Mb_{n}pct" for n in ("100", "10", "01")),
+    ):
+        cases = list(_cases(_read(f"{file}.tsv.gz"), "log2" in file).values())
+        yield f"A tumour in {file}", f"{sum(is_found(case, cases) for case in cases)} of {len(cases)}"
+    cases = _cases(_read("cfdna_ichor/dilution_log2_1Mb.tsv.gz"), logs=True)
+    healthy = {name.removesuffix("_w0"): case for name, case in cases.items() if name.endswith("_w0")}
+    for share, percent in ((12, 3.1), (20, 5.2)):
+        found = sum(
+            is_found(cases[f"{donor}_w{share}"], [c for other, c in healthy.items() if other != donor])
+            for donor in healthy
+        )
+        yield f"Found in mixtures with {percent} % of tumour", f"{found} of {len(healthy)}"
+    yield "MBC_315, alone", _fit(_call(_cases(_read("cfdna_ichor/tumour_counts_1Mb.tsv.gz"))["MBC_315"]))
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (loh, pairs, nipt, prostate, stomach, plasma)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
+    parser.add_argument("--seed", type=int, default=2, help="1 was used in development")
+    arguments = parser.parse_args()
+    print_table(
+        ["Measure; a fit is purity / ploidy", "Result"],
+        [row for name in arguments.parts for row in parts[name](arguments.seed)],
+    )
+
+
+if __name__ == "__main__":
+    main()
