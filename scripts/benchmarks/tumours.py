@@ -119,9 +119,9 @@ def nipt(seed: int) -> Iterator[Row]:
         yield f"Breakpoint F1 within 5 bins, {name}", f"{2 * recall * precision / (recall + precision):.2f}"
     (case,) = _cases(_read("nipt_t21/counts_50kb.tsv.gz")).values()
     called = _call(case)
-    calls = [call for call in called.result.passing if call.contig.isdigit() and call.end - call.start > 5e6]
+    calls = [call for call in called.result.passing if call.contig.isdigit() and call.end - call.start > 1e6]
     yield (
-        "Plasma with a fetal trisomy 21: autosomal calls over 5 Mb; fit",
+        "Plasma with a fetal trisomy 21: autosomal calls over 1 Mb; fit",
         f"{', '.join(f'{c.kind} {c.contig}' for c in calls)}; {_fit(called)}",
     )
 

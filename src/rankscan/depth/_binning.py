@@ -8,7 +8,7 @@ import numpy as np
 from rankscan._errors import InputError
 from rankscan._settings import Settings
 from rankscan.depth import _masks
-from rankscan.depth._gc import correct_for_gc
+from rankscan.depth._gc import correct_for_gc, correct_for_given_gc
 from rankscan.depth._ploidy import count_chromosomes
 from rankscan.depth._profile import ContigFacts, Mask, Profile, ProfileFacts, Role
 from rankscan.depth._roles import first_roles, relative_depths, skipped_contigs
@@ -17,10 +17,11 @@ from rankscan.depth._survey import end_margin, survey
 from rankscan.formats._fasta import Reference
 from rankscan.formats._genome import Grid
 from rankscan.reads._coverage import Coverage
-from rankscan.stats._arrays import Bytes, Ints, Numbers
+from rankscan.stats._arrays import Bytes, Floats, Ints, Numbers
 from rankscan.stats._robust import level_of
 
 FEWEST_BINS = 20  # judged; with fewer, no order of the ranks is rare enough to be significant
+_LEAST_MAPPABILITY = 0.8  # in a table's own column; below it, the loss of reads comes near to half a copy
 
 
 def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Settings) -> Profile:
@@ -36,6 +37,10 @@ def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Set
     mask[(mask == 0) & _masks.near_contig_ends(grid, end_margin(coverage))] = Mask.GAP
     mask[np.isnan(counts)] = Mask.MISSING
     counts = np.nan_to_num(counts, copy=False)
+    if coverage.mappability is not None:
+        mask[(mask == 0) & (_means(coverage.mappability, coverage.grid, grid) < _LEAST_MAPPABILITY)] = Mask.AMBIGUOUS
+    if coverage.gc is not None:
+        mask[(mask == 0) & np.isnan(gc := _means(coverage.gc, coverage.grid, grid))] = Mask.GAP
     notices = (*seen.notices, *apply_exclusions(grid, mask, settings.exclude))
 
     depths = relative_depths(grid, counts, mask, are_sums=coverage.library is not None)
@@ -63,7 +68,14 @@ def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Set
     profile = replace(profile, contigs=ContigFacts(roles, karyotype.contig_copies, ploidy * depths))
     if reference is not None:
         profile = correct_for_gc(profile, reference, seen.matches, coverage.fragment_length)
+    elif coverage.gc is not None:
+        profile = correct_for_given_gc(profile, gc)
     return profile
+
+
+def _means(values: Floats, cells: Grid, grid: Grid) -> Floats:
+    sums, sizes = (cells.add_up(part, grid.width) for part in (values, np.ones_like(values)))
+    return (sums / sizes).astype(np.float32)
 
 
 def rebin(source: Path, values: Numbers, cells: Grid, grid: Grid) -> Numbers:

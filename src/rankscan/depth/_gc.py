@@ -24,7 +24,16 @@ _MOST_EXTREME = 0.2  # of all bins; if more look extreme, the genome is merely s
 def correct_for_gc(profile: Profile, reference: Reference, matches: Ints, fragment_length: int) -> Profile:
     """Fit one curve for the stretch that a bin's fragments cover, and one each for a shorter and a longer one."""
     covered = int(np.hypot(profile.grid.width, fragment_length or _USUAL_FRAGMENT))
-    contents = _gc_around_bins(profile, reference, matches, [covered, profile.grid.width, 3 * covered])
+    return _corrected(profile, _gc_around_bins(profile, reference, matches, [covered, profile.grid.width, 3 * covered]))
+
+
+def correct_for_given_gc(profile: Profile, gc: Floats) -> Profile:
+    """``gc`` has a share or a percentage for each bin of the grid."""
+    shares = gc[profile.bins] / (100 if np.nanmax(gc, initial=0) > 1 else 1)
+    return _corrected(profile, [np.where(shares <= 1, np.rint(shares * _STEPS), _UNKNOWN).astype(np.uint8)])
+
+
+def _corrected(profile: Profile, contents: list[Bytes]) -> Profile:
     chosen = np.arange(len(profile.counts), dtype=np.int32) // _STRETCH % -(-len(profile.counts) // _MOST_FITTED) == 0
     curves = _fit_curves(profile.without(~chosen, Mask.EXCLUDED), [content[chosen] for content in contents])
     factors = reduce(np.multiply, (curve[content] for curve, content in zip(curves, contents, strict=True)))

@@ -36,6 +36,14 @@ def sample_columns(path: Path) -> list[str]:
     return [require_readable(path, first.line - 1, name) for name in numeric] if len(numeric) + is_described > 1 else []
 
 
+def describing_columns(path: Path) -> dict[str, str]:
+    """The headings of its GC and its mappability, where it has them."""
+    headings = [] if is_wig(path) else next((row.headings for row in read_intervals(path)), [])
+    return {
+        key: headings[at] for key in ("gc", "mappability") if (at := find_column(headings, DESCRIBING[key])) is not None
+    }
+
+
 def _numeric(row: Interval, also_missing: bool) -> list[int]:
     describing = {find_column(row.headings, names) for names in DESCRIBING.values()}
     values = (

@@ -1,7 +1,7 @@
 """All that later steps need from an input, so that it is read once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from rankscan._errors import InputError
 from rankscan.formats import _store
-from rankscan.formats._depth_table import read_depth_table
+from rankscan.formats._depth_table import describing_columns, read_depth_table
 from rankscan.formats._fasta import Reference
 from rankscan.formats._genome import Grid
 from rankscan.formats._summary import LibraryStats
@@ -50,6 +50,8 @@ class Coverage:
     cuts: Ints | None = None  # these two need sorted reads
     extended: ExtendedDepth | None = None
     notices: tuple[str, ...] = ()
+    gc: Floats | None = None  # these two are a table's own columns
+    mappability: Floats | None = None
 
     @property
     def fragment_length(self) -> int:
@@ -62,6 +64,7 @@ class Coverage:
     def save(self, path: Path) -> None:
         description = _Description(self.source, self.grid, self.library, self.notices)
         parts = vars(self.evidence) | (vars(self.extended) if self.extended else {})
+        parts |= {"gc": self.gc, "mappability": self.mappability}
         _store.save(path, _KIND, description, counts=self.counts, ambiguous=self.ambiguous, cuts=self.cuts, **parts)
 
     @classmethod
@@ -78,6 +81,8 @@ class Coverage:
             store.get("cuts"),
             None if sums is None else ExtendedDepth(sums, store["doubled_medians"]),
             known.notices,
+            store.get("gc"),
+            store.get("mappability"),
         )
 
     @classmethod
@@ -109,7 +114,9 @@ def measure_coverage(
 ) -> Coverage:
     """Read a BAM, CRAM or SAM file, or one column of a depth table."""
     if kind_of(path) == "table":
-        return Coverage.of_table(path, *read_depth_table(path, column))
+        described = {key: read_depth_table(path, heading)[1] for key, heading in describing_columns(path).items()}
+        table = Coverage.of_table(path, *read_depth_table(path, column))
+        return replace(table, gc=described.get("gc"), mappability=described.get("mappability"))
     alignments = Alignments(path, reference)
     grid = alignments.grid(cell)
     fragments, extender = FragmentCounter(grid), ReadExtender(grid)

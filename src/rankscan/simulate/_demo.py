@@ -87,7 +87,23 @@ def _exome(folder: Path, threads: int) -> Demo:
     return Demo(reads, settings, words, reads[0].stem, [Event("chr1", *exon) for exon in exons])
 
 
-KINDS = {"genome": _genome, "exome": _exome}
+def _tumour(folder: Path, threads: int) -> Demo:
+    from rankscan.simulate._tumours import simulate_pair_of_reads
+
+    say("Simulating a tumour of purity 0.5 and its normal.")
+    events = simulate_pair_of_reads(folder := folder / "tumour", 300_000, threads)
+    reads, normal, sites, fasta = (folder / name for name in ("tumour.bam", "normal.bam", "sites.vcf", "genome.fa"))
+    settings = Settings(reference=fasta, snvs=sites, normal=str(normal), preset="tumour")
+    return Demo(
+        [reads],
+        settings,
+        f"{reads} --preset tumour --normal {normal} --snvs {sites} --reference {fasta}",
+        "tumour",
+        events,
+    )
+
+
+KINDS = {"genome": _genome, "exome": _exome, "tumour": _tumour}
 
 
 def planted_beside_found(events: Sequence[Event], calls: Sequence[Call]) -> str:

@@ -52,6 +52,14 @@ class Simulation:
     seed: int = 0
     ploidy: Mapping[str, int] = field(default_factory=dict)  # of the contigs that do not have two copies
     captured: Mapping[str, Floats] = field(default_factory=dict)  # for each base, a factor of its depth
+    variant: Genome = field(default_factory=dict)  # other letters, for the later half of the haplotypes
+
+    def letters(self, name: str, haplotype: int) -> Bytes:
+        return (
+            self.variant.get(name, self.genome[name])
+            if 2 * haplotype >= self.ploidy.get(name, 2)
+            else self.genome[name]
+        )
 
     def fragments(self, name: str, rng: np.random.Generator) -> Iterator[tuple[Haplotype, Ints]]:
         bases, ploidy = self.genome[name], self.ploidy.get(name, 2)
@@ -147,7 +155,8 @@ class _Alignments:
         rng: np.random.Generator,
     ) -> None:
         self._name, self._length = name, simulation.library.read_length
-        self._haplotypes, self._bases = [haplotype for haplotype, _ in drawn], simulation.genome[name]
+        self._haplotypes = [haplotype for haplotype, _ in drawn]
+        self._letters = [simulation.letters(name, number) for number in range(len(drawn))]
         insert, length = simulation.library.insert, self._length
         placed = [self._place(haplotype, fragments, bool(insert)) for haplotype, fragments in drawn]
         bases_before = np.cumsum([0, *(haplotype.offsets[-1] for haplotype in self._haplotypes)])
@@ -182,7 +191,13 @@ class _Alignments:
 
     def encode(self, sequencer: _Sequencer | None) -> Iterator[bytes]:
         order = np.argsort(self._fixed["start"], kind="stable")
-        sequence = np.concatenate([one.sequence(self._bases) for one in self._haplotypes]) if sequencer else self._bases
+        sequence = (
+            np.concatenate(
+                [one.sequence(letters) for one, letters in zip(self._haplotypes, self._letters, strict=True)]
+            )
+            if sequencer
+            else self._letters[0]
+        )
         for chunk in np.array_split(order, len(order) * self._length // _BASES_AT_ONCE + 1):
             parts = [
                 _names(self._numbers[chunk]),

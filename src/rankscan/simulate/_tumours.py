@@ -1,4 +1,4 @@
-"""Simulated pairs of a tumour and its normal, as tables with alleles."""
+"""Simulated pairs of a tumour and its normal: as tables with alleles, and as reads."""
 
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +11,8 @@ from rankscan.formats._count_table import bins_as_regions
 from rankscan.formats._genome import Grid
 from rankscan.formats._regions import CountTable
 from rankscan.formats._sites import SITE, UNKNOWN, Sites
-from rankscan.simulate._genome import wander
+from rankscan.simulate._genome import Event, Library, random_contig, wander, write_fasta
+from rankscan.simulate._reads import Simulation, write_bam
 from rankscan.stats._arrays import Ints
 
 _STATES = np.array([(1, 1), (1, 0), (2, 1), (2, 0), (2, 2), (3, 1)])  # major and minor copies, before any doubling
@@ -67,3 +68,30 @@ def write_snvs(path: Path, samples: dict[str, Sites]) -> None:
         depths = "\t".join(f"{row[4]},{row[5]}" for row in rows)
         lines.append(f"{first.names[contig]}\t{position + 1}\t.\t{reference:c}\t{other:c}\t.\t.\t.\tAD\t{depths}")
     write_text(path, "\n".join(lines) + "\n")
+
+
+def simulate_pair_of_reads(folder: Path, length: int, threads: int = 1) -> list[Event]:
+    """Writes genome.fa, sites.vcf, tumour.bam and normal.bam; returns the tumour's events. Its purity is a half.
+
+    The tumour's reads come from four haplotypes, of which the first and the last are its own.
+    """
+    rng, names = np.random.default_rng(0), [f"chr{number}" for number in range(1, 7)]
+    genome, rows = {name: random_contig(length, rng) for name in names}, np.zeros((len(names), length // 700), SITE)
+    one, other = ({name: bases.copy() for name, bases in genome.items()} for _ in range(2))
+    for number, (name, sites) in enumerate(zip(names, rows, strict=True)):
+        sites["contig"], sites["position"] = number, np.sort(rng.choice(length, len(sites), replace=False))
+        sites["first"] = genome[name][sites["position"]]
+        sites["second"], sides = np.where(sites["first"] == ord("A"), ord("G"), ord("A")), rng.random(len(sites)) < 0.5
+        for haplotype, own in ((one, sites[sides]), (other, sites[~sides])):
+            haplotype[name][own["position"]] = own["second"]
+    write_fasta(folder / "genome.fa", genome)
+    write_snvs(folder / "sites.vcf", {"population": Sites(tuple(names), rows.ravel())})
+    events = [Event("chr1", 0, length // 2, 1), Event("chr3", 0, length, 3), Event("chr5", length // 3, length, 1)]
+    mixed = [event._replace(copies=event.copies + 2) for event in events]
+    simulations = {
+        "tumour": Simulation(one, mixed, Library(depth=20, waves=0), 1, dict.fromkeys(names, 4), variant=other),
+        "normal": Simulation(one, (), Library(depth=30, waves=0), 2, variant=other),
+    }
+    for name, simulation in simulations.items():
+        write_bam(folder / f"{name}.bam", simulation, name, threads=threads)
+    return events

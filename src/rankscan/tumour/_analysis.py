@@ -15,7 +15,7 @@ from rankscan.tumour._ratios import Ratios
 from rankscan.tumour._segments import Segmented, segment
 
 _LONG_SHARE = 1 / 300  # of the genome, 10 Mb of a human one; a shorter change may be inherited
-_TESTS_OF_A_SEGMENT = 2  # a long segment is mostly a contig or an arm, so its edges were hardly chosen
+_TOO_LITTLE_TO_SEE = 0.06  # purity, at most, of a tumour that only the controls show
 _SUBCLONAL, _SURELY = 0.25, 3.0  # copies from a whole number; and standard errors
 
 
@@ -46,7 +46,11 @@ def analyse(
         by_alleles = _least(segments, _tests(segments) * ndtr(-_allele_scores(segments)))
         p_value = p_value_by_controls(ratios, controls)
         p_value = 2 * min(p_value, by_alleles) if balance else p_value
-    fits = fit_tumour(segments, purity, ploidy) if p_value <= alpha or purity is not None else []
+    fits = (
+        fit_tumour(segments, purity, ploidy, _highest_purity(segments))
+        if p_value <= alpha or purity is not None
+        else []
+    )
     if fits:
         segments = _merged(segmented, segments, copies_under(segments, fits[0]))
     copies = copies_under(segments, fits[0]) if fits else _as_normal(segments)
@@ -54,13 +58,29 @@ def analyse(
 
 
 def _tests(segments: Records) -> float:
-    return _TESTS_OF_A_SEGMENT * len(segments)
+    """A long segment is mostly a contig or an arm, so its edges were hardly chosen."""
+    return max(float(_are_long(segments).sum()), 1)
+
+
+def _are_long(segments: Records) -> Flags:
+    return segments["is_autosomal"] & (segments["length"] >= _LONG_SHARE * segments["length"].sum())
+
+
+def _highest_purity(segments: Records) -> float:
+    """At which a change that shows the tumour is still a whole copy; beyond it, all of them would be subclonal."""
+    usual = _usual(segments)
+    by_depth = 2 * np.abs(2 ** (segments["log"] - usual) - 1) * (np.abs(_depth_scores(segments)) > _SURELY)
+    by_alleles = 4 * np.sqrt(np.maximum(segments["square"], 0)) * (_allele_scores(segments) > _SURELY)
+    return 1.15 * float(np.maximum(by_depth, by_alleles)[_are_long(segments)].max(initial=0)) or _TOO_LITTLE_TO_SEE
+
+
+def _usual(segments: Records) -> float:
+    autosomal = segments[segments["is_autosomal"]]
+    return float(np.median(np.repeat(autosomal["log"], autosomal["end"] - autosomal["start"])))
 
 
 def _depth_scores(segments: Records) -> Floats:
-    autosomal = segments[segments["is_autosomal"]]
-    usual = np.median(np.repeat(autosomal["log"], autosomal["end"] - autosomal["start"]))
-    return (segments["log"] - usual) / np.sqrt(segments["log_variance"])
+    return (segments["log"] - _usual(segments)) / np.sqrt(segments["log_variance"])
 
 
 def _allele_scores(segments: Records) -> Floats:
@@ -76,8 +96,7 @@ def _joint_p_values(segments: Records) -> Floats:
 
 
 def _least(segments: Records, p_values: Floats) -> float:
-    long = segments["is_autosomal"] & (segments["length"] >= _LONG_SHARE * segments["length"].sum())
-    return float(p_values[long].min(initial=1))
+    return float(p_values[_are_long(segments)].min(initial=1))
 
 
 def _merged(segmented: Segmented, segments: Records, copies: Copies) -> Records:

@@ -36,13 +36,14 @@ class Copies(NamedTuple):
     minors: Ints  # -1 without alleles
 
 
-def fit_tumour(segments: Records, purity: float | None, ploidy: float | None) -> list[TumourFit]:
+def fit_tumour(segments: Records, purity: float | None, ploidy: float | None, highest_purity: float) -> list[TumourFit]:
     """The best first. A value that is given is not fitted."""
     segments = segments[segments["is_autosomal"]]
     segments = segments[np.argsort(-segments["length"], kind="stable")[:_MOST_SEGMENTS]]
     weights = np.minimum(segments["length"] / segments["length"].sum() * _INDEPENDENT_SEGMENTS, 3)
     purities, ploidies = (
-        grid if given is None else np.array([given]) for grid, given in ((_PURITIES, purity), (_PLOIDIES, ploidy))
+        grid if given is None else np.array([given])
+        for grid, given in ((_PURITIES[: 1 + (highest_purity > _PURITIES).sum()], purity), (_PLOIDIES, ploidy))
     )
     wider = [segments.copy() for _ in _SCATTERS]
     for one, scatter in zip(wider, _SCATTERS, strict=True):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from rankscan._errors import InputError
 from rankscan._settings import Settings, sex_chromosomes
@@ -20,6 +21,7 @@ from rankscan.tumour._counting import groups_of, joined
 Letters = NDArray[np.str_]  # of each row's sex chromosome; empty on an autosome
 _LEAST_MAPPABILITY = 0.8
 _LEAST_REFERENCE = 0.25  # of the references' usual depth; a row with less is mostly a gap or a repeat
+_NARROW_ROW, _AROUND_A_GAP = 100_000, 25  # bp, and rows
 _CALM = 0.2  # noise of a bin, as a share of its depth
 _LOWEST_RATIO = 0.03  # misplaced reads leave as much
 _FEWEST_BINS = 20
@@ -61,6 +63,8 @@ def measure_ratios(
         usable &= expected > _LEAST_REFERENCE * np.nanmedian(expected[autosomal])
     else:
         usable &= ~_is_gap(counts / expected, regions, autosomal)
+        if np.median(regions.ends - regions.starts) <= _NARROW_ROW:  # beside a wide gap lie collapsed repeats
+            usable &= uniform_filter1d(usable * 1.0, _AROUND_A_GAP) > 0.6
     usable &= copies > 0
     if usable.sum() < _FEWEST_BINS or not np.median(counts[usable]) > 0:
         cause = (

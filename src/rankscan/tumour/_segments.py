@@ -26,7 +26,7 @@ SEGMENT = np.dtype(
         ("is_autosomal", "?"),
     ]
 )
-_DEPTH_WAVES = 0.012  # in log2: after correction, long normal stretches still differ by about 1 %
+_DEPTH_WAVES = 0.009  # in log2: after correction, whole normal chromosomes still differ by as much
 _BIAS_LEFT = 0.3  # of a segment's correction: the GC-richest chromosomes of a plasma are off by as much
 _USUAL = 0.04  # in log2, from the median; bias alone leaves segments this far apart
 _ALLELE_WAVES = 0.003  # of a mirrored fraction
@@ -49,9 +49,9 @@ class Segmented:
         return _site_bounds(self.ratios, self.balance) if self.balance else np.zeros(len(self.logs) + 1, int)
 
     def measure(self, cuts: Ints) -> Records:
-        segments, regions = np.zeros(len(cuts) - 1, SEGMENT), self.ratios.regions
+        segments = np.zeros(len(cuts) - 1, SEGMENT)
         segments["start"], segments["end"] = cuts[:-1], cuts[1:]
-        segments["length"] = regions.ends[cuts[1:] - 1] - regions.starts[cuts[:-1]]
+        segments["length"] = np.diff(cuts)
         segments["log"], segments["log_variance"] = np.transpose(
             [self.depth.mean(*pair) for pair in pairwise(cuts.tolist())]
         )
@@ -72,7 +72,7 @@ class Segmented:
 
 
 def _balanced_square(squares: Floats, variances: Floats) -> float:
-    """What equal alleles show, since real reads vary more than chance says: the lowest level that many segments have."""
+    """What equal alleles show, since real reads vary beyond chance: the lowest level that many segments have."""
     if not len(squares):
         return 0.0
     order = np.argsort(squares)
