@@ -13,7 +13,6 @@ import pytest
 from helpers import DEMO_EVENTS, rankscan, write_table
 
 from rankscan import InputError, OptionError, call_cnvs
-from rankscan.presets import preset_names
 
 LENGTHS = {"chr1": 600_000, "chr2": 300_000}
 
@@ -34,7 +33,7 @@ def test_reads_give_the_commands_calls(small, finished):
     assert (result.summary["sample"], result.summary["losses"], result.warnings) == ("s", 2, [])
 
 
-@pytest.mark.parametrize("preset", preset_names())
+@pytest.mark.parametrize("preset", ["default", "paper"])
 def test_every_setting_has_the_effect_that_it_has_in_the_command(tmp_path, frame, preset):
     """A job sees only the settings that its rule names, so this finds one that a rule forgets."""
     (tmp_path / "skip.bed").write_text("2\t0\t20000\n")

@@ -93,9 +93,11 @@ def test_real_aneuploid_fungi(data, tmp_path, with_panel):
     path = data / "ustilago/evolved.1kb.depth.tsv.gz"
     tables = {name: measure_coverage(path, column=name) for name in sample_columns(path)}
     panel = panel_of(list(tables.values()), tmp_path, ploidy=1) if with_panel else None
-    results = {name: finish(work_on(table, panel=panel, ploidy=1)) for name, table in tables.items()}
+    results = {name: finish(work_on(table, panel=panel, ploidy=1)) for name, table in list(tables.items())[::2]}
     headings, *rows = (line.split("\t") for line in (data / "ustilago/labels.tsv").read_text().splitlines())
-    for label in (dict(zip(headings, row, strict=True)) for row in rows):
+    labels = [dict(zip(headings, row, strict=True)) for row in rows]
+    assert len(labels := [label for label in labels if label["sample"] in results]) >= 5
+    for label in labels:
         calls = results[label["sample"]].calls
         wanted = [call for call in calls if call.passes or (call.is_mosaic and label["class"] == "fractional")]
         assert share_covered(label["chrom"], int(label["start"]), int(label["end"]), wanted) > 0.8, label

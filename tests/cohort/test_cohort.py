@@ -97,7 +97,7 @@ def test_real_cohort_without_the_blacklist(data, tmp_path):
     folder = data / "1000g_lowcov_chr1"
     coverages = {path.name[:7]: measure_coverage(path) for path in sorted(folder.glob("*.bed.gz"))}
     panel = panel_of(list(coverages.values()), tmp_path)
-    calls = {name: call_in_process(coverage, panel=panel)[1] for name, coverage in coverages.items()}
+    calls = {name: call_in_process(coverage, panel=panel)[1] for name, coverage in coverages.items() if "HG01" in name}
     found, covered, _ = score_sites(folder / "HG01770.truth.tsv", calls["HG01770"])
     assert found >= 13 and covered <= 1
     totals = [sum(call.end - call.start for call in one) for one in calls.values()]

@@ -12,6 +12,7 @@ from helpers import DEMO_EVENTS, read_bed
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select
+from selenium.webdriver.support.wait import WebDriverWait
 from stored_sample import ODD, OF_THE_PAPER, call_at, store_sample
 
 from rankscan import __version__
@@ -224,6 +225,9 @@ def test_a_clean_sample_and_one_with_warnings(page, tmp_path):
     assert "1 with warnings" in page.one(".overview").text and "Depth is wavy" in page.one(".overview").text
     assert "No copy-number change was called." in page.one(".verdict").text
     page.one(".overview a").click()
+    WebDriverWait(page, 10).until(
+        lambda page: page.texts(".verdict h1") == ["wavy"]
+    )  # the page follows its address later
     assert page.texts(".verdict .badge") == ["2 warnings"] and "XXY" in page.texts(".warning")[1]
 
 

@@ -140,6 +140,7 @@ def _find_short_events(
 def _least_spread(profile: Profile, lengths: Ints) -> Floats:
     """A baseline follows waves only roughly, and a small genome has too few crests to measure what it leaves."""
     waves = 0 if profile.baseline is None else thinned(profile.baseline).std()
+    lengths = lengths * (lengths > SPREAD_LENGTH)  # short sums are many, so their spread is well measured
     return np.sqrt(1 + lengths * (_WAVES_LEFT * waves) ** 2 * level_of(profile.expected) / profile.facts.dispersion)
 
 

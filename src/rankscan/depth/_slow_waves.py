@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
 
 from rankscan.depth._profile import Profile
 from rankscan.formats._genome import Grid
@@ -61,6 +60,8 @@ class SlowWaves:
 
     @classmethod
     def of(cls, members: Floats) -> Self | None:
+        from scipy.ndimage import median_filter
+
         own = np.abs(median_filter(np.nan_to_num(members), (1, _MEAN_BLOCKS))) > _OWN_CNV
         members = np.where(own, np.nan, members).astype(np.float16)
         members = members[np.isfinite(members).any(axis=1)]
@@ -69,6 +70,8 @@ class SlowWaves:
     @cached_property
     def _centred(self) -> tuple[Floats, Floats, Floats]:
         """What the members share, which no one of them can move; what each has besides, 0 if unknown; its spread."""
+        from scipy.ndimage import uniform_filter1d
+
         members = self.members.astype(np.float32)
         spreads = np.array([[robust_sd(row[np.isfinite(row)]) or 1] for row in members], np.float32)
         clipped = np.clip(np.nan_to_num(members), -_BIWEIGHT * spreads, _BIWEIGHT * spreads)
@@ -121,6 +124,8 @@ def _patterns(scaled: Floats) -> Floats:
 
 def _strengths(values: Floats, patterns: Floats) -> Floats:
     """By a regression in which neither odd blocks nor long stretches that are a little off have any say."""
+    from scipy.ndimage import uniform_filter1d
+
     design, left = np.vstack([patterns, np.ones(len(values))]), values
     for _ in range(6):
         weights = _biweights(left) * _biweights(uniform_filter1d(left, _EVENT_BLOCKS))

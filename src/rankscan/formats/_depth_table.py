@@ -44,6 +44,11 @@ def describing_columns(path: Path) -> dict[str, str]:
     }
 
 
+def is_bare(path: Path) -> bool:
+    """Whether it is a bedGraph: rows with no headings."""
+    return not is_wig(path) and not next((row.headings for row in read_intervals(path)), [])
+
+
 def _numeric(row: Interval, also_missing: bool) -> list[int]:
     describing = {find_column(row.headings, names) for names in DESCRIBING.values()}
     values = (

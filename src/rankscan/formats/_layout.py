@@ -9,7 +9,7 @@ WORK = ".rankscan"
 SAMPLE_VIEWS = ("report.html", "cn.bedgraph.gz", "cnv.seg", "rankscan_mqc.json")
 # What every preset writes; each may add more.
 SAMPLE_RESULTS = ("cnv.bed", "cnv.vcf.gz", "cnv.vcf.gz.csi", *SAMPLE_VIEWS)
-_TAKEN = ("report.html", "run.log", "cohort.panel", "cohort.vcf.gz", "cohort.vcf.gz.csi")
+_TAKEN = ("report.html", "run.log", "cohort.panel", "cohort.vcf.gz", "cohort.vcf.gz.csi", "cohort.vcf.gz.tbi")
 _LONGEST_FOLDER = 100  # bytes
 
 
@@ -19,6 +19,10 @@ def folder_name(sample: str) -> str:
     if len(folder.encode()) > _LONGEST_FOLDER or folder.lower() in _TAKEN:
         return f"{folder[:20]}-{hashlib.sha256(sample.encode(errors='replace')).hexdigest()[:8]}"
     return folder
+
+
+def with_indexes(vcf: Path) -> tuple[Path, Path, Path]:
+    return vcf, Path(f"{vcf}.csi"), Path(f"{vcf}.tbi")
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,9 @@ class RunFiles:
 
     def finished_samples(self) -> list[str]:
         folders = sorted(calls.parent.name for calls in self.work.glob("samples/*/calls.json"))
-        return [folder for folder in folders if self.sample(folder).result("cnv.bed").exists()]
+        return [
+            name for name in folders if any(self.sample(name).result(last).exists() for last in ("rsi.bed", "cnv.bed"))
+        ]
 
     def log(self, step: str) -> Path:
         return self.work / "logs" / f"{step}.log"

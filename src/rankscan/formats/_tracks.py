@@ -9,6 +9,7 @@ from rankscan.formats import _bgzf
 from rankscan.formats._atomic import atomic, write_text
 
 _LOWEST_LOG2 = -5.0  # no reads at all has no logarithm
+_JUST_NEGATIVE, _NEARLY_NORMAL = -0.001, 0.02
 
 
 class Stretch(NamedTuple):
@@ -33,7 +34,10 @@ def write_copy_number_track(path: Path, label: str, ploidy: int, rows: Iterable[
 
 def write_segments(path: Path, sample: str, stretches: Iterable[Stretch]) -> None:
     lines = ["#type=COPY_NUMBER\n", "sample\tchrom\tstart\tend\tbins\tlog2_ratio\n"]
-    for contig, start, end, bins, estimate, normal_copies in stretches:
-        ratio = math.log2(max(estimate / normal_copies, 2**_LOWEST_LOG2))
+    rows = list(stretches)
+    ratios = [math.log2(max(row.estimate / row.normal_copies, 2**_LOWEST_LOG2)) for row in rows]
+    if ratios and _JUST_NEGATIVE < min(ratios) < _NEARLY_NORMAL:  # with no negative value, IGV takes them for copies
+        ratios[ratios.index(min(ratios))] = _JUST_NEGATIVE
+    for (contig, start, end, bins, *_), ratio in zip(rows, ratios, strict=True):
         lines.append(f"{sample}\t{contig}\t{start}\t{end}\t{bins}\t{ratio:z.3f}\n")
     write_text(path, "".join(lines))

@@ -14,10 +14,12 @@ from rankscan.formats._atomic import atomic
 from rankscan.formats._calls import FILTER_MEANINGS, Call
 from rankscan.formats._fasta import Reference
 from rankscan.formats._genome import Grid
+from rankscan.formats._layout import with_indexes
 from rankscan.stats._arrays import Records
 
 _SMALLEST_FLOAT = 1e-37  # readers hold a Float in 32 bits
 _PRECISE_WITHIN = 10
+_LONGEST_IN_TBI = 2**29
 _INFO = {
     "END": ("1", "Integer", "Last base of the event"),
     "SVTYPE": ("1", "String", "DEL for a loss, DUP for a gain"),
@@ -74,7 +76,7 @@ def write_sample_vcf(path: Path, sample: str, grid: Grid, calls: Sequence[Call],
             values = _sample_column(changed, call.copy_number, call.estimate, call.normal_copies, call.quality)
             yield f"{place}\t{_phred(call.p_value)}\t{call.filter}\t{info}\t{':'.join(_FORMAT)}\t{values}\n"
 
-    _write(path, chain([_header([sample], grid, _SAMPLE_INFO)], lines()))
+    _write(path, chain([_header([sample], grid, _SAMPLE_INFO)], lines()), grid)
 
 
 def write_cohort_vcf(path: Path, cohort: Cohort, reference: Reference | None) -> None:
@@ -88,7 +90,7 @@ def write_cohort_vcf(path: Path, cohort: Cohort, reference: Reference | None) ->
             columns = "\t".join(_sample_column(n, *found) for n, found in zip(changed, row.tolist(), strict=True))
             yield f"{place}\t{_phred(call.p_value)}\tPASS\t{info}\t{':'.join(_FORMAT)}\t{columns}\n"
 
-    _write(path, chain([_header(cohort.samples, cohort.grid, _COHORT_INFO)], lines()))
+    _write(path, chain([_header(cohort.samples, cohort.grid, _COHORT_INFO)], lines()), cohort.grid)
 
 
 def _changed_alleles(kind: str, copy_number: int, normal: int) -> int:
@@ -150,11 +152,13 @@ def _header(samples: Sequence[str], grid: Grid, more_info: dict[str, tuple[str, 
     return "".join(f"##{line}\n" for line in lines) + "\t".join(columns) + "\n"
 
 
-def _write(path: Path, lines: Iterable[str]) -> None:
-    """The index is CSI, which unlike TBI takes contigs of any length."""
+def _write(path: Path, lines: Iterable[str], grid: Grid) -> None:
+    """A CSI index takes contigs of any length. Programs on htsjdk read only TBI, so there is one where it fits."""
     import pysam
 
-    with atomic(path) as temporary, atomic(Path(f"{path}.csi")) as index:
+    _, csi, tbi = with_indexes(path)
+    tbi.unlink(missing_ok=True)
+    with atomic(path) as temporary, atomic(csi) as index:
         with temporary.open("wb") as stream:
             pending = bytearray()
             for line in lines:
@@ -164,3 +168,6 @@ def _write(path: Path, lines: Iterable[str]) -> None:
                     pending.clear()
             stream.write(_bgzf.compress(bytes(pending), 6) + _bgzf.EOF_BLOCK)
         pysam.tabix_index(str(temporary), preset="vcf", index=str(index), csi=True, force=True)
+        if grid.lengths.max(initial=0) < _LONGEST_IN_TBI:
+            with atomic(tbi) as older:
+                pysam.tabix_index(str(temporary), preset="vcf", index=str(older), force=True)

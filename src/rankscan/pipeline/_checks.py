@@ -5,15 +5,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rankscan._errors import UserError, describe_os_error
+from rankscan._errors import InputError, UserError, describe_os_error
 from rankscan._settings import Settings, SheetRow
+from rankscan.depth._contig_names import is_organelle
 from rankscan.depth._masks import read_exclusions
 from rankscan.depth._sex_contigs import find_sex_contigs
 from rankscan.formats._depth_table import check_start
 from rankscan.formats._fasta import Reference, load_reference
 from rankscan.formats._gene_index import last_genes, match_contigs
 from rankscan.formats._genes import read_genes
-from rankscan.formats._genome import Grid
+from rankscan.formats._genome import Grid, plain_name
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._snvs import vcf_samples
 from rankscan.formats._targets import read_targets
@@ -70,12 +71,14 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
         with _noting(checked.fatal):
             targets = read_targets(settings.targets)
 
-    grids = {}
+    grids: dict[int, Grid] = {}
+    first_with: dict[int, Path] = {}
     for row in rows:
         with _noting(checked.failed, f"sample {row.sample}: " if row.sample else ""):
             for number, sample in enumerate(name_samples(row)):
                 if number < _MOST_CHECKED and (grid := _check_sample(sample, settings, reference)):
-                    grids[hash((*grid.names, grid.lengths.tobytes()))] = grid
+                    grids[key := hash((*grid.names, grid.lengths.tobytes()))] = grid
+                    first_with.setdefault(key, sample.path)
                 checked.samples.append(sample)
     with _noting(checked.fatal):
         checked.samples = related(checked.samples, settings)
@@ -83,6 +86,8 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
             _check_sample(checked.samples[-1], settings, reference)
         for source in allele_sources(checked.samples).values() if preset.uses_alleles else ():
             vcf_samples(source.path)
+    with _noting(checked.fatal):
+        _check_one_assembly(first_with, grids)
     checked.fatal += map(str, name_clashes(checked.samples))
     if checked.samples:
         with _noting(checked.fatal):
@@ -109,6 +114,17 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
             with _noting(checked.fatal):
                 match_contigs(settings.genes, last, grid)
     return checked
+
+
+def _check_one_assembly(paths: dict[int, Path], grids: dict[int, Grid]) -> None:
+    """Mitochondria differ between builds of one assembly, so they have no say."""
+    seen: dict[str, tuple[int, Path]] = {}
+    for key, grid in grids.items() if len(grids) > 1 else ():
+        for name, length in grid.contigs.items():
+            other, path = seen.setdefault(plain_name(name), (length, paths[key]))
+            if other != length and path != paths[key] and not is_organelle(name):
+                cause = f"it is of another assembly than {path}: {name} has a length of {length:,} bp, not {other:,}"
+                raise InputError(paths[key], cause, "Call each assembly's samples in a run of their own.")
 
 
 def _check_sample(sample: Sample, settings: Settings, reference: Reference | None) -> Grid | None:

@@ -18,7 +18,7 @@ from rankscan._workflow import workflow_folder
 from rankscan.formats._json import from_json, to_json
 from rankscan.formats._sample_sheet import read_sample_sheet
 from rankscan.formats._text import read_lines, require_readable
-from rankscan.presets import preset_names
+from rankscan.presets import preset_named, preset_names
 
 PATH_KEYS = ("samples", "reference", "exclude", "genes", "targets", "snvs", "par", "panel")
 
@@ -38,7 +38,7 @@ def complete(config: Path | None = None, /, **given: Any) -> Settings:
         given["samples"] = [{key: str(cell) for key, cell in row.items()} for row in given["samples"]]
     if given.get("targets"):
         given.setdefault("preset", "exome")
-    if "alpha" in given:
+    if "alpha" in given and preset_named(given.get("preset", Settings.preset)).counts_false_calls:
         given.setdefault("false_calls", -math.log1p(-given["alpha"]))  # the same chance of any
     whole = {key: int(value) for key, value in given.items() if isinstance(value, float) and value.is_integer()}
     return from_json(given | whole, Settings)

@@ -4,6 +4,7 @@ import fcntl
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,13 +17,14 @@ from rankscan._cache import cache_folder
 from rankscan._errors import InputError, OptionError, UserError
 from rankscan._settings import Settings
 from rankscan._terminal import ProgressLine, say
-from rankscan._workflow import snakefile, workflow_folder
+from rankscan._workflow import snakefile
 from rankscan.formats._atomic import PARTIAL_PREFIX, write_text
-from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles
+from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles, with_indexes
 from rankscan.pipeline import _status
 from rankscan.pipeline._checks import check_inputs
 from rankscan.pipeline._config import as_config
 from rankscan.pipeline._plan import NOTICE
+from rankscan.pipeline._profiles import profile_folder, read_profile, with_resources
 from rankscan.pipeline._samples import Sample
 from rankscan.presets import preset_named
 
@@ -54,7 +56,7 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[l
         raise UserError("\n".join(checked.fatal + failed))
     if failed:
         say(f"{len(failed)} of the inputs cannot be used; going on with {len(samples)} samples.", *failed)
-    endings = (*SAMPLE_RESULTS, "loh.bed", *preset_named(settings.preset).results)
+    endings = (*SAMPLE_RESULTS, "loh.bed", "cnv.vcf.gz.tbi", *preset_named(settings.preset).results)
     with _held(files) as lock, files.run_log.open("w+", errors="replace") as log:
         # The cohort's steps wait for every sample, so after a failure the workflow runs again without that sample.
         while samples:
@@ -63,7 +65,7 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[l
                 break
             failures = _status.failures(files)
             shared = [failure.message for failure in failures if failure.sample is None]
-            for stale in (files.report, files.cohort, Path(f"{files.cohort}.csi")):
+            for stale in (files.report, *with_indexes(files.cohort)):
                 stale.unlink(missing_ok=True)
             if shared or not failures:
                 raise UserError("\n".join(failed + (shared or [_why_snakemake_failed(files)])))
@@ -83,7 +85,7 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[l
                         files.sample(sample.folder).result(ending).unlink(missing_ok=True)
             samples = [sample for sample in samples if sample.folder not in messages]
         if len(samples) == 1:
-            for stale in (files.cohort, Path(f"{files.cohort}.csi")):
+            for stale in with_indexes(files.cohort):
                 stale.unlink(missing_ok=True)
     return samples, failed
 
@@ -111,19 +113,18 @@ def _command(files: RunFiles, config: Path, execution: Execution, locked: bool) 
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile())]
     command += ["--directory", str(files.out), "--configfile", str(config), "--scheduler", "greedy"]
     command += ["--keep-going", "--rerun-incomplete", "--nocolor", *["--nolock"] * locked]
-    if execution.profile or "--executor" in execution.passed_on:
+    profile = read_profile(execution.profile)
+    is_remote = profile.get("executor", "local") != "local" or (execution.profile and not profile)
+    if is_remote or {"--executor", "-e"} & set(execution.passed_on):
         command += ["--local-cores", str(execution.cores)]
     else:
         command += ["--cores", str(execution.cores)]
     if execution.profile:
-        bundled = workflow_folder() / "profiles" / "slurm"
-        command += ["--profile", str(bundled) if execution.profile == "slurm" else execution.profile]
+        command += ["--profile", str(profile_folder(execution.profile) or execution.profile)]
     if execution.jobs:
         command += ["--jobs", str(execution.jobs)]
     slurm = {"slurm_account": execution.account, "slurm_partition": execution.partition}
-    if chosen := [f"{key}={value!r}" for key, value in slurm.items() if value]:
-        command += ["--default-resources", *chosen]
-    return [*command, *execution.passed_on]
+    return [*command, *with_resources(execution.passed_on, profile, slurm)]
 
 
 def _environment(files: RunFiles, execution: Execution) -> dict[str, str]:
@@ -133,7 +134,7 @@ def _environment(files: RunFiles, execution: Execution) -> dict[str, str]:
         write_text(which := files.work / "bin" / "which", '#!/bin/sh\ncommand -v "$1"\n')
         which.chmod(0o755)
         ours["PATH"] = os.pathsep.join([os.environ.get("PATH", os.defpath), str(which.parent)])
-    return {**execution.environment, **ours}
+    return {key: value for key, value in execution.environment.items() if key != "SNAKEMAKE_PROFILE"} | ours
 
 
 def _snakemake(files: RunFiles, config: str, execution: Execution, lock: IO[str] | None, log: IO[str]) -> bool:
@@ -150,6 +151,7 @@ def _snakemake(files: RunFiles, config: str, execution: Execution, lock: IO[str]
             env=_environment(files, execution),
             pass_fds=[lock.fileno()] if lock else [],
         ) as process,
+        _stopping_on_signals(process),
         files.run_log.open(errors="replace") as written,
         ProgressLine(enabled=not execution.verbose) as line,
     ):
@@ -171,6 +173,24 @@ def _snakemake(files: RunFiles, config: str, execution: Execution, lock: IO[str]
             process.wait()  # it had the signal too, and cancels its jobs
             raise
     return process.returncode == 0
+
+
+@contextmanager
+def _stopping_on_signals(process: subprocess.Popen[bytes]) -> Iterator[None]:
+    """On SIGTERM Snakemake would wait for its jobs. On SIGINT it cancels them."""
+
+    def stop(number: int, frame: object) -> None:
+        process.send_signal(signal.SIGINT)
+        raise KeyboardInterrupt
+
+    heeded = [number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL]
+    for number in heeded:  # under nohup, SIGHUP stays ignored
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        for number in heeded:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _describe(status: _status.Status) -> str:

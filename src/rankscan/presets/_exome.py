@@ -23,6 +23,7 @@ from rankscan.targets._verdict import summarise
 
 class _Exome(BatchPreset):
     words = Words(references=(RANK_SCAN_PAPER,), no_gc="", no_sex="too few targets on X or on autosomes")
+    counts_false_calls = True
     more_columns = ("targets",)
     most_references = _panel.MOST_REFERENCES
 

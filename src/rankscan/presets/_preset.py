@@ -59,6 +59,7 @@ class Preset(ABC):
     rules: str  # the file of the workflow that runs it
     costs: tuple[Cost, ...] = ()  # where they differ from the usual ones
     uses_alleles = True
+    counts_false_calls = False  # and so states their number, not the chance of any
     more_columns: tuple[str, ...] = ()  # of cnv.bed: fields of a call
 
     @property

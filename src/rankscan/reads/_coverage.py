@@ -9,7 +9,7 @@ import numpy as np
 
 from rankscan._errors import InputError
 from rankscan.formats import _store
-from rankscan.formats._depth_table import describing_columns, read_depth_table
+from rankscan.formats._depth_table import describing_columns, is_bare, read_depth_table
 from rankscan.formats._fasta import Reference
 from rankscan.formats._genome import Grid
 from rankscan.formats._summary import LibraryStats
@@ -26,6 +26,10 @@ from rankscan.stats._arrays import Floats, Ints, Numbers
 
 _KIND = "coverage"
 CELL = 100  # bp; depth cannot place an edge more closely
+_HOLES = (
+    "The table has holes and no depth of 0. Holes are not judged, so if they stand for 0, a loss of all copies is "
+    "missed: with `bedtools genomecov`, use -bga."
+)
 _MOSTLY_AMBIGUOUS = 0.95  # of all fragments; with more, the aligner gave no real MAPQ
 
 
@@ -116,6 +120,8 @@ def measure_coverage(
     if kind_of(path) == "table":
         described = {key: read_depth_table(path, heading)[1] for key, heading in describing_columns(path).items()}
         table = Coverage.of_table(path, *read_depth_table(path, column))
+        if np.isnan(table.counts).any() and not (table.counts == 0).any() and is_bare(path):
+            table = replace(table, notices=(_HOLES,))
         return replace(table, gc=described.get("gc"), mappability=described.get("mappability"))
     alignments = Alignments(path, reference)
     grid = alignments.grid(cell)

@@ -102,7 +102,14 @@ def draw_fits(figure: Figure, estimates: Estimates, facts: TumourFacts) -> None:
         return (fit.purity * copies + 2 * (1 - fit.purity)) / (fit.purity * fit.ploidy + 2 * (1 - fit.purity))
 
     axis = _Axis(estimates.regions, 0, len(estimates.regions))
-    places, ratios = axis.points(ratio(np.where(estimates.normal == 2, estimates.copies, np.nan), fits[0]))
+    places, ratios = axis.points(
+        ratio(
+            np.where(
+                estimates.normal == np.sort(estimates.normal)[len(estimates.normal) // 2], estimates.copies, np.nan
+            ),
+            fits[0],
+        )
+    )
     low, high = np.nanquantile(ratios, [0.003, 0.997])
     for axes, fit in zip(figure.subplots(len(fits), squeeze=False)[:, 0], fits, strict=True):
         axes.plot(places, ratios, "o", color=POINTS, markersize=1.5, markeredgewidth=0, alpha=0.5)

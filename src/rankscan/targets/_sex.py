@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from rankscan._settings import Settings, sex_chromosomes
 from rankscan.depth._sex_contigs import find_sex_contigs
@@ -35,6 +34,8 @@ class SexModel:
 
     @classmethod
     def fit(cls, regions: Regions, counts: Floats, stated: Sequence[str | None], settings: Settings) -> Self:
+        from scipy.ndimage import median_filter
+
         kinds, system = _kinds(regions, settings)
         logs, autosomal, major = np.log(np.nan_to_num(counts) + 0.5), kinds == AUTOSOME, kinds == MAJOR
         if min(autosomal.sum(), major.sum()) < _FEWEST_TARGETS:

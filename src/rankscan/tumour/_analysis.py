@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtr
 
 from rankscan.alleles._balance import Balance
 from rankscan.formats._summary import TumourFit
@@ -37,6 +36,8 @@ class Analysis:
 def analyse(
     ratios: Ratios, balance: Balance | None, alpha: float, purity: float | None, ploidy: float | None
 ) -> Analysis:
+    from scipy.special import ndtr
+
     controls = corrected_controls(ratios)
     patterns = control_patterns(controls) if len(controls) else np.empty((0, len(ratios.logs)))
     segmented = segment(ratios, patterns, balance)
@@ -88,6 +89,8 @@ def _allele_scores(segments: Records) -> Floats:
 
 
 def _depth_p_values(segments: Records) -> Floats:
+    from scipy.special import ndtr
+
     return np.clip(2 * _tests(segments) * ndtr(-np.abs(_depth_scores(segments))), 1e-300, 1)
 
 

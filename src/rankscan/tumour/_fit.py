@@ -3,8 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter
-from scipy.special import ndtr
 
 from rankscan.formats._summary import TumourFit
 from rankscan.stats._arrays import Floats, Ints, Records
@@ -38,6 +36,8 @@ class Copies(NamedTuple):
 
 def fit_tumour(segments: Records, purity: float | None, ploidy: float | None, highest_purity: float) -> list[TumourFit]:
     """The best first. A value that is given is not fitted."""
+    from scipy.ndimage import maximum_filter
+
     segments = segments[segments["is_autosomal"]]
     segments = segments[np.argsort(-segments["length"], kind="stable")[:_MOST_SEGMENTS]]
     weights = np.minimum(segments["length"] / segments["length"].sum() * _INDEPENDENT_SEGMENTS, 3)
@@ -87,6 +87,8 @@ def _allele_densities(segments: Records, purity: float) -> Floats:
 
 def _log_likelihoods(segments: Records, purity: float, ploidies: Floats) -> Floats:
     """For each ploidy and segment. Densities are of the depth ratio, so a fit gains nothing by crowding its copies."""
+    from scipy.special import ndtr
+
     within = np.exp(-_PER_IMBALANCE * (_TOTALS - 2 * _MINORS))
     within /= np.bincount(_TOTALS, within)[_TOTALS]
     totals, known = np.arange(_MOST_COPIES + 1), np.isfinite(segments["square_variance"])

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
 
 from rankscan._errors import InputError
 from rankscan._settings import Settings, sex_chromosomes
@@ -45,6 +44,8 @@ class Ratios:
 def measure_ratios(
     sample: Counts, normal: Floats | None, controls: Floats, sex: str | None, settings: Settings
 ) -> Ratios:
+    from scipy.ndimage import uniform_filter1d
+
     regions, counts = sample.regions, sample.values
     references = controls if normal is None else normal[None]
     letters = np.full(len(regions.grid.names), "")
