@@ -96,7 +96,8 @@ def test_real_aneuploid_fungi(data, tmp_path, with_panel):
     results = {name: finish(work_on(table, panel=panel, ploidy=1)) for name, table in list(tables.items())[::2]}
     headings, *rows = (line.split("\t") for line in (data / "ustilago/labels.tsv").read_text().splitlines())
     labels = [dict(zip(headings, row, strict=True)) for row in rows]
-    assert len(labels := [label for label in labels if label["sample"] in results]) >= 5
+    labels = [label for label in labels if label["sample"] in results]
+    assert len(labels) >= 5
     for label in labels:
         calls = results[label["sample"]].calls
         wanted = [call for call in calls if call.passes or (call.is_mosaic and label["class"] == "fractional")]

@@ -10,6 +10,7 @@ from rankscan.stats._arrays import Floats, Ints
 
 _FEWEST_BINS = 8  # to a coarse bin: the mean of as many is near enough to normal, whatever their noise
 _MOST_COARSE_BINS = 2**19  # more would only add time, since short events are not sought here
+_SHARE_OF_A_READ = 0.75  # to a coarse bin: depth can slope over a read's length, and that is then about one bin
 _OFFSET = 0.25  # of the expected depth: with it, the logarithm of a Poisson count has one variance from 0.1 to 2
 _OUTLIER = 2.0  # times the median of its coarse bin, and three copies more; a collapsed repeat counts for no more
 
@@ -23,7 +24,9 @@ def to_ratio(logs: Any) -> Any:
 
 
 def coarse_size(profile: Profile) -> int:
-    return max(_FEWEST_BINS, -(-len(profile.counts) // _MOST_COARSE_BINS))
+    """Under long reads, narrower ones would demand sharp edges, which an event need not have."""
+    of_a_read = min(int(_SHARE_OF_A_READ * profile.facts.read_span / profile.grid.width), len(profile.counts) // 200)
+    return max(_FEWEST_BINS, -(-len(profile.counts) // _MOST_COARSE_BINS), of_a_read)
 
 
 @dataclass(frozen=True)
