@@ -13,7 +13,7 @@ from rankscan.tumour._presence import FEWEST_FOR_A_TEST, control_patterns, corre
 from rankscan.tumour._ratios import Ratios
 from rankscan.tumour._segments import Segmented, segment
 
-_LONG_SHARE = 1 / 300  # of the genome, 10 Mb of a human one; a shorter change may be inherited
+_LONG_SHARE = 1 / 150  # of the bins, 20 Mb of a human genome; a shorter change may be inherited, or paralogues
 _TOO_LITTLE_TO_SEE = 0.06  # purity, at most, of a tumour that only the controls show
 _SUBCLONAL, _SURELY = 0.25, 3.0  # copies from a whole number; and standard errors
 
