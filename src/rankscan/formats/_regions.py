@@ -65,6 +65,10 @@ class Regions:
         is_alike = 4 * np.abs(self.ends[at] - others.ends) <= others.ends - others.starts
         return np.where((self._keys[0][at] == keys) & is_alike, at, -1)
 
+    def groups_of(self, size: int) -> Ints:
+        """The first of each ``size`` neighbours on a contig."""
+        return np.flatnonzero((np.arange(len(self)) - self.bounds[self.contigs]) % size == 0)
+
     def place(self, region: int) -> str:
         return f"{self.grid.names[self.contigs[region]]}:{self.starts[region] + 1:,}-{self.ends[region]:,}"
 

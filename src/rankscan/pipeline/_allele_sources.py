@@ -22,8 +22,9 @@ def allele_sources(samples: Sequence[Sample]) -> dict[str, AlleleSource]:
             partners |= {sample.name: by_name[sample.normal], sample.normal: sample}
     sources = {}
     for sample in samples:
-        partner, reads = partners.get(sample.name), has_reads(sample.path)
+        partner = partners.get(sample.name)
         if path := sample.snvs or (partner.snvs if partner else None):
+            reads = has_reads(sample.path)
             shares_it = partner.name if partner and partner.snvs in (path, None) else None
             column = column_of(path, sample.name, shares_it, not sample.normal, reads) if path.exists() else None
             if column is not None or reads or not path.exists():

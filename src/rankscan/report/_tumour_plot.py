@@ -43,7 +43,7 @@ class _Axis:
             self.regions.take(np.arange(len(values))[self.shown]),
             -(-len(values[self.shown]) // _MOST_POINTS),
         )
-        firsts = np.flatnonzero((np.arange(len(regions)) - regions.bounds[regions.contigs]) % size == 0)
+        firsts = regions.groups_of(size)
         parts = (self.at(regions.contigs, (regions.starts + regions.ends) // 2), values[self.shown])
         places, means = (np.add.reduceat(part * 1.0, firsts) / np.diff(firsts, append=len(regions)) for part in parts)
         return places, means

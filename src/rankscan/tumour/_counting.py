@@ -51,16 +51,11 @@ def _read_table(path: Path) -> CountTable:
 def of_table(path: Path, table: CountTable, reference: Reference | None, settings: Settings) -> Counted:
     table = of_targets.of_table(path, table, settings.targets, reference).table
     if len(table.regions) > 2 * _MOST_REGIONS:
-        firsts = groups_of(table.regions, -(-len(table.regions) // _MOST_REGIONS))
+        firsts = table.regions.groups_of(-(-len(table.regions) // _MOST_REGIONS))
         table = CountTable(
             joined(table.regions, firsts), {name: np.add.reduceat(one, firsts) for name, one in table.columns.items()}
         )
     return Counted(path, table)
-
-
-def groups_of(regions: Regions, size: int) -> Ints:
-    """The first of each ``size`` neighbours on a contig."""
-    return np.flatnonzero((np.arange(len(regions)) - regions.bounds[regions.contigs]) % size == 0)
 
 
 def joined(regions: Regions, firsts: Ints) -> Regions:

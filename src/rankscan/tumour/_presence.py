@@ -4,7 +4,6 @@ import numpy as np
 
 from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._robust import robust_sd
-from rankscan.tumour._counting import groups_of
 from rankscan.tumour._ratios import Ratios, bias_in
 
 FEWEST_FOR_A_TEST = 5  # controls
@@ -34,7 +33,7 @@ def p_value_by_controls(ratios: Ratios, controls: Floats) -> float:
     from scipy.special import stdtr
 
     regions, shares = ratios.regions.take(ratios.is_autosomal), ratios.shares * ratios.is_autosomal
-    firsts = groups_of(regions, -(-len(regions) // _MOST_BINS))
+    firsts = regions.groups_of(-(-len(regions) // _MOST_BINS))
     rows = np.vstack([ratios.logs - bias_in(ratios.logs, ratios.covariates, shares), controls])[:, ratios.is_autosomal]
     rows = np.add.reduceat(rows, firsts, axis=1) / np.diff(firsts, append=len(regions))
     pieces = _pieces(regions.take(firsts).bounds)

@@ -15,7 +15,7 @@ from rankscan.reads._counted import Counts
 from rankscan.stats._arrays import Flags, Floats, Ints
 from rankscan.stats._robust import known_medians, robust_sd
 from rankscan.targets._panel import excluded
-from rankscan.tumour._counting import groups_of, joined
+from rankscan.tumour._counting import joined
 
 Letters = NDArray[np.str_]  # of each row's sex chromosome; empty on an autosome
 _LEAST_MAPPABILITY = 0.8
@@ -75,7 +75,7 @@ def measure_ratios(
 
     regions, counts, expected, copies = regions.take(usable), counts[usable], expected[usable], copies[usable]
     noise = robust_sd(np.diff(ratios := counts / expected / copies)) / np.sqrt(2) / np.median(ratios)
-    firsts = groups_of(regions, int(np.clip((noise / _CALM) ** 2 + 0.9, 1, max(len(counts) // 500, 1))))
+    firsts = regions.groups_of(int(np.clip((noise / _CALM) ** 2 + 0.9, 1, max(len(counts) // 500, 1))))
     totals, bins = np.add.reduceat(expected, firsts), joined(regions, firsts)
 
     def logs_of(values: Floats) -> Floats:
