@@ -23,5 +23,7 @@ rule simulate_example:
         runtime=5,
     params:
         folder=subpath(output[0], parent=True),
+    conda:
+        ENVIRONMENT
     shell:
         '"$RANKSCAN_PYTHON" -P -m rankscan simulate --out {params.folder:q} --cores {threads} >{log:q} 2>&1'

@@ -2,7 +2,6 @@
 name: rankscan
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python>=3.11
@@ -14,12 +13,12 @@ dependencies:
   - numba>=0.60
   - numpy>=2.0
   - pandas>=2.2
-  - pybedtools>=0.12
-  - pysam>=0.23
   - pyyaml>=6.0
   - scipy>=1.13
-  - snakemake-minimal>=9.27,<10
-  - snakemake-executor-plugin-slurm>=2.8
   - pip
   - pip:
       - deflate>=0.7
+      - pybedtools>=0.12
+      - pysam>=0.23
+      - snakemake>=9.27,<10
+      - snakemake-executor-plugin-slurm>=2.8

@@ -13,8 +13,8 @@ import yaml
 from helpers import results_of
 
 CHECKOUT = Path(__file__).parents[1]
-PACKAGED = ("src", "workflow", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
-CONDA_NAMES = {"matplotlib-base": "matplotlib", "snakemake-minimal": "snakemake"}
+PACKAGED = ("src", "workflow", "envs", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
+CONDA_NAMES = {"matplotlib-base": "matplotlib"}
 
 
 def test_the_conda_environment_is_in_step_with_pyproject():

@@ -157,7 +157,7 @@ def _in_batch(sample: Sample, frame: pd.DataFrame | None, settings: Settings, co
     def counted(path: Path) -> Counted:
         if frame is not None and path == FRAME:
             return preset.of_table(path, read_count_frame(frame, sample.column), shared.reference, settings)
-        return preset.count(path, shared.reference, settings, cores, lambda share: None)
+        return preset.count([path], shared.reference, settings, cores, lambda share: None)
 
     own = counted(sample.path)
     references = [Sample(name, sample.path, name or None) for name in sorted(own.table.columns)]
@@ -180,7 +180,9 @@ def _allele_reader(
 
     def read(sample: Sample) -> Sites | None:
         source = sources.get(sample.name)
-        return source and gather_alleles(*source, sample.name, sample.path, shared.reference, cores, lambda share: None)
+        return source and gather_alleles(
+            *source, sample.name, sample.files, shared.reference, cores, lambda share: None
+        )
 
     return read
 

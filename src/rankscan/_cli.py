@@ -75,7 +75,13 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
 
 def _add_depth(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", type=Path, metavar="INPUT", help="BAM or CRAM")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="BAM, CRAM or SAM; - for standard input; lanes are added up",
+    )
     add("--out", type=Path, required=True, metavar="FILE.bed.gz", help="chrom, start, end, count")
     add("--reference", type=Path, metavar="FASTA", help="needed for CRAM")
     add("--bin-size", type=_within(int, 1, 10**9), default=200, metavar="BP", help="default 200")

@@ -29,10 +29,11 @@ def _run(inputs: list[Path], settings: Settings, arguments: Namespace) -> None:
     from rankscan.formats._layout import RunFiles
     from rankscan.formats._result import Result
     from rankscan.pipeline import _launch
+    from rankscan.pipeline._snakemake import Execution
     from rankscan.report._digest import digest
 
     how = _given(arguments, "cores", "environment", "profile", "account", "partition", "jobs", "verbose", "passed_on")
-    samples, failed = _launch.run(inputs, settings, _launch.Execution(**how))
+    samples, failed = _launch.run(inputs, settings, Execution(**how))
     files = RunFiles(Path(settings.out))
     results = [files.sample(sample.folder).calls for sample in samples]
     if samples and all(path.exists() for path in (files.report, *results)):  # not after a dry run
@@ -58,10 +59,14 @@ def depth(arguments: Namespace) -> None:
     from rankscan.reads._htslib import Fields
     from rankscan.reads._reader import Alignments
 
-    inputs = [path.resolve() for path in (arguments.input, arguments.reference) if path]
+    inputs = [path.resolve() for path in (*arguments.inputs, arguments.reference) if path]
     if arguments.out.is_dir() or arguments.out.resolve() in inputs:
         raise OptionError(f"--out {arguments.out} is a folder or an input. Give the name of a new file.")
-    alignments = Alignments(arguments.input, load_reference(arguments.reference) if arguments.reference else None)
+    if len(set(inputs)) < len(inputs):
+        raise OptionError("A file is named twice, so its reads would count double. Give each once.")
+    first, *lanes = arguments.inputs
+    alignments = Alignments(first, load_reference(arguments.reference) if arguments.reference else None, lanes)
+    say(*alignments.notices)
     grid = alignments.grid(arguments.bin_size)
     fragments, bases = FragmentCounter(grid, arguments.min_mapq), BaseCounter(grid, arguments.min_mapq)
     with ProgressLine() as line:

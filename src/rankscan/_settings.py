@@ -20,6 +20,8 @@ class SheetRow:
     normal: str | None = None
     purity: str | None = None
     tumour_ploidy: str | None = None
+    father: str | None = None
+    mother: str | None = None
 
 
 @dataclass(frozen=True)

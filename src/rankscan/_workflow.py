@@ -10,6 +10,6 @@ def snakefile() -> Path:
 
 def workflow_folder() -> Path:
     """Inside an installed package, or else in the checkout that holds it."""
-    package = Path(__file__).parent
+    package = Path(__file__).resolve().parent
     bundled = package / "_bundled" / "workflow"
     return bundled if bundled.exists() else package.parents[1] / "workflow"

@@ -92,7 +92,6 @@ def test_wrong_references_are_refused(small, tmp_path, out):
     write_fasta(tmp_path / "short.fa", genome_of(chr1=599_999, chr2=300_000))
     write_fasta(tmp_path / "other.fa", genome_of(chr1=600_000, chr2=300_000, seed=9))
     write_fasta(tmp_path / "alien.fa", genome_of(scaffold=5000))
-    (tmp_path / "plain.fa.gz").write_bytes(gzip.compress(b">chr1\nACGT\n"))
     (tmp_path / "ragged.fa").write_text(">chr1\nACGT\nAC\nACGT\n")
     bam = small / "s.bam"
     cram = rewrite_bam(
@@ -100,7 +99,6 @@ def test_wrong_references_are_refused(small, tmp_path, out):
     )
     refused(bam, "--reference", tmp_path / "short.fa", out=out, saying=["short.fa", "599,999", "600,000"])
     refused(bam, "--reference", tmp_path / "alien.fa", out=out, saying=["alien.fa", "scaffold", "chr1"])
-    refused(bam, "--reference", tmp_path / "plain.fa.gz", out=out, saying=["plain.fa.gz", "bgzip"])
     refused(bam, "--reference", tmp_path / "ragged.fa", out=out, saying=["ragged.fa", "lines"])
     refused(cram, out=out, saying=["s.cram", "--reference", "600,000"])
     refused(cram, "--reference", tmp_path / "other.fa", out=out, saying=["other.fa", "MD5"])

@@ -8,7 +8,7 @@ from helpers import genome_of, rankscan, simulate_bam
 
 from rankscan.formats._layout import RunFiles
 from rankscan.formats._tracks import Stretch, write_segments
-from rankscan.pipeline._launch import Execution, _command, _environment
+from rankscan.pipeline._snakemake import Execution, _command, _environment
 from rankscan.reads._coverage import measure_coverage
 
 

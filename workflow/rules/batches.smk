@@ -13,7 +13,9 @@ rule count_regions:
         mem_mb=plan.memory("count_regions"),
         runtime=plan.minutes("count_regions"),
     params:
-        job=plan.job("count_regions", "preset", "path", "reference", "targets", "bin_size"),
+        job=plan.job("count_regions", "preset", "path", "lanes", "reference", "targets", "bin_size"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -34,6 +36,8 @@ rule batch_panel:
         runtime=plan.minutes("batch_panel"),
     params:
         job=plan.job("batch_panel", "preset", "exclude", "ploidy", "sex", "par", batch=plan.references),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -60,5 +64,7 @@ for batch_name, batch in plan.batches().items():
             runtime=plan.minutes("call_batch"),
         params:
             job=plan.job("call_batch", "settings", "panel_file", batch=batch, rule=batch_name),
+        conda:
+            ENVIRONMENT
         shell:
             STEP

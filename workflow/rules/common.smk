@@ -1,15 +1,17 @@
 import os
 import sys
 
+from rankscan._workflow import workflow_folder
 from rankscan.pipeline._plan import Plan
+from rankscan.pipeline._python import choose_python
 
 # Checks the config and the sample sheet against workflow/schemas.
-plan = Plan(config)
+plan = Plan(config, lambda path: any(rule.is_producer(path) for rule in workflow.rules))
 each = plan.each
 plan.drop_outdated_counts(workflow.output_settings.dryrun)
 
-# Not a param: a change of params would redo every step after a reinstall.
-os.environ.update(RANKSCAN_PYTHON=sys.executable)
+choose_python(plan.files, any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method))
+ENVIRONMENT = str(workflow_folder().parent / "envs" / "rankscan.yaml")
 STEP = 'printf %s {params.job:q} | "$RANKSCAN_PYTHON" -P -m rankscan.pipeline {threads} >{log:q} 2>&1'
 
 

@@ -14,7 +14,9 @@ rule extend_reads:
         mem_mb=plan.memory("extend_reads"),
         runtime=plan.minutes("extend_reads"),
     params:
-        job=plan.job("extend_reads", "path", "column", "cram_reference", "cell"),
+        job=plan.job("extend_reads", "path", "lanes", "column", "cram_reference", "cell"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -38,6 +40,8 @@ rule bin_depth:
         runtime=plan.minutes("bin_depth"),
     params:
         job=plan.job("bin_depth", "preset", "reference", "exclude", "ploidy", "sex", "par", "bin_size"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -56,6 +60,8 @@ rule panel:
         runtime=plan.minutes("panel"),
     params:
         job=plan.job("panel", "references"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -76,6 +82,8 @@ rule calibrate:
         runtime=plan.minutes("calibrate"),
     params:
         job=plan.job("calibrate", "preset"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -100,6 +108,8 @@ rule rank_scan:
         runtime=plan.minutes("rank_scan"),
     params:
         job=plan.job("rank_scan", "preset", "alpha", "seed", "panel_file"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -121,6 +131,8 @@ rule rsi:
         runtime=plan.minutes("rsi"),
     params:
         job=plan.job("rsi", "preset"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -132,6 +144,7 @@ rule merge_calls:
         each.findings,
         each.coverage,
         plan.alleles,
+        plan.scans_of_parents,
         plan.reference,
         [plan.files.genes] if plan.settings.genes else [],
     output:
@@ -149,7 +162,9 @@ rule merge_calls:
         mem_mb=plan.memory("merge_calls"),
         runtime=plan.minutes("merge_calls"),
     params:
-        job=plan.job("merge_calls", "name", "preset", "alpha", "reference", "genes", "snvs", "with_alleles"),
+        job=plan.job("merge_calls", "name", "preset", "alpha", "reference", "genes", "snvs", "with_alleles", "father", "mother"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -174,5 +189,7 @@ rule plot_histograms:
         runtime=plan.minutes("plot_histograms"),
     params:
         job=plan.job("plot_histograms", "settings"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP

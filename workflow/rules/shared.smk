@@ -13,6 +13,8 @@ rule summarise_reference:
         runtime=plan.minutes("summarise_reference"),
     params:
         job=plan.job("summarise_reference", "reference"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -30,6 +32,8 @@ rule index_genes:
         runtime=plan.minutes("index_genes"),
     params:
         job=plan.job("index_genes", "genes"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -50,6 +54,8 @@ rule cohort:
         runtime=plan.minutes("cohort"),
     params:
         job=plan.job("cohort", "folders", "reference"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -67,7 +73,9 @@ rule report:
         mem_mb=plan.memory("report"),
         runtime=plan.minutes("report"),
     params:
-        job=plan.job("report", "folders", "preset"),
+        job=plan.job("report", "folders", "preset", "failed"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -87,7 +95,9 @@ rule count_alleles:
         mem_mb=plan.memory("count_alleles"),
         runtime=plan.minutes("count_alleles"),
     params:
-        job=plan.job("count_alleles", "name", "path", "cram_reference", "snvs", "snv_column"),
+        job=plan.job("count_alleles", "name", "path", "lanes", "cram_reference", "snvs", "snv_column"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP
 
@@ -107,5 +117,7 @@ rule loh:
         runtime=plan.minutes("loh"),
     params:
         job=plan.job("loh"),
+    conda:
+        ENVIRONMENT
     shell:
         STEP

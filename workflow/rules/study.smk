@@ -24,6 +24,8 @@ rule study_power:
     params:
         words=words_from_config("power", plan.settings),
         out=subpath(output[0], parent=True),
+    conda:
+        ENVIRONMENT
     shell:
         RUN_STUDY
 

@@ -9,7 +9,7 @@ properties:
     items:
       type: object
       required: [path]
-      propertyNames: {enum: [sample, path, column, sex, role, snvs, normal, purity, tumour_ploidy]}
+      propertyNames: {enum: [sample, path, column, sex, role, snvs, normal, purity, tumour_ploidy, father, mother]}
       additionalProperties: {type: [string, number], minLength: 1}
   out:
     description: The folder for the results.
@@ -17,7 +17,7 @@ properties:
     minLength: 1
     default: results
   reference:
-    description: The FASTA file that the reads were aligned to, plain or bgzipped.
+    description: The FASTA file that the reads were aligned to, plain or compressed with gzip or bgzip.
     type: [string, "null"]
     minLength: 1
   exclude:

@@ -33,3 +33,9 @@ properties:
   tumour_ploidy:
     description: As the config's key, for this sample.
     type: string
+  father:
+    description: The name of the row that is this sample's father; 0 stands for none.
+    type: string
+  mother:
+    description: The same for its mother.
+    type: string

@@ -1,6 +1,6 @@
 """A sample's allele counts: from its column of a VCF file, or else from its reads at that file's sites."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rankscan._errors import InputError
@@ -31,17 +31,17 @@ def gather_alleles(
     path: Path,
     column: int | None,
     name: str,
-    source: Path,
+    files: Sequence[Path],
     reference: Reference | None,
     threads: int,
     progress: Callable[[float], None],
 ) -> Sites:
-    sites = read_snvs(path, column)
+    sites, (source, *lanes) = read_snvs(path, column), files
     if sites.depths.any():
         return sites
     if not has_reads(source):
         raise no_depths(path, name, column)
-    if not (counted := count_alleles(Alignments(source, reference), sites, threads, progress)).depths.any():
+    if not (counted := count_alleles(Alignments(source, reference, lanes), sites, threads, progress)).depths.any():
         raise InputError(path, f"no read of {source} has a base at its sites", "Give variants on the same genome.")
     return counted
 

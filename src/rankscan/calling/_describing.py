@@ -7,7 +7,7 @@ import numpy as np
 
 from rankscan.calling._crossing import Crossing
 from rankscan.calling._edges import Edge, cells_of
-from rankscan.calling._genotypes import DepthMeter, Genotyper, genotype
+from rankscan.calling._genotypes import BinGenotyper, DepthMeter, genotype
 from rankscan.calling._mosaics import long_bins
 from rankscan.calling._pieces import are_alike
 from rankscan.calling._stretches import scales_of
@@ -42,7 +42,7 @@ class _Depth(NamedTuple):
 class Describer:
     def __init__(self, profile: Profile, coverage: Coverage, stretches: Records) -> None:
         self._profile, self._coverage, self._scales = profile, coverage, scales_of(stretches, len(profile.counts))
-        self._genotyper, self._mean_depth = Genotyper(profile), DepthMeter(coverage)
+        self._genotyper, self._mean_depth = BinGenotyper(profile), DepthMeter(coverage)
 
     def long(self, span: Span, stretch: np.void) -> Call | None:
         profile, bins = self._profile, slice(stretch["start"], stretch["end"])

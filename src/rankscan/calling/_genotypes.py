@@ -1,17 +1,24 @@
 """Copy number and its quality, from the depth within a region."""
 
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
 import numpy as np
 
 from rankscan.depth._profile import Profile
 from rankscan.formats._calls import GENOTYPE
 from rankscan.formats._estimates import Estimates
+from rankscan.formats._genome import Grid
 from rankscan.reads._coverage import Coverage
 from rankscan.reads._extension import EXTENSION, SUM_WIDTH
 from rankscan.stats._arrays import Floats, Ints, Numbers, Records
+from rankscan.stats._robust import robust_sd
 from rankscan.stats._scan import prefix_sums
 
 # However many reads there are, an estimate is off by about this much: in copies, and as a share of itself.
 _ERROR_IN_COPIES, _RELATIVE_ERROR = 0.08, 0.03
+_COMPARED, _FEWEST_COMPARED = 1000, 20  # stretches; their scatter is then known to 4 %, or to 25 %
 
 
 def genotype(counts: Numbers, units: Floats, normal_copies: Ints, dispersion: float) -> Records:
@@ -31,38 +38,76 @@ def genotype(counts: Numbers, units: Floats, normal_copies: Ints, dispersion: fl
     return genotypes
 
 
-class Genotyper:
-    def __init__(self, profile: Profile) -> None:
-        self._profile = profile
-        self._counts, self._units = prefix_sums(profile.counts), prefix_sums(profile.unit)
+class Estimate(NamedTuple):
+    copies: float
+    normal: int
+    variance_per_copy: float
+
+    def error_at(self, copies: float) -> float:
+        """The estimate's standard error, if the truth were this."""
+        own = self.variance_per_copy * max(copies, 0.1)
+        return math.sqrt(own + _ERROR_IN_COPIES**2 + (_RELATIVE_ERROR * copies) ** 2)
+
+
+class Genotyper(ABC):
+    """Of any region, from a sample's judged bins or targets."""
+
+    def __init__(self, grid: Grid, counts: Floats, units: Floats, normal: Ints, dispersion: float) -> None:
+        self.grid, self._normal, self._dispersion = grid, normal, dispersion
+        self._counts, self._units = prefix_sums(counts), prefix_sums(units)
+
+    @abstractmethod
+    def _rows(self, contigs: Ints, starts: Ints, ends: Ints) -> tuple[Ints, Ints]: ...
+
+    def _sums(self, first: Ints, last: Ints) -> tuple[Floats, Floats, Ints]:
+        normal = self._normal[np.minimum((first + last) // 2, len(self._normal) - 1)]
+        return self._counts[last] - self._counts[first], self._units[last] - self._units[first], normal
 
     def __call__(self, contigs: Ints, starts: Ints, ends: Ints) -> Records:
-        """From the bins that lie mostly inside each region, or if there are none, from those that touch it."""
-        profile, width = self._profile, self._profile.grid.width
+        return genotype(*self._sums(*self._rows(contigs, starts, ends)), self._dispersion)
+
+    def estimate(self, contig: int, start: int, end: int) -> Estimate | None:
+        """Its variance is at least that of the sample's other stretches of this length. None if it was not judged."""
+        first, last = self._rows(*np.array([[contig], [start], [end]]))
+        (count,), (unit,), (normal,) = self._sums(first, last)
+        if unit <= 0:
+            return None
+        length, dispersion = int(last[0] - first[0]), self._dispersion
+        firsts = np.arange(0, len(self._normal) - length + 1, max(length, len(self._normal) // _COMPARED))
+        counts, units, normals = self._sums(firsts, firsts + length)
+        if (known := units * normals > 0).sum() >= _FEWEST_COMPARED:
+            expected = (units * normals)[known]
+            dispersion = max(dispersion, robust_sd((counts[known] - expected) / np.sqrt(expected)) ** 2)
+        return Estimate(count / unit, int(normal), dispersion / unit)
+
+
+class BinGenotyper(Genotyper):
+    def __init__(self, profile: Profile) -> None:
+        super().__init__(profile.grid, profile.counts, profile.unit, profile.copies, profile.dispersion)
+        self._bins = profile.bins
+
+    def _rows(self, contigs: Ints, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+        """The bins that lie mostly inside each region, or if there are none, those that touch it."""
+        offsets, width = self.grid.offsets, self.grid.width
 
         def judged_between(first: Ints, last: Ints) -> Ints:
-            bins = np.minimum(profile.grid.offsets[contigs] + [first, last], profile.grid.offsets[contigs + 1])
-            return profile.bins.searchsorted(bins.astype(np.int32))
+            bins = np.minimum(offsets[contigs] + [first, last], offsets[contigs + 1])
+            return self._bins.searchsorted(bins.astype(np.int32))
 
         inner = judged_between(-((width // 5 - starts) // width), (ends + width // 5) // width)
         first, last = np.where(inner[1] > inner[0], inner, judged_between(starts // width, -(-ends // width)))
-        normal = profile.copies[np.minimum((first + last) // 2, len(profile.copies) - 1)]
-        counts, units = (prefix[last] - prefix[first] for prefix in (self._counts, self._units))
-        return genotype(counts, units, normal, profile.dispersion)
+        return first, last
 
 
-class RegionGenotyper:
+class RegionGenotyper(Genotyper):
     def __init__(self, estimates: Estimates) -> None:
-        self._estimates, known = estimates, np.isfinite(estimates.copies)
-        units = np.where(
-            known, 1 / (np.maximum(estimates.normal, 1) * estimates.noise**2), 0
-        )  # as if noise were Poisson's
-        self._counts, self._units = prefix_sums(np.where(known, units * estimates.copies, 0)), prefix_sums(units)
+        known, self._regions = np.isfinite(estimates.copies), estimates.regions
+        # As if the noise were Poisson's.
+        units = np.where(known, 1 / (np.maximum(estimates.normal, 1) * estimates.noise**2), 0)
+        super().__init__(self._regions.grid, np.where(known, units * estimates.copies, 0), units, estimates.normal, 1)
 
-    def __call__(self, contigs: Ints, starts: Ints, ends: Ints) -> Records:
-        first, last = self._estimates.regions.touching(contigs, starts, ends)
-        normal = self._estimates.normal[np.minimum(first, len(self._estimates.normal) - 1)]
-        return genotype(self._counts[last] - self._counts[first], self._units[last] - self._units[first], normal, 1)
+    def _rows(self, contigs: Ints, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+        return self._regions.touching(contigs, starts, ends)
 
 
 class DepthMeter:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rankscan.calling._calibration import cached
 from rankscan.calling._findings import Findings
-from rankscan.calling._genotypes import DepthMeter, Genotyper
+from rankscan.calling._genotypes import BinGenotyper, DepthMeter
 from rankscan.calling._junctions import JUNCTION
 from rankscan.depth._profile import Profile
 from rankscan.formats._calls import Call
@@ -52,7 +52,7 @@ def paper_calls(profile: Profile, findings: Findings, coverage: Coverage) -> lis
     """Each merged segment is a call, with the edges of its bins."""
     mean_depth, calls = DepthMeter(coverage), []
     places = profile.grid.locate(profile.bins[findings.windows.starts], profile.bins[findings.windows.ends - 1])
-    columns = (*places, Genotyper(profile)(*places), findings.p_values)
+    columns = (*places, BinGenotyper(profile)(*places), findings.p_values)
     for contig, start, end, found, p_value in zip(*(column.tolist() for column in columns), strict=True):
         copy_number, estimate, normal, quality = found
         where = (profile.grid.names[contig], start, end, "DUP")

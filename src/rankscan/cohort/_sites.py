@@ -8,7 +8,7 @@ from statistics import median_low
 
 import numpy as np
 
-from rankscan.calling._genotypes import Genotyper, RegionGenotyper
+from rankscan.calling._genotypes import BinGenotyper, RegionGenotyper
 from rankscan.depth._profile import Profile
 from rankscan.formats._calls import GENOTYPE, Call
 from rankscan.formats._estimates import KIND, Estimates
@@ -45,7 +45,7 @@ def genotype_cohort(results: Sequence[Path], profiles: Sequence[Path]) -> Cohort
     places = np.array([(order[site.call.contig], site.call.start, site.call.end) for site in sites], int).reshape(-1, 3)
     genotypes = np.empty((len(sites), len(samples)), GENOTYPE)
     for number, path in enumerate(profiles if sites else []):
-        genotyper = RegionGenotyper(Estimates.load(path)) if holds(path, KIND) else Genotyper(Profile.load(path))
+        genotyper = RegionGenotyper(Estimates.load(path)) if holds(path, KIND) else BinGenotyper(Profile.load(path))
         ours = match_names(list(contigs), _grid_of(path).names)[places[:, 0]]
         genotypes[:, number] = genotyper(np.maximum(ours, 0), places[:, 1], places[:, 2])
         genotypes["copy_number"][ours < 0, number] = -1

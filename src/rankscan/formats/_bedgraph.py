@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rankscan._threads import in_order
 from rankscan.formats import _bgzf
 from rankscan.formats._atomic import atomic
 from rankscan.formats._genome import Grid
@@ -28,7 +29,7 @@ def write_counts(path: Path, grid: Grid, counts: Ints, threads: int) -> None:
         return _bgzf.compress(text.data[:size]) if compressed else text[:size].tobytes()
 
     with atomic(path) as temporary, temporary.open("wb") as stream:
-        stream.writelines(_bgzf.in_order(render, range(0, grid.size, _BINS_AT_ONCE), threads))
+        stream.writelines(in_order(render, range(0, grid.size, _BINS_AT_ONCE), threads))
         if compressed:
             stream.write(_bgzf.EOF_BLOCK)
 

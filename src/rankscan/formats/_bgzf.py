@@ -2,26 +2,32 @@
 
 import io
 import struct
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import cycle
-from typing import IO, TypeVar, cast
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, NamedTuple
 
 import deflate
 import numpy as np
 
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
+from rankscan.formats._atomic import atomic
+from rankscan.formats._bytes import uint16, uint32
+from rankscan.formats._libdeflate import Gunzip, gunzipper
+from rankscan.stats._arrays import Bytes, Ints
+from rankscan.stats._jit import kernel
 
 _HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
 EOF_BLOCK = _HEADER + bytes.fromhex("1b0003000000000000000000")
 _LARGEST_BLOCK = 2**16
 _WRITTEN_BLOCK = 0xFF00  # leaves room for data that does not compress
-_READ_SIZE = 2**20
-_CHUNK_SIZE = 2**21
-_START = struct.Struct("<I6xHIH")
-_SIZE = struct.Struct("<I")
+_PACKED_SIZE = 2**20  # bytes read at a time
+_INFLATED_SIZE = 2**23  # at most, of one pack
+_MAGIC, _SIZE_FIELD = 0x04088B1F, 0x00024342  # the latter is "BC", two bytes long
+_FIELDS_AT, _AROUND_FIELDS = 12, 20  # bytes
+_CORRUPT = "a compressed block is corrupt (bad data or checksum)"
+_TRUNCATED = "it ends inside a compressed block, so it is truncated"
+_SOUND, _BAD_HEADER, _NO_SIZE, _IMPOSSIBLE_SIZE = range(4)
+_FAULTS = ("", "has a corrupt header", "does not state its size", "states an impossible size")
 
 
 class DamagedError(Exception):
@@ -40,91 +46,102 @@ def compress(data: bytes | memoryview, level: int = 1) -> bytes:
     return b"".join(parts)
 
 
-def inflate(stream: IO[bytes], threads: int = 1) -> Iterator[memoryview]:
-    """The stream's content in order, in chunks. A chunk is valid only until the next is asked for."""
-    # Buffers are reused because the page faults of fresh ones cost a tenth of the inflating.
-    buffers = cycle([memoryview(bytearray(_CHUNK_SIZE)) for _ in range(_ahead(threads) + 1)])
-    return in_order(_inflate_batch, zip(_batches(stream), buffers, strict=False), threads)
+def write_indexed(content: IO[bytes], path: Path) -> None:
+    """As `bgzip --index` does."""
+    with atomic(Path(f"{path}.gzi")) as index, atomic(path) as temporary, temporary.open("wb") as stream:
+        starts: list[tuple[int, int]] = []
+        while piece := content.read(_WRITTEN_BLOCK):
+            starts.append((stream.tell(), len(starts) * _WRITTEN_BLOCK))
+            stream.write(compress(piece))
+        stream.write(EOF_BLOCK)
+        index.write_bytes(struct.pack("<Q", len(starts[1:])) + np.array(starts[1:], "<u8").tobytes())
 
 
-def in_order(function: Callable[[_Item], _Result], items: Iterable[_Item], threads: int) -> Iterator[_Result]:
-    """``map`` on threads, never more than a few items ahead of the consumer."""
-    if threads == 1:
-        yield from map(function, items)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        pending: deque[Future[_Result]] = deque()
-        for item in items:
-            pending.append(pool.submit(function, item))
-            if len(pending) > _ahead(threads):
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+def blocks(stream: io.BufferedReader) -> Iterator[bytes]:
+    """The content of one block after another, with no kernel to load. After each, the stream is at the next one."""
+    while stream.peek():
+        inflater, content = zlib.decompressobj(wbits=31), b""
+        while not inflater.eof:
+            if not (packed := stream.peek()):
+                raise DamagedError(_TRUNCATED)
+            try:
+                content += inflater.decompress(packed, _LARGEST_BLOCK + 1)
+            except zlib.error as error:
+                raise DamagedError(_CORRUPT) from error
+            if len(content) > _LARGEST_BLOCK:
+                raise DamagedError(f"a compressed block {_FAULTS[_IMPOSSIBLE_SIZE]}")
+            stream.read(len(packed) - len(inflater.unused_data))
+        yield content
 
 
-def _ahead(threads: int) -> int:
-    return 0 if threads == 1 else 2 * threads
+class Pack(NamedTuple):
+    """Whole blocks, which any thread may inflate."""
+
+    data: Bytes
+    edges: Ints  # for each block's start and the last one's end: its place in the data, and in their content
+
+    @property
+    def size(self) -> int:
+        return int(self.edges[-1, 1])
+
+    def inflate_into(self, target: Bytes) -> None:
+        if not _inflate(self.data, self.edges, target, *gunzipper()):
+            raise DamagedError(_CORRUPT)
 
 
-def _inflate_batch(task: tuple[list[memoryview], memoryview]) -> memoryview:
-    blocks, buffer = task
-    filled = 0
-    for block in blocks:
-        try:
-            content = deflate.gzip_decompress(block)
-        except (deflate.DeflateError, ValueError) as error:
-            raise DamagedError("a compressed block is corrupt (bad data or checksum)") from error
-        buffer[filled : filled + len(content)] = content
-        filled += len(content)
-    return buffer[:filled]
+def packs(stream: io.BufferedReader) -> Iterator[Pack]:
+    rest = np.empty(0, np.uint8)
+    while True:
+        data = np.empty(len(rest) + _PACKED_SIZE, np.uint8)
+        data[: len(rest)] = rest
+        if not (fresh := stream.readinto(data[len(rest) :].data)):
+            break
+        rest = data[: len(rest) + fresh]
+        while True:
+            edges, fault = _find_blocks(rest)
+            if fault:
+                raise DamagedError(f"a compressed block {_FAULTS[fault]}")
+            if len(edges) == 1:
+                break
+            yield Pack(rest, edges)
+            rest = rest[edges[-1, 0] :]
+    if len(rest):
+        raise DamagedError(_TRUNCATED)
 
 
-def _batches(stream: IO[bytes]) -> Iterator[list[memoryview]]:
-    """Lists of whole blocks, each list inflating to at most one chunk."""
-    batch: list[memoryview] = []
-    total, rest = 0, memoryview(b"")
-    while data := _read_on(stream, rest):
-        at = 0
-        while size := _block_size(data, at):
-            (inflated,) = _SIZE.unpack_from(data, at + size - 4)
-            if inflated > _LARGEST_BLOCK:
-                raise DamagedError("a compressed block states an impossible size")
-            if total + inflated > _CHUNK_SIZE or len(batch) > 256:
-                yield batch
-                batch, total = [], 0
-            if inflated or size > len(EOF_BLOCK):
-                batch.append(data[at : at + size])
-            total += inflated
-            at += size
-        rest = data[at:]
-    if rest:
-        raise DamagedError("it ends inside a compressed block, so it is truncated")
-    yield batch
+@kernel
+def _find_blocks(data: Bytes) -> tuple[Ints, int]:
+    edges = np.empty((len(data) // _AROUND_FIELDS + 1, 2), np.int64)
+    at = total = count = fault = _SOUND
+    edges[0, 0] = edges[0, 1] = 0
+    while at + _FIELDS_AT <= len(data) and total < _INFLATED_SIZE:
+        field, extra = at + _FIELDS_AT, uint16(data, at + _FIELDS_AT - 2)
+        fields_end = field + extra
+        if uint32(data, at) != _MAGIC:
+            fault = _BAD_HEADER
+        if fault or fields_end > len(data):
+            break
+        while field + 6 <= fields_end and uint32(data, field) != _SIZE_FIELD:
+            field += 4 + uint16(data, field + 2)
+        size = uint16(data, field + 4) + 1 if field + 6 <= fields_end else 0
+        if size < extra + _AROUND_FIELDS:
+            fault = _IMPOSSIBLE_SIZE if size else _NO_SIZE
+        if fault or at + size > len(data):
+            break
+        at += size
+        if uint32(data, at - 4) > _LARGEST_BLOCK:
+            fault = _IMPOSSIBLE_SIZE
+            break
+        count, total = count + 1, total + uint32(data, at - 4)
+        edges[count, 0], edges[count, 1] = at, total
+    return edges[: count + 1], fault
 
 
-def _read_on(stream: IO[bytes], rest: memoryview) -> memoryview:
-    """What was left over and then more of the stream, read straight into place; nothing at the stream's end."""
-    data = np.empty(len(rest) + _READ_SIZE, np.uint8).data
-    data[: len(rest)] = rest
-    fresh = cast(io.RawIOBase, stream).readinto(data[len(rest) :])
-    return data[: len(rest) + fresh if fresh else 0]
-
-
-def _block_size(data: memoryview, at: int) -> int:
-    """The size of the block that starts here, or 0 if the data do not hold all of it."""
-    if len(data) - at < _START.size:
-        return 0
-    magic, extra, field, size = _START.unpack_from(data, at)
-    if magic != 0x04088B1F:
-        raise DamagedError("a compressed block has a corrupt header")
-    field_at, fields_end = at + 12, at + 12 + extra
-    while field != 0x00024342:  # "BC", two bytes long; other fields may come before it
-        field_at += 4 + (field >> 16)
-        if field_at + 6 > fields_end:
-            raise DamagedError("a compressed block does not state its size")
-        if field_at + 6 > len(data):
-            return 0
-        field, size = struct.unpack_from("<IH", data, field_at)
-    if size + 1 < extra + 20:
-        raise DamagedError("a compressed block states an impossible size")
-    return size + 1 if at + size < len(data) else 0
+@kernel
+def _inflate(data: Bytes, edges: Ints, target: Bytes, gunzip: Gunzip, decompressor: int) -> bool:
+    source_at, target_at = np.int64(data.ctypes.data), np.int64(target.ctypes.data)
+    for i in range(len(edges) - 1):
+        size, wanted = edges[i + 1, 0] - edges[i, 0], edges[i + 1, 1] - edges[i, 1]
+        if gunzip(decompressor, source_at + edges[i, 0], size, target_at + edges[i, 1], wanted, 0):
+            return False
+    return True

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankscan.formats._atomic import write_text
+from rankscan.formats._genes import join_genes
 
 GENOTYPE = np.dtype([("copy_number", "i4"), ("estimate", "f4"), ("normal_copies", "u1"), ("quality", "u1")])
 
@@ -67,6 +68,7 @@ class Call:
     is_mosaic: bool = False  # a Fractional call that is long, and beyond how far depth strays
     targets: int | None = None  # that it spans, in an exome
     alleles: str | None = None  # support or contradict, if they can tell
+    inheritance: str | None = None  # if the sample has a parent
     by_depth: bool = True  # False if only its junction is significant
 
     @property
@@ -115,12 +117,13 @@ def call_row(call: Call, more: Sequence[str] = ()) -> tuple[object, ...]:
     """The cells under CALL_HEADINGS, and those of some more of its fields."""
     return (
         *(call.contig, call.start, call.end, call.kind, call.copy_number, f"{call.estimate:.2f}", call.quality),
-        *(f"{call.p_value:.3g}", *call.start_range, *call.end_range, call.evidence, ",".join(call.genes) or "."),
+        *(f"{call.p_value:.3g}", *call.start_range, *call.end_range, call.evidence, join_genes(call.genes) or "."),
         *(vars(call)[name] for name in more),
     )
 
 
-def write_calls_bed(path: Path, calls: Iterable[Call], more: Sequence[str] = ()) -> None:
+def write_calls_bed(path: Path, calls: Iterable[Call], more: Sequence[str], has_parents: bool) -> None:
+    more = (*more, *["inheritance"] * has_parents)
     write_bed(path, (*CALL_HEADINGS, *more), (call_row(call, more) for call in calls if call.passes))
 
 

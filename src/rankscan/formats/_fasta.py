@@ -13,7 +13,7 @@ import numpy as np
 from rankscan._cache import cache_file
 from rankscan._errors import InputError
 from rankscan.formats import _store
-from rankscan.formats._bgzf import EOF_BLOCK
+from rankscan.formats._bgzf import EOF_BLOCK, write_indexed
 from rankscan.formats._genome import LONGEST_CONTIG, Grid, match_names, some_names
 from rankscan.formats._text import open_bytes
 from rankscan.stats._arrays import Bytes, Ints
@@ -24,6 +24,7 @@ _STRETCH = 100_000 * _CELL  # bp in memory at a time
 _A, _C, _G, _T, _LOWER_A, _LOWER_Z = b"ACGTaz"
 _TO_UPPER = _LOWER_A - _A
 _KIND = "reference"
+_GZIP = b"\x1f\x8b"
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Reference:
             Path(f"{link}.fai").write_text(
                 "".join(f"{(renamed or {}).get(name, name)}\t{rest}\n" for name, rest in rows)
             )
-            if (blocks := self._store.get("gzi")) is not None:
+            if (blocks := self._store.get("gzi")) is not None and not _is_plain_gzip(self.path):
                 Path(f"{link}.gzi").write_bytes(blocks.tobytes())
             yield link
 
@@ -96,14 +97,16 @@ def check_fasta(path: Path) -> None:
         if not stream.read(1000).lstrip().startswith(b">"):
             raise InputError(path, "it is not a FASTA file", "Give the reference that the reads were aligned to.")
     with path.open("rb") as raw:
-        start = raw.read(16)
-        if start[:2] != b"\x1f\x8b":
+        if raw.read(2) != _GZIP or _is_plain_gzip(path):
             return
-        if start[12:14] != b"BC":
-            raise InputError(path, "plain gzip allows no random access", "Unpack it with gunzip, or use bgzip.")
         raw.seek(-min(len(EOF_BLOCK), path.stat().st_size), 2)
         if raw.read() != EOF_BLOCK:
             raise InputError(path, "it is truncated (no end-of-file block)", "Copy or make it again.")
+
+
+def _is_plain_gzip(path: Path) -> bool:
+    with path.open("rb") as raw:
+        return (start := raw.read(14))[:2] == _GZIP and start[12:] != b"BC"
 
 
 def load_reference(fasta: Path) -> Reference:
@@ -128,8 +131,20 @@ def _content_key(path: Path) -> str:
 def _linked(fasta: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="rankscan-") as folder:
         link = Path(folder) / "reference.fa"
+        if _is_plain_gzip(fasta):
+            fasta = _copy_in_blocks(fasta)
+            Path(f"{link}.gzi").symlink_to(f"{fasta}.gzi")
         link.symlink_to(fasta.absolute())
         yield link
+
+
+def _copy_in_blocks(fasta: Path) -> Path:
+    """Plain gzip allows no random access, so the cache keeps a copy in BGZF, with its index."""
+    copy = cache_file(f"references/{_content_key(fasta)}.fa.gz").absolute()
+    if not (copy.exists() and Path(f"{copy}.gzi").exists()):
+        with open_bytes(fasta) as content:
+            write_indexed(content, copy)
+    return copy
 
 
 def _summarise(fasta: Path, summary: Path) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from rankscan._errors import InputError
 from rankscan.formats._atomic import write_text
 from rankscan.formats._calls import Call
-from rankscan.formats._genes import Gene
+from rankscan.formats._genes import Gene, join_genes
 from rankscan.formats._genome import Grid, match_names, naming_notice, some_names
 from rankscan.formats._regions import Regions
 from rankscan.stats._arrays import Ints
@@ -61,7 +61,7 @@ def name_genes(calls: Sequence[Call], grid: Grid, index: Path, source: Path) -> 
 def name_regions(regions: Regions, index: Path, source: Path) -> tuple[Regions, list[str]]:
     genes_at, notices = _finder(replace(regions.grid, lengths=regions.grid.lengths + 2**31), index, source)
     places = zip(regions.contigs.tolist(), regions.starts.tolist(), regions.ends.tolist(), strict=True)
-    names = [",".join(genes_at(regions.grid.names[contig], start, end)) for contig, start, end in places]
+    names = [join_genes(genes_at(regions.grid.names[contig], start, end)) for contig, start, end in places]
     return replace(regions, names=np.array(names, object)), notices
 
 

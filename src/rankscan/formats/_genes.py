@@ -1,7 +1,7 @@
 """Genes from BED, GFF3 or GTF. The format is told from the content, not from the file's name."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +17,7 @@ _NAME_KEYS = ("gene_name", "Name", "gene", "gene_symbol", "gene_id", "locus_tag"
 _WHOLE_SEQUENCES = frozenset({"region", "chromosome", "contig", "scaffold", "supercontig", "biological_region"})
 _ATTRIBUTE = re.compile(r'([^\s;="]+)\s*(?:=\s*([^;]*)|\s"([^"]*)"|\s([^;]*))')
 _GTF_GENE = re.compile(r'\bgene_id\s+"?([^";]+)')
+_COMMA = "%2C"
 _LINES_TO_TELL = 25
 
 
@@ -41,8 +42,17 @@ def read_genes(path: Path) -> list[Gene]:
     return sorted(genes)
 
 
+def join_genes(names: Iterable[str]) -> str:
+    """For one cell. A comma within a name is written as in GFF3."""
+    return ",".join(name.replace(",", _COMMA) for name in names)
+
+
+def split_genes(cell: str) -> list[str]:
+    return [name.replace(_COMMA, ",") for name in cell.split(",") if name]
+
+
 def _split_names(text: str) -> list[str]:
-    names = (re.sub(r"[\s\x00-\x1f]+", " ", name).strip() for name in text.split(","))
+    names = (re.sub(r"[\s\x00-\x1f]+", " ", name).strip() for name in split_genes(text))
     return [name for name in names if name not in ("", ".")]
 
 
@@ -106,7 +116,7 @@ def _feature(path: Path, line: int, cells: list[str]) -> tuple[Gene, dict[str, s
         cause = f"{cells[3][:20]!a} to {cells[4][:20]!a} is not an interval"
         raise InputError(path, cause, "Give 1 <= start <= end in columns 4 and 5.", line)
     attributes = {
-        key: (unquote(gff3).strip().strip('"') or quoted or bare).strip()
+        key: (join_genes(map(unquote, gff3.split(","))).strip().strip('"') or quoted or bare).strip()
         for key, gff3, quoted, bare in _ATTRIBUTE.findall(cells[8])
     }
     name = next((attributes[key] for key in _NAME_KEYS if attributes.get(key)), "")

@@ -1,6 +1,7 @@
 """A sample's summary as MultiQC custom content. MultiQC joins the files of all samples into one table."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,8 @@ from rankscan.formats._atomic import write_text
 from rankscan.formats._summary import Summary
 
 _WHOLE, _PERCENT = {"format": "{:,.0f}"}, {"suffix": "%", "min": 0}
+# MultiQC cuts a name at what looks like a file's ending, and then shows one row for `a` and `a.sorted`.
+_LIKE_AN_ENDING = re.compile(r"\.(?=[A-Za-z])|_(?=counts|qual|trimme[dr]|vep|fastqc|(val|summary|matrix|mqc)$)")
 _COLUMNS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "warnings": ("Warnings", "Number of warnings; report.html spells them out", {**_WHOLE, "scale": "Oranges"}),
     "depth": ("Depth", "Usual depth: per base for reads, in its own unit for a depth table", {"min": 0}),
@@ -48,6 +51,8 @@ def write_multiqc(path: Path, label: str, summary: Summary) -> None:
         "headers": {
             key: {"title": title, "description": text, **more} for key, (title, text, more) in _COLUMNS.items()
         },
-        "data": {label: {key: values[key] for key in _COLUMNS if values.get(key) is not None}},
+        "data": {
+            _LIKE_AN_ENDING.sub("-", label): {key: values[key] for key in _COLUMNS if values.get(key) is not None}
+        },
     }
     write_text(path, json.dumps(content, indent=1) + "\n")

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from rankscan.formats._genes import split_genes
 from rankscan.formats._genome import Grid, match_names, natural_order, place_key, plain_name
 from rankscan.formats._store import Store
 from rankscan.stats._arrays import Flags, Floats, Ints
@@ -74,7 +75,7 @@ class Regions:
 
     def genes_of(self, first: int, last: int) -> tuple[str, ...]:
         named = () if self.names is None else self.names[first:last].tolist()
-        return tuple(dict.fromkeys(gene for names in named if names for gene in names.split(",")))
+        return tuple(dict.fromkeys(gene for names in named if names for gene in split_genes(names)))
 
     def difference(self, other: "Regions") -> str | None:
         """In words; None if the two are the same but for the naming of contigs."""

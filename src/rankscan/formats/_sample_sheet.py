@@ -23,6 +23,8 @@ _HEADINGS = {
     ),
     "column": ("column",),
     **{key: (key,) for key in ("sex", "role", "normal", "purity")},
+    "father": ("father", "fatherid", "paternalid"),
+    "mother": ("mother", "motherid", "maternalid"),
     "snvs": ("snvs", "snv"),
     "tumour_ploidy": ("tumourploidy", "tumorploidy"),
 }

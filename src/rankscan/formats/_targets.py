@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rankscan._errors import InputError
+from rankscan.formats._genes import join_genes
 from rankscan.formats._genome import place_key
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._regions import Regions
@@ -29,7 +30,7 @@ def read_targets(path: Path) -> Regions:
     reached = np.maximum.accumulate(place_key(regions.contigs, regions.ends))
     firsts = np.flatnonzero(place_key(regions.contigs, regions.starts) >= np.append(0, reached[:-1]))
     lasts = np.append(firsts[1:], len(regions))
-    merged = [",".join(regions.genes_of(*pair)) for pair in zip(firsts.tolist(), lasts.tolist(), strict=True)]
+    merged = [join_genes(regions.genes_of(*pair)) for pair in zip(firsts.tolist(), lasts.tolist(), strict=True)]
     names_or_none = np.array(merged, object) if any(merged) else None
     return replace(regions.take(firsts), ends=np.maximum.reduceat(regions.ends, firsts), names=names_or_none)
 

@@ -34,6 +34,7 @@ _SAMPLE_INFO = {
     "PVAL": ("1", "Float", "Genome-wide p-value, at least 1e-37; QUAL is its Phred scale, without that limit"),
     "EVIDENCE": (".", "String", "Kinds of evidence: depth, split, pair, clip, allele"),
     "ALLELES": ("1", "String", "Whether allele fractions support or contradict the call, if they can tell"),
+    "INHERITANCE": ("1", "String", "If parents are given: maternal, paternal, both, de_novo or unknown"),
     "SR": ("1", "Integer", "Split reads across the junction"),
     "PE": ("1", "Integer", "Discordant pairs across the junction"),
 }
@@ -72,6 +73,7 @@ def write_sample_vcf(path: Path, sample: str, grid: Grid, calls: Sequence[Call],
         for call, (place, info) in zip(calls, _describe(calls, reference), strict=True):
             info += f";PVAL={max(call.p_value, _SMALLEST_FLOAT):.3g};EVIDENCE={call.evidence}"
             info += f";SR={call.splits};PE={call.pairs}" + f";ALLELES={call.alleles}" * bool(call.alleles)
+            info += f";INHERITANCE={call.inheritance}" * bool(call.inheritance)
             changed = max(_changed_alleles(call.kind, call.copy_number, call.normal_copies), 1)
             values = _sample_column(changed, call.copy_number, call.estimate, call.normal_copies, call.quality)
             yield f"{place}\t{_phred(call.p_value)}\t{call.filter}\t{info}\t{':'.join(_FORMAT)}\t{values}\n"

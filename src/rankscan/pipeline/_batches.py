@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from rankscan._settings import Settings
+from rankscan.calling._genotypes import RegionGenotyper
+from rankscan.cohort._inheritance import Parent, with_inheritance
 from rankscan.formats._gene_index import name_regions, read_gene_index
 from rankscan.formats._sites import Sites
 from rankscan.pipeline._samples import Sample
 from rankscan.presets import preset_named
-from rankscan.presets._preset_of_batches import BatchPreset, Case, SavedPanel
+from rankscan.presets._preset_of_batches import BatchPreset, Called, Case, SavedPanel
 from rankscan.reads._counted import Counted
 
 
@@ -23,12 +25,12 @@ class Batch:
         counted: Callable[[Path], Counted],
         gene_index: Path | None,
         alleles: Callable[[Sample], Sites | None] = lambda sample: None,
-        normals: Sequence[Sample] = (),
+        relatives: Sequence[Sample] = (),
     ) -> None:
-        """``counted`` gives the counts of an input file."""
+        """``counted`` gives the counts of an input file. ``relatives`` are the normals and parents of its samples."""
         self.settings, self.preset, self._gene_index = settings, batch_preset(settings.preset), gene_index
         self.counted = cache(lambda path: self._with_genes(counted(path)))
-        self._alleles, self._normals = alleles, {normal.name: normal for normal in normals}
+        self._alleles, self._relatives = alleles, {one.name: one for one in relatives}
         self._genes = read_gene_index(gene_index) if settings.genes and gene_index else []
 
     def _with_genes(self, counted: Counted) -> Counted:
@@ -40,7 +42,7 @@ class Batch:
     def case(self, sample: Sample) -> Case:
         counts, normal = (
             self.counted(sample.path).of(sample.column, sample.name),
-            self._normals.get(sample.normal or ""),
+            self._relatives.get(sample.normal or ""),
         )
         known = (
             sample.sex or self.settings.sex,
@@ -48,6 +50,17 @@ class Batch:
             self.case(replace(normal, normal=None)) if normal else None,
         )
         return Case(sample.name, counts, *known, sample.purity, sample.tumour_ploidy, self._genes)
+
+    def call(self, sample: Sample, panel: SavedPanel | None) -> Called:
+        """Parents may be in another batch, so they are called here too."""
+
+        def parent(name: str) -> Parent:
+            found = self.preset.call(self.case(self._relatives[name]), panel, self.settings)
+            return Parent(name, found.result.summary.sex, RegionGenotyper(found.estimates))
+
+        called = self.preset.call(self.case(sample), panel, self.settings)
+        parents = {role: partial(parent, name) for role, name in sample.parents.items()}
+        return replace(called, result=with_inheritance(called.result, parents)) if parents else called
 
     def fit_panel(self, references: Sequence[Sample]) -> SavedPanel:
         chosen = np.linspace(0, len(references) - 1, min(len(references), self.preset.most_references)).round()

@@ -20,12 +20,20 @@ from rankscan.formats._snvs import vcf_samples
 from rankscan.formats._targets import read_targets
 from rankscan.pipeline._allele_sources import allele_sources
 from rankscan.pipeline._config import sheet_rows
-from rankscan.pipeline._samples import Sample, name_clashes, name_samples, references_among, related
+from rankscan.pipeline._samples import (
+    Sample,
+    join_lanes,
+    name_clashes,
+    name_samples,
+    references_among,
+    related,
+    stated_names,
+    without_parents,
+)
 from rankscan.presets import preset_named
 from rankscan.reads._counted import on_contigs_of
 from rankscan.reads._coverage import CELL
 from rankscan.reads._header import kind_of, read_header
-from rankscan.reads._htslib import check_cram_reference
 from rankscan.reads._reader import Alignments
 
 _MOST_CHECKED = 3  # columns of one table; each takes a pass over its first rows
@@ -73,6 +81,7 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
 
     grids: dict[int, Grid] = {}
     first_with: dict[int, Path] = {}
+    sound: list[SheetRow] = []
     for row in rows:
         with _noting(checked.failed, f"sample {row.sample}: " if row.sample else ""):
             for number, sample in enumerate(name_samples(row)):
@@ -80,8 +89,11 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
                     grids[key := hash((*grid.names, grid.lengths.tobytes()))] = grid
                     first_with.setdefault(key, sample.path)
                 checked.samples.append(sample)
+            sound.append(row)
+    lost = {row.sample.strip() for row in set(rows) - set(sound) if row.sample}  # with all their lanes
     with _noting(checked.fatal):
-        checked.samples = related(checked.samples, settings)
+        kept = without_parents((one for one in checked.samples if one.name not in lost), lost)
+        checked.samples = related(join_lanes(kept, stated_names(rows, kept)), settings)
         if settings.normal and settings.normal not in [one.name for one in checked.samples]:
             _check_sample(checked.samples[-1], settings, reference)
         for source in allele_sources(checked.samples).values() if preset.uses_alleles else ():
@@ -136,7 +148,4 @@ def _check_sample(sample: Sample, settings: Settings, reference: Reference | Non
     if settings.reference and reference is None:  # its own problem has been noted
         read_header(sample.path, kind)
         return None
-    alignments = Alignments(sample.path, reference)
-    if kind == "CRAM" and reference is not None:
-        check_cram_reference(sample.path, alignments.header, reference)
-    return alignments.grid(min(settings.bin_size or CELL, CELL))
+    return Alignments(sample.path, reference, sample.lanes).grid(min(settings.bin_size or CELL, CELL))

@@ -4,7 +4,7 @@ import difflib
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from rankscan.formats._sample_sheet import read_sample_sheet
 from rankscan.formats._text import read_lines, require_readable
 from rankscan.presets import preset_named, preset_names
 
+FAILED = "_failed"  # no setting, but what the launcher has to tell the report
 PATH_KEYS = ("samples", "reference", "exclude", "genes", "targets", "snvs", "par", "panel")
 
 
@@ -59,13 +60,14 @@ def sheet_rows(settings: Settings) -> list[SheetRow]:
     return rows
 
 
-def as_config(settings: Settings, rows: Iterable[SheetRow]) -> str:
+def as_config(settings: Settings, rows: Iterable[SheetRow], failed: Sequence[str]) -> str:
     """A config file in JSON, for a workflow that runs in the folder of the results."""
     config = to_json(settings)
     config |= {key: str(Path(config[key]).absolute()) for key in PATH_KEYS if is_path(key, config[key])}
     config |= {
         "out": ".",
         "normal": None,
+        FAILED: failed,
         "samples": list(map(_filled, rows)),
         "study": settings.study and _filled(settings.study),
     }

@@ -1,18 +1,22 @@
 """The workflow's jobs: a sample's steps on stored files, what is written from them, and what all samples share.
 
-Each runs in a process of its own, so the heavy imports wait for the job that needs them.
+Each may run in a process of its own, so the heavy imports wait for the job that needs them.
 """
 
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 from rankscan._settings import Settings
 from rankscan.alleles._balance import heterozygous
 from rankscan.alleles._gathering import gather_alleles
+from rankscan.calling._findings import Findings
+from rankscan.calling._genotypes import BinGenotyper
 from rankscan.calling._rsi import rsi_segments
+from rankscan.cohort._inheritance import Parent
 from rankscan.cohort._sites import genotype_cohort
 from rankscan.depth._panel import Panel
 from rankscan.depth._profile import Profile
@@ -22,7 +26,7 @@ from rankscan.formats._fasta import Reference, load_reference
 from rankscan.formats._gene_index import write_gene_index
 from rankscan.formats._genes import read_genes
 from rankscan.formats._json import from_json
-from rankscan.formats._layout import RunFiles, SampleFiles
+from rankscan.formats._layout import RunFiles, SampleFiles, folder_name
 from rankscan.formats._result import Result
 from rankscan.formats._sites import Sites
 from rankscan.formats._vcf import write_cohort_vcf, write_sample_vcf
@@ -34,6 +38,8 @@ from rankscan.presets import preset_named
 from rankscan.presets._preset import genome_preset
 from rankscan.reads._counted import Counted
 
+_OF_THE_SAMPLE = ("name", "path", "column", "lanes", "father", "mother")
+
 
 @dataclass(frozen=True)
 class Job:
@@ -43,9 +49,10 @@ class Job:
     sample: Sample
     batch: tuple[Sample, ...]
     counted_with: Mapping[str, str]  # for each input file of the batch, the folder that holds its counts
-    normals: tuple[Sample, ...]  # those of the batch
+    relatives: tuple[Sample, ...]  # the normals and parents of the batch
     with_alleles: Sequence[str]  # the names of the samples that have them
     snv_column: int | None
+    failed: Sequence[str]  # what to say of the samples that were left out
     settings: Settings  # those that the job's rule does not name are at their defaults
     panel_file: Path | None
     threads: int
@@ -57,22 +64,24 @@ class Job:
         options = described["options"]
         reading = {"reference": options.get("cram_reference"), "bin_size": options.get("cell")}
         settings = from_json(reading | options.get("settings", options), Settings)
-        sample = Sample(options.get("name", ""), Path(options.get("path", "")), options.get("column"))
+        own = {"name": "", "path": ""} | {key: options[key] for key in _OF_THE_SAMPLE if key in options}
+        sample = from_json(own, Sample)
         panel_file = Path(options["panel_file"]) if options.get("panel_file") else None
         where = (
             RunFiles(Path(described["out"])),
             described["sample"] or "",
             tuple(options.get("folders", options.get("references", ()))),
         )
-        batch, normals = (from_json(options.get(key, ()), tuple[Sample, ...]) for key in ("batch", "normals"))
+        batch, relatives = (from_json(options.get(key, ()), tuple[Sample, ...]) for key in ("batch", "relatives"))
         alleles = (options.get("with_alleles") or (), options.get("snv_column"))
         return cls(
             *where,
             sample,
             batch,
             options.get("counted_with", {}),
-            normals,
+            relatives,
             *alleles,
+            options.get("failed", ()),
             settings,
             panel_file,
             threads,
@@ -89,8 +98,14 @@ class Job:
     def work(self) -> Work:
         shared = Shared(self.reference(), self.run.genes, Panel.load(self.panel_file) if self.panel_file else None)
         shared = replace(shared, alleles=Sites.load(self.files.alleles)) if self.with_alleles else shared
-        work = Work.in_memory(self.sample, self.settings, self.threads, shared)
+        parents = {role: partial(self._parent, name) for role, name in self.sample.parents.items()}
+        work = Work.in_memory(self.sample, self.settings, self.threads, replace(shared, parents=parents))
         return replace(work, progress=self.progress).on_disk(self.files)
+
+    def _parent(self, name: str) -> Parent:
+        files = self.run.sample(folder_name(name))
+        profile = Profile.load(files.profile)
+        return Parent(name, profile.facts.sex, BinGenotyper(profile), Findings.load(files.findings).junctions)
 
     def open_batch(self) -> Batch:
         def counted(path: Path) -> Counted:
@@ -99,7 +114,7 @@ class Job:
         def alleles(sample: Sample) -> Sites | None:
             return Sites.load(self.run.sample(sample.folder).alleles) if sample.name in self.with_alleles else None
 
-        return Batch(self.settings, counted, self.run.genes, alleles, self.normals)
+        return Batch(self.settings, counted, self.run.genes, alleles, self.relatives)
 
 
 def run_job(name: str, job: Job) -> None:
@@ -137,7 +152,7 @@ def _tables(job: Job) -> None:
     files, result = job.files, Result.load(job.files.calls)
     profile = Profile.load(files.profile)
     write_sample_vcf(files.result("cnv.vcf.gz"), result.summary.sample, profile.grid, result.calls, job.reference())
-    write_calls_bed(files.result("cnv.bed"), result.calls)
+    write_calls_bed(files.result("cnv.bed"), result.calls, (), bool(job.sample.parents))
     if job.with_alleles:
         sites = Sites.load(files.alleles).on(profile.grid)
         sites.take(heterozygous(sites)).save(files.drawn_sites)
@@ -153,12 +168,12 @@ def _views(job: Job) -> None:
 
 def _count_regions(job: Job) -> None:
     preset = batch_preset(job.settings.preset)
-    preset.count(job.sample.path, job.reference(), job.settings, job.threads, job.progress).save(job.files.counts)
+    preset.count(job.sample.files, job.reference(), job.settings, job.threads, job.progress).save(job.files.counts)
 
 
 def _count_alleles(job: Job) -> None:
     assert job.settings.snvs
-    reading = (job.sample.path, job.reference(), job.threads, job.progress)
+    reading = (job.sample.files, job.reference(), job.threads, job.progress)
     gather_alleles(job.settings.snvs, job.snv_column, job.sample.name, *reading).save(job.files.alleles)
 
 
@@ -177,8 +192,8 @@ def _call_batch(job: Job) -> None:
     panel = batch.preset.load_panel(job.panel_file) if job.panel_file else None
     for done, sample in enumerate(job.batch):
         job.progress(done / len(job.batch))
-        called = batch.preset.call(batch.case(sample), panel, job.settings)
-        write_batch_outputs(job.run.sample(sample.folder), called, job.settings, job.reference())
+        called = batch.call(sample, panel)
+        write_batch_outputs(job.run.sample(sample.folder), called, job.settings, job.reference(), bool(sample.parents))
 
 
 def _cohort(job: Job) -> None:
@@ -190,7 +205,7 @@ def _cohort(job: Job) -> None:
 def _report(job: Job) -> None:
     from rankscan.report._page import write_report
 
-    write_report(job.run, job.folders, preset_named(job.settings.preset).words)
+    write_report(job.run, job.folders, preset_named(job.settings.preset).words, job.failed)
 
 
 _WRITERS = {

@@ -1,8 +1,10 @@
 """What the workflow's rules need to know, so that they hold no logic of their own."""
 
 import json
+import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,11 +13,20 @@ from rankscan._errors import UserError
 from rankscan._terminal import say
 from rankscan._version import __version__
 from rankscan.formats._json import to_json
-from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles
+from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles, folder_name
 from rankscan.pipeline import _resources, _status
 from rankscan.pipeline._allele_sources import allele_sources
-from rankscan.pipeline._config import complete, is_path, sheet_rows
-from rankscan.pipeline._samples import Sample, name_clashes, name_samples, references_among, related
+from rankscan.pipeline._config import FAILED, complete, is_path, sheet_rows
+from rankscan.pipeline._samples import (
+    Sample,
+    absolute,
+    join_lanes,
+    name_clashes,
+    name_samples,
+    references_among,
+    related,
+    stated_names,
+)
 from rankscan.presets import preset_named
 from rankscan.presets._preset import GenomePreset, genome_preset
 from rankscan.reads._coverage import cell_for, is_outdated
@@ -23,20 +34,26 @@ from rankscan.reads._coverage import cell_for, is_outdated
 NOTICE = "rankscan: note: "  # the launcher passes on lines of Snakemake's log that start so
 _BATCH = 16  # samples called in one job; enough to make its start a small part of it
 _FILE_OPTIONS = ("path", "reference", "cram_reference", "exclude", "genes", "par", "targets", "snvs")
-_measure = cache(_resources.measure_input)
+_LEFT_OUT_IF_EMPTY = ("lanes", "father", "mother", "failed")  # so that the jobs of 0.1.0 keep their text
 
 
 class Plan:
-    def __init__(self, config: Mapping[str, Any]) -> None:
+    def __init__(self, config: Mapping[str, Any], is_made: Callable[[str], bool] = lambda path: False) -> None:
+        """``is_made`` tells whether some rule makes the file that is so spelled."""
+        self._failed, self._is_made = config.get(FAILED, ()), is_made
         try:
-            self.settings = complete(**{str(key): value for key, value in config.items()})
-            samples = related([one for row in sheet_rows(self.settings) for one in name_samples(row)], self.settings)
+            self.settings = complete(**{str(key): value for key, value in config.items() if key != FAILED})
+            rows = sheet_rows(self.settings)
+            samples = [one for row in rows for one in name_samples(row)]
+            samples = related(join_lanes(samples, stated_names(rows, samples)), self.settings)
             self._alleles = allele_sources(samples) if preset_named(self.settings.preset).uses_alleles else {}
             for clash in name_clashes(samples):
                 raise clash
         except UserError as error:
             raise SystemExit(f"rankscan: error: {error}") from None
         self.samples = {sample.folder: sample for sample in sorted(samples, key=lambda sample: sample.name)}
+        typed = [self.settings.normal, self.settings.snvs, *(path for row in rows for path in (row.path, row.snvs))]
+        self._as_typed = {absolute(Path(path)): os.path.relpath(path) for path in typed if path}
         self._preset, self._config = preset_named(self.settings.preset), to_json(self.settings)
         self.files = RunFiles(Path(self.settings.out))
         self.each = self.files.sample("{sample}")
@@ -51,25 +68,35 @@ class Plan:
         samples = list(self.samples.values())
         return {f"call_batch_{at // _BATCH + 1}": samples[at : at + _BATCH] for at in range(0, len(samples), _BATCH)}
 
-    def _with_normals(self, samples: Sequence[Sample]) -> list[Sample]:
-        normals = {sample.normal for sample in samples}
-        return [*samples, *(one for one in self.samples.values() if one.name in normals)]
+    def _with_relatives(self, samples: Sequence[Sample]) -> list[Sample]:
+        """After them their normals and parents, even those that are among them."""
+        names = {name for sample in samples for name in (sample.normal, *sample.parents.values()) if name}
+        return [*samples, *(self.samples[folder_name(name)] for name in sorted(names))]
+
+    def _spelled(self, path: Path) -> list[str]:
+        """Snakemake knows a file by its spelling, so one that a rule makes is named as that rule names it."""
+        typed = self._as_typed.get(path)
+        return _as_input(typed if typed and self._is_made(typed) else str(path))
 
     def snvs(self, wildcards: Any) -> list[str]:
-        return _as_input(str(self._alleles[self.samples[wildcards.sample].name].path))
+        return self._spelled(self._alleles[self.samples[wildcards.sample].name].path)
+
+    def scans_of_parents(self, wildcards: Any) -> list[Path]:
+        each = (self.files.sample(folder_name(name)) for name in self.samples[wildcards.sample].parents.values())
+        return [path for files in each for path in (files.profile, files.findings)]
 
     def alleles(self, wildcards: Any) -> list[Path]:
-        return self.alleles_of([self.samples[wildcards.sample]])
+        return self.alleles_of([replace(self.samples[wildcards.sample], father=None, mother=None)])
 
     def alleles_of(self, samples: Sequence[Sample]) -> list[Path]:
         return [
-            self.files.sample(one.folder).alleles for one in self._with_normals(samples) if one.name in self._alleles
+            self.files.sample(one.folder).alleles for one in self._with_relatives(samples) if one.name in self._alleles
         ]
 
     def counts_of(self, samples: Sequence[Sample]) -> list[Path]:
         return list(
             dict.fromkeys(
-                self.files.sample(self._counted_with[str(one.path)]).counts for one in self._with_normals(samples)
+                self.files.sample(self._counted_with[str(one.path)]).counts for one in self._with_relatives(samples)
             )
         )
 
@@ -97,7 +124,7 @@ class Plan:
         return [str(self.files.report), *cohort, *map(str, self.results_of(list(self.samples.values()))), *findings]
 
     def reads(self, wildcards: Any) -> list[str]:
-        return _as_input(str(self.samples[wildcards.sample].path))
+        return [name for path in self.samples[wildcards.sample].files for name in self._spelled(path)]
 
     def given(self, key: str) -> Callable[[Any], list[str]]:
         """A file from the settings, as a function: Snakemake would look for wildcards in plain text."""
@@ -125,15 +152,17 @@ class Plan:
         def describe(wildcards: Any) -> str:
             folder = wildcards.get("sample")
             options = {key: self._option(key, folder) for key in keys}
-            if involved := self._with_normals(batch) if rule else list(batch):
+            options = {key: value for key, value in options.items() if value or key not in _LEFT_OUT_IF_EMPTY}
+            if involved := self._with_relatives(batch) if rule else list(batch):
                 counted_with = {str(one.path): self._counted_with[str(one.path)] for one in involved}
                 options |= {
                     "batch": to_json(batch),
                     "counted_with": counted_with,
-                    "normals": to_json(involved[len(batch) :]),
+                    "relatives": to_json(involved[len(batch) :]),
                 }
                 options["with_alleles"] = [one.name for one in involved if one.name in self._alleles and rule]
             files = [value for key, value in options.items() if key in _FILE_OPTIONS and value]
+            files += options.get("lanes", ())
             if options.get("panel_file") == self.settings.panel:  # a saved panel, not the one that this run makes
                 files.append(options["panel_file"])
             job = {"step": step, "out": str(self.files.out), "sample": folder, "options": options}
@@ -145,9 +174,10 @@ class Plan:
         return describe
 
     def _option(self, key: str, folder: str | None) -> Any:
-        if folder is not None and key in ("name", "path", "column"):
-            value = vars(self.samples[folder])[key]
-            return value and str(value)
+        if folder is not None and key in ("name", "path", "column", "lanes", "father", "mother"):
+            return to_json(vars(self.samples[folder])[key])
+        if key == "failed":
+            return self._failed
         if key == "sex" and folder is not None:
             return self.samples[folder].sex or self.settings.sex
         if key in ("snvs", "snv_column", "with_alleles") and folder is not None:
@@ -166,11 +196,7 @@ class Plan:
         return self._config[key]
 
     def _is_cram(self, folder: str) -> bool:
-        path = self.samples[folder].path
-        if not path.is_file():
-            return False
-        with path.open("rb") as stream:
-            return stream.read(4) == b"CRAM"
+        return any(map(_is_cram, self.samples[folder].files))
 
     def reading_threads(self, wildcards: Any) -> int:
         return _resources.reading_threads(self._size(wildcards))
@@ -190,7 +216,9 @@ class Plan:
         return lambda wildcards, attempt: amount(cost, self._size(wildcards), attempt, self._count(wildcards))
 
     def _size(self, wildcards: Any) -> _resources.InputSize:
-        return _measure(self.samples[wildcards.get("sample") or next(iter(self.samples))].path)
+        sample = self.samples[wildcards.get("sample") or next(iter(self.samples))]
+        sizes = [_measure(path, path.exists()) for path in sample.files]
+        return replace(sizes[0], gigabytes=sum(size.gigabytes for size in sizes))
 
     def _count(self, wildcards: Any) -> int:
         return 1 if wildcards.get("sample") else len(self.samples)
@@ -210,6 +238,19 @@ class Plan:
 
     def failures(self) -> str:
         return "\n".join(f"rankscan: error: {failure.message}" for failure in _status.failures(self.files))
+
+
+@cache
+def _measure(path: Path, exists: bool) -> _resources.InputSize:
+    """Anew once an earlier rule has made it."""
+    return _resources.measure_input(path)
+
+
+def _is_cram(path: Path) -> bool:
+    if not path.is_file():
+        return path.suffix == ".cram"
+    with path.open("rb") as stream:
+        return stream.read(4) == b"CRAM"
 
 
 def _as_input(path: str) -> list[str]:

@@ -1,5 +1,6 @@
 """What a Snakemake profile says, where our options must add to it and not replace it."""
 
+import argparse
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -31,6 +32,16 @@ def read_profile(name: str | None) -> Mapping[str, Any]:
             if isinstance(content := yaml.safe_load(path.read_text(encoding="utf-8")), dict):
                 return content
     return {}
+
+
+def executor_of(name: str | None, words: Sequence[str]) -> str:
+    """As a profile and Snakemake's own arguments choose it; empty if the profile cannot be read."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--executor", "-e", nargs="?")
+    profile = read_profile(name)
+    return parser.parse_known_args(words)[0].executor or profile.get(
+        "executor", "" if name and not profile else "local"
+    )
 
 
 def with_resources(words: Sequence[str], profile: Mapping[str, Any], ours: Mapping[str, str | None]) -> list[str]:

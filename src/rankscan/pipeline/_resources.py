@@ -9,7 +9,7 @@ from rankscan.presets._preset import Cost, Preset
 from rankscan.reads._header import kind_of, read_header
 
 _HUMAN = 3.1e9
-_BASE_MEMORY = 400  # MB: Python and its libraries
+_BASE_MEMORY = 1000  # MB: Python and its libraries, a compiler, and the copies of Snakemake that run in a job
 _BASE_MINUTES = 3
 # MB and minutes beyond those for a human genome. With the base, at least 1.5 times the measured memory, and ten times
 # the time.

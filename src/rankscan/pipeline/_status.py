@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 from rankscan.formats._layout import RunFiles
 
+REFUSED = "rankscan: Slurm refused a job: "  # starts a line of Snakemake's log
+
 
 class Status(NamedTuple):
     step: str

@@ -8,6 +8,7 @@ from rankscan.alleles._annotating import on_genome, with_alleles
 from rankscan.calling._junctions import find_junctions
 from rankscan.calling._karyotype import contig_copies
 from rankscan.calling._summary import summarise
+from rankscan.cohort._inheritance import with_inheritance
 from rankscan.formats._gene_index import name_genes
 from rankscan.formats._result import Result
 from rankscan.pipeline._work import Work
@@ -18,6 +19,7 @@ def extend_reads(work: Work) -> None:
     coverage = measure_coverage(
         work.sample.path,
         work.shared.reference,
+        lanes=work.sample.lanes,
         column=work.sample.column,
         cell=cell_for(work.settings.bin_size),
         threads=work.threads,
@@ -50,6 +52,8 @@ def merge_calls(work: Work) -> None:
         facts = replace(facts, notices=(*facts.notices, *notices))
     profile = profile.knowing(facts)
     result = Result(summarise(work.sample.name, coverage.source, profile, calls), tuple(calls))
+    if work.shared.parents:
+        result = with_inheritance(result, work.shared.parents)
     if work.shared.alleles:
         sites = on_genome(work.shared.alleles, profile.grid, settings.snvs)
         result = with_alleles(result, sites, contig_copies(profile, calls), settings.alpha)

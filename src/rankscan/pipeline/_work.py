@@ -8,6 +8,7 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 from rankscan._settings import Settings
 from rankscan.calling._calibration import load_null, save_null
 from rankscan.calling._findings import Findings
+from rankscan.cohort._inheritance import Parents
 from rankscan.depth._panel import Panel
 from rankscan.depth._profile import Profile
 from rankscan.formats._fasta import Reference
@@ -69,6 +70,7 @@ class Shared:
     gene_index: Path | None = None
     panel: Panel | None = None
     alleles: Sites | None = None
+    parents: Parents | None = None
 
 
 @dataclass(frozen=True)

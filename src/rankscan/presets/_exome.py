@@ -42,13 +42,13 @@ class _Exome(BatchPreset):
 
     def count(
         self,
-        path: Path,
+        paths: Sequence[Path],
         reference: Reference | None,
         settings: Settings,
         threads: int,
         progress: Callable[[float], None],
     ) -> Counted:
-        return _counting.count_targets(path, settings.targets, reference, threads, progress)
+        return _counting.count_targets(paths, settings.targets, reference, threads, progress)
 
     def of_table(self, path: Path, table: CountTable, reference: Reference | None, settings: Settings) -> Counted:
         return _counting.of_table(path, table, settings.targets, reference)

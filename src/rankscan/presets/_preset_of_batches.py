@@ -55,7 +55,7 @@ class BatchPreset(Preset):
     @abstractmethod
     def count(
         self,
-        path: Path,
+        paths: Sequence[Path],
         reference: Reference | None,
         settings: Settings,
         threads: int,

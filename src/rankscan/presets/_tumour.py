@@ -42,13 +42,13 @@ class _Tumour(BatchPreset):
 
     def count(
         self,
-        path: Path,
+        paths: Sequence[Path],
         reference: Reference | None,
         settings: Settings,
         threads: int,
         progress: Callable[[float], None],
     ) -> Counted:
-        return _counting.count_tumour(path, reference, settings, threads, progress)
+        return _counting.count_tumour(paths, reference, settings, threads, progress)
 
     def of_table(self, path: Path, table: CountTable, reference: Reference | None, settings: Settings) -> Counted:
         return _counting.of_table(path, table, reference, settings)

@@ -108,7 +108,7 @@ def count_reads(alignments: Alignments, regions: Regions, threads: int, progress
         notices.append(
             f"Only {counter.on_target:.0%} of {alignments.path.name} lies on the targets. Are they those of its kit?"
         )
-    return Counted(alignments.path, CountTable(regions, {"": counts}), tuple(notices))
+    return Counted(alignments.path, CountTable(regions, {"": counts}), (*alignments.notices, *notices))
 
 
 def with_gc(regions: Regions, source: Path, reference: Reference | None) -> Regions:

@@ -1,6 +1,6 @@
 """All that later steps need from an input, so that it is read once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -111,6 +111,7 @@ def measure_coverage(
     path: Path,
     reference: Reference | None = None,
     *,
+    lanes: Sequence[Path] = (),
     column: str | None = None,
     cell: int = CELL,
     threads: int = 1,
@@ -123,7 +124,7 @@ def measure_coverage(
         if np.isnan(table.counts).any() and not (table.counts == 0).any() and is_bare(path):
             table = replace(table, notices=(_HOLES,))
         return replace(table, gc=described.get("gc"), mappability=described.get("mappability"))
-    alignments = Alignments(path, reference)
+    alignments = Alignments(path, reference, lanes)
     grid = alignments.grid(cell)
     fragments, extender = FragmentCounter(grid), ReadExtender(grid)
     junctions, cuts = JunctionCollector(grid), CutFinder()
@@ -135,7 +136,7 @@ def measure_coverage(
     library, in_cigars = fragments.library(), cigars.finish()
     counter = bases if library.is_long else fragments
     bases.add_stretches(*in_cigars[in_cigars[:, IS_GAIN] == 1][:, [CONTIG, START, END]].T)
-    notices, has_mapq = [], counter.ambiguous.sum() < _MOSTLY_AMBIGUOUS * counter.counts.sum()
+    notices, has_mapq = alignments.notices, counter.ambiguous.sum() < _MOSTLY_AMBIGUOUS * counter.counts.sum()
     if not has_mapq:
         notices.append("Nearly all reads have a low MAPQ, so MAPQ was ignored and repeats were not masked.")
     if not extender.in_order:

@@ -24,7 +24,7 @@ class FragmentCounter:
         self.ambiguous = np.zeros(grid.size, np.uint32)  # these are in ``counts`` too
         self._inserts = np.zeros(LONGEST_INSERT + 1, np.int64)
         self._spans = np.zeros(_SPAN_STEPS + 1, np.int64)
-        self._totals = np.zeros(4, np.int64)
+        self._totals = np.zeros(5, np.int64)  # the last is no total, but the place of the last fragment
 
     def add(self, records: Records, data: Bytes) -> None:
         layout = (self._grid.offsets, self._grid.lengths)
@@ -32,7 +32,7 @@ class FragmentCounter:
         _count(records, *layout, self._grid.width, self._ambiguous_below, *outputs)
 
     def library(self) -> LibraryStats:
-        reads, bases, stacked, in_long_reads = self._totals.tolist()
+        reads, bases, stacked, in_long_reads, _ = self._totals.tolist()
         read_length = bases / max(reads, 1)
         if 2 * in_long_reads > bases:
             return LibraryStats(reads, read_length, 1, read_length, read_length, is_long=True)
@@ -64,7 +64,8 @@ def _count(
     spans: Ints,
     totals: Ints,
 ) -> None:
-    bases = stacked = previous = in_long_reads = 0
+    bases = stacked = in_long_reads = 0
+    previous = totals[4]
     for i in range(len(records)):
         read = records[i]
         span, insert = read.end - read.start, np.int64(read.tlen)
@@ -92,3 +93,4 @@ def _count(
     totals[1] += bases
     totals[2] += stacked
     totals[3] += in_long_reads
+    totals[4] = previous

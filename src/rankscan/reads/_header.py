@@ -1,8 +1,10 @@
 """What kind of file an input is, and what its header says. Quick enough to run on every input before any work."""
 
+import gzip
+import io
 import re
 import struct
-from collections.abc import Iterator
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -14,6 +16,7 @@ from rankscan.formats import _bgzf
 from rankscan.formats._bgzf import DamagedError
 from rankscan.formats._genome import LONGEST_CONTIG, MOST_CONTIGS, some_names
 from rankscan.formats._text import LONGEST_LINE, open_bytes, require_file
+from rankscan.reads.cram._containers import read_start
 from rankscan.stats._arrays import Ints
 
 Kind = Literal["BAM", "CRAM", "SAM", "table"]
@@ -21,6 +24,7 @@ Kind = Literal["BAM", "CRAM", "SAM", "table"]
 LARGEST_HEADER = 2**30
 _LONGEST_NAME = 10_000
 _CRAM_ENDINGS = (bytes.fromhex("010001000100ee63014b"), bytes.fromhex("0001000606010001000100"))  # versions 3, 2.1
+_ENDING_SIZE = 64  # bytes
 _SAM_START = re.compile(rb"@(HD|SQ|RG|PG|CO)\t")
 
 
@@ -34,6 +38,9 @@ class Header:
         """The tag's value in each line of this kind, such as SM in @RG; empty where a line lacks it."""
         lines = re.findall(rf"^@{kind}(\t[^\r\n\0]*)", self.text, re.MULTILINE)
         return [found[1] if (found := re.search(rf"\t{tag}:([^\t]*)", line)) else "" for line in lines]
+
+    def has_contigs_of(self, other: "Header") -> bool:
+        return self.names == other.names and bool((self.lengths == other.lengths).all())
 
     def sample(self, path: Path) -> str | None:
         samples = sorted({name for name in self.values("RG", "SM") if name.strip()})
@@ -54,6 +61,11 @@ def _is_gatk_table(path: Path) -> bool:
         return next((line for line in lines if line[:1] != b"@"), b"").startswith(b"CONTIG\tSTART\tEND")
 
 
+def kind_of_reads(start: bytes) -> Kind | None:
+    """By the first four bytes, with gzip undone."""
+    return "BAM" if start == b"BAM\1" else "CRAM" if start == b"CRAM" else "SAM" if _SAM_START.match(start) else None
+
+
 def kind_of(path: Path) -> Kind:
     """By content; the name only makes the message clearer."""
     require_file(path)
@@ -61,12 +73,8 @@ def kind_of(path: Path) -> Kind:
         raise damaged(path, "the file is empty")
     with open_bytes(path) as stream:
         start = stream.read(4)
-    if start == b"BAM\1":
-        return "BAM"
-    if start == b"CRAM":
-        return "CRAM"
-    if _SAM_START.match(start):
-        return "table" if _is_gatk_table(path) else "SAM"
+    if kind := kind_of_reads(start):
+        return "table" if kind == "SAM" and _is_gatk_table(path) else kind
     if start[:1] in (b"@", b">"):
         cause = f"it holds {'FASTQ reads' if start[:1] == b'@' else 'FASTA sequences'}, not alignments"
         raise InputError(path, cause, "Align the reads first (with bwa or minimap2, say) and give the BAM file.")
@@ -76,13 +84,21 @@ def kind_of(path: Path) -> Kind:
 
 
 def read_header(path: Path, kind: Kind) -> Header:
+    with path.open("rb") as stream:
+        if kind == "BAM" and stream.peek()[3:4] != b"\x04":
+            raise InputError(path, "it is not compressed in BGZF blocks", "Convert it with `samtools view -b`.")
+        stream.seek(max(path.stat().st_size - _ENDING_SIZE, 0))
+        check_ending(path, kind, stream.read())
+        stream.seek(0)
+        return header_of_stream(path, kind, stream)
+
+
+def header_of_stream(path: Path, kind: Kind, stream: io.BufferedReader) -> Header:
     try:
-        _check_ending(path, kind)
         if kind == "BAM":
-            with path.open("rb") as stream:
-                header, _ = parse_bam_header(_bgzf.inflate(stream))
+            header, _ = parse_bam_header(stream)
         else:
-            header = _header_by_htslib(path)
+            header = _parse_text(read_start(stream).text if kind == "CRAM" else _sam_header(stream))
     except DamagedError as error:
         raise damaged(path, error) from error
     if not header.lengths.any():
@@ -94,33 +110,33 @@ def read_header(path: Path, kind: Kind) -> Header:
     return header
 
 
-def _check_ending(path: Path, kind: Kind) -> None:
-    with path.open("rb") as stream:
-        start = stream.read(14)
-        stream.seek(max(path.stat().st_size - 64, 0))
-        ending = stream.read()
-    if kind == "BAM" and start[3:4] != b"\x04":
-        raise InputError(path, "it is not compressed in BGZF blocks", "Convert it with `samtools view -b`.")
+def check_ending(path: Path, kind: Kind, ending: bytes) -> None:
     if kind != "SAM" and not ending.endswith(_bgzf.EOF_BLOCK if kind == "BAM" else _CRAM_ENDINGS):
-        raise DamagedError("it is truncated (no end-of-file block)")
+        raise damaged(path, "it is truncated (no end-of-file block)")
 
 
-def _header_by_htslib(path: Path) -> Header:
-    import pysam
-
-    pysam.set_verbosity(0)
+def _sam_header(stream: io.BufferedReader) -> bytes:
+    lines = gzip.GzipFile(fileobj=stream) if stream.peek()[:2] == b"\x1f\x8b" else stream
+    text = bytearray()
     try:
-        # Given a file and not a name, htslib neither looks for an index nor takes the name for a URL.
-        with path.open("rb") as stream, pysam.AlignmentFile(stream, check_sq=False) as alignments:
-            lengths = np.array(alignments.lengths, dtype=np.int64)
-            return Header(list(alignments.references), lengths, str(alignments.header))
-    except (OSError, ValueError) as error:
-        raise DamagedError(f"its header is corrupt ({error})") from error
+        while (line := lines.readline(LARGEST_HEADER - len(text))).startswith(b"@"):
+            text += line
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise DamagedError("its compressed data are truncated or corrupt") from error
+    return bytes(text)
 
 
-def parse_bam_header(chunks: Iterator[memoryview]) -> tuple[Header, memoryview]:
-    """Take the header off a BAM stream; also return what is left of the last chunk."""
-    rest = memoryview(b"")
+def _parse_text(text: bytes) -> Header:
+    header = Header([], np.empty(0, np.int64), text.decode(errors="replace"))
+    names, lengths = header.values("SQ", "SN"), header.values("SQ", "LN")
+    if not all(names) or not all(re.fullmatch(r"[0-9]{1,18}", length.strip()) for length in lengths):
+        raise DamagedError("its header is corrupt: a contig has no name or no length")
+    return Header(names, np.array(list(map(int, lengths)), np.int64), header.text)
+
+
+def parse_bam_header(stream: io.BufferedReader) -> tuple[Header, memoryview]:
+    """Take the header off a BAM stream; also return what is left of its last block."""
+    chunks, rest = _bgzf.blocks(stream), memoryview(b"")
 
     def take(size: int) -> bytes:
         nonlocal rest
@@ -129,7 +145,7 @@ def parse_bam_header(chunks: Iterator[memoryview]) -> tuple[Header, memoryview]:
             taken += rest
             if (chunk := next(chunks, None)) is None:
                 raise DamagedError("it ends inside its header")
-            rest = chunk
+            rest = memoryview(chunk)
         needed = size - len(taken)
         taken += rest[:needed]
         rest = rest[needed:]

@@ -1,25 +1,22 @@
-"""CRAM and SAM: htslib, in a process of its own, turns them into an uncompressed BAM stream for our walker."""
+"""SAM, and CRAM that we do not decode: htslib, in a process of its own, turns them into an uncompressed BAM stream."""
 
 import io
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from enum import IntEnum
+from enum import IntFlag
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 from rankscan._errors import InputError
 from rankscan.formats._bgzf import DamagedError
 from rankscan.formats._fasta import Reference
-from rankscan.reads._cram import checked_pieces, mean_read_length
 from rankscan.reads._header import Header
 
-_LONGEST_SHORT_READ = 400  # bp; only a longer read can hold a tandem copy, which its bases must show
 _SAMTOOLS = """
 import sys, pysam
 try:
@@ -29,7 +26,7 @@ except pysam.SamtoolsError as error:
 """
 
 
-class Fields(IntEnum):
+class Fields(IntFlag):
     """What must be decoded of a CRAM file, in htslib's SAM_* bits."""
 
     PLACEMENT = 0x1FE  # flag, contig, position, MAPQ, CIGAR, mate's contig and position, TLEN
@@ -62,19 +59,22 @@ def check_cram_reference(path: Path, header: Header, reference: Reference) -> di
 
 @contextmanager
 def bam_stream(
-    path: Path, header: Header, reference: Reference | None, threads: int, fields: int
-) -> Iterator[IO[bytes]]:
-    """``reference`` is that of a CRAM file, and None for SAM."""
+    path: Path,
+    header: Header,
+    reference: Reference | None,
+    threads: int,
+    pieces: Iterable[bytes | memoryview],
+    fields: int | None,
+) -> Iterator[io.BufferedReader]:
+    """``pieces`` are the file's bytes: htslib would find URLs and options in its name. SAM has no ``fields``."""
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rankscan-")))
         options = ["-u", "--no-PG", "-@", str(threads if threads > 1 else 0)]
+        chosen = [] if fields is None else [f"required_fields={fields:#x}", "decode_md=0"]
         if reference is not None:
             fasta = stack.enter_context(reference.indexed(check_cram_reference(path, header, reference)))
-            with path.open("rb") as stream:
-                are_long = mean_read_length(stream) > _LONGEST_SHORT_READ
-            fields |= Fields.BASES * (are_long and fields == Fields.JUNCTIONS)
-            for option in (f"reference={fasta}", f"required_fields={fields:#x}", "decode_md=0"):
-                options += ["--input-fmt-option", option]
+            chosen.append(f"reference={fasta}")
+        options += [word for option in chosen for word in ("--input-fmt-option", option)]
         # Unless both are set, some htslib versions ask a public server for a contig that they lack.
         environment = {**os.environ, "REF_PATH": str(scratch / "%s"), "REF_CACHE": str(scratch / "%s")}
         messages = stack.enter_context((scratch / "messages").open("w+", errors="replace"))
@@ -86,10 +86,10 @@ def bam_stream(
         assert process.stdin is not None and process.stdout is not None
         _widen(process.stdin)
         _widen(process.stdout)
-        feeding = feeder.submit(_feed, path, reference is not None, process.stdin)
+        feeding = feeder.submit(_feed, pieces, process.stdin)
         fault = None
         try:
-            yield process.stdout
+            yield io.BufferedReader(cast(io.RawIOBase, process.stdout))
         except DamagedError as error:  # the feeder or htslib may know the cause better
             fault = error
         process.stdout.close()
@@ -97,7 +97,9 @@ def bam_stream(
         if process.wait() > 0 or (process.returncode and not fault):
             messages.seek(0)
             said = " ".join(messages.read(2000).split())[:400]
-            if "reference" in said.lower() and reference is not None:
+            if "reference" in said.lower() and fields is not None:
+                if reference is None:
+                    raise no_reference(path, header)
                 cause = f"it lacks a contig that {path} needs (htslib: {said})"
                 raise InputError(reference.path, cause, "Give the reference that the CRAM was written with.")
             raise DamagedError(f"it is corrupt or truncated (htslib: {said or 'stopped with no message'})")
@@ -105,13 +107,9 @@ def bam_stream(
             raise fault
 
 
-def _feed(path: Path, is_cram: bool, pipe: IO[bytes]) -> None:
-    """htslib never sees the file's name, in which it would find URLs and options."""
-    with suppress(BrokenPipeError), io.BufferedWriter(pipe, 2**18) as sink, path.open("rb", 2**18) as source:
-        if is_cram:
-            sink.writelines(checked_pieces(source))
-        else:
-            shutil.copyfileobj(source, sink)
+def _feed(pieces: Iterable[bytes | memoryview], pipe: IO[bytes]) -> None:
+    with suppress(BrokenPipeError), io.BufferedWriter(cast(io.RawIOBase, pipe), 2**18) as sink:
+        sink.writelines(pieces)
 
 
 def _widen(pipe: IO[bytes]) -> None:

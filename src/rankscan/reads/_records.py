@@ -3,11 +3,12 @@
 Kernels have no bounds checks, so every length in a record is checked here before it is used.
 """
 
-from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from rankscan.formats._bgzf import DamagedError
+from rankscan.formats._bytes import int32, uint16, uint32
 from rankscan.formats._sam import (
     DELETION,
     DUPLICATE,
@@ -43,7 +44,6 @@ _SKIPPED = UNMAPPED | SECONDARY | QC_FAILED
 _CONTIG, _START, _NAME_SIZE, _MAPQ, _OPERATIONS, _FLAG, _BASES = 4, 8, 12, 13, 16, 18, 20
 _MATE_CONTIG, _MATE_START, _TLEN = 24, 28, 32
 _FIXED_SIZE = 32
-_AT_ONCE = 8192
 _SPLITS_TAG, _CIGAR_TAG = (int.from_bytes(name, "little") for name in (b"SAZ", b"CGB"))  # with their types
 _ARRAY, _TEXT_TYPES = ord("B"), tuple(b"ZH")
 _ONE_BYTE_TYPES, _TWO_BYTE_TYPES, _FOUR_BYTE_TYPES = tuple(b"AcC"), tuple(b"sS"), tuple(b"iIf")
@@ -57,61 +57,65 @@ _FAULTS = (
 )
 
 
-def walk(
-    chunks: Iterable[memoryview], lengths: Ints, duplicates: bool = False
-) -> Iterator[tuple[Records, Records, Bytes]]:
-    """Batches of primary records, of the other pieces of unpaired reads, and of their bytes. Valid until the next."""
-    records, pieces = np.empty(_AT_ONCE, RECORD), np.empty(_AT_ONCE, RECORD)
-    unfinished = bytearray()
-    for chunk in chunks:
-        if unfinished:  # a record spans chunks: complete it alone, rather than copy the whole chunk
-            while chunk and (missing := _missing(unfinished)):
-                unfinished += chunk[:missing]
-                chunk = chunk[missing:]
-            if _missing(unfinished):
-                continue
-            parts = [memoryview(unfinished), chunk]
+class Chunk(NamedTuple):
+    """The next bytes of a stream of records."""
+
+    buffer: Bytes
+    start: int = 0  # before it is room for the first part of a record that began in an earlier chunk
+
+
+class Batch(NamedTuple):
+    records: Records  # the primary ones
+    pieces: Records  # the supplementary ones of unpaired reads
+    data: Bytes
+
+
+class Cutter:
+    """Cuts chunks, given in order, so that each holds whole records."""
+
+    def __init__(self) -> None:
+        self._unfinished: Bytes = np.empty(0, np.uint8)
+
+    def cut(self, chunk: Chunk) -> tuple[Bytes, int]:
+        """The bytes, and the number of records in them."""
+        if (start := chunk.start - len(self._unfinished)) >= 0:
+            chunk.buffer[start : chunk.start] = self._unfinished
+            data = chunk.buffer[start:]
         else:
-            parts = [chunk]
-        for part in parts:
-            data, at, is_full = np.frombuffer(part, np.uint8), 0, True
-            while is_full:
-                at, kept, others, fault = _decode(
-                    data, at, lengths, _SKIPPED | DUPLICATE * (not duplicates), records, pieces
-                )
-                if fault:
-                    raise DamagedError(_FAULTS[fault])
-                if kept or others:
-                    yield records[:kept], pieces[:others], data
-                is_full = _AT_ONCE in (kept, others)
-        unfinished = bytearray(chunk[at:])
-    if unfinished:
-        raise DamagedError("it ends inside a record, so it is truncated")
+            data = np.concatenate([self._unfinished, chunk.buffer[chunk.start :]])
+        end, count = _count_whole(data)
+        if end < 0:
+            raise DamagedError(_FAULTS[_IMPOSSIBLE_SIZE])
+        self._unfinished = data[end:].copy()
+        return data[:end], count
+
+    def finish(self) -> None:
+        if len(self._unfinished):
+            raise DamagedError("it ends inside a record, so it is truncated")
 
 
-def _missing(unfinished: bytearray) -> int:
-    if len(unfinished) < 4:
-        return 4 - len(unfinished)
-    size = int.from_bytes(unfinished[:4], "little")
-    if not _FIXED_SIZE <= size <= LARGEST_RECORD:
-        raise DamagedError(_FAULTS[_IMPOSSIBLE_SIZE])
-    return 4 + size - len(unfinished)
+def walk(whole: tuple[Bytes, int], lengths: Ints, duplicates: bool) -> Batch:
+    """``whole`` is what a Cutter gave."""
+    data, count = whole
+    records, pieces = np.empty(count, RECORD), np.empty(count, RECORD)
+    kept, others, fault = _decode(data, lengths, _SKIPPED | DUPLICATE * (not duplicates), records, pieces)
+    if fault:
+        raise DamagedError(_FAULTS[fault])
+    return Batch(records[:kept], pieces[:others], data)
 
 
 @kernel
-def _uint16(data: Bytes, at: int) -> int:
-    i = np.uint64(at)  # an unsigned index spares numba's test for a negative one
-    return int(np.int64(data[i]) | np.int64(data[i + np.uint64(1)]) << 8)
-
-
-@kernel
-def _uint32(data: Bytes, at: int) -> int:
-    return _uint16(data, at) | _uint16(data, at + 2) << 16
-
-
-@kernel
-def _int32(data: Bytes, at: int) -> int:
-    return (_uint32(data, at) ^ 2**31) - 2**31
+def _count_whole(data: Bytes) -> tuple[int, int]:
+    """Where the last whole record ends, or -1 after an impossible size; and how many there are."""
+    at = count = 0
+    while at + 4 <= len(data):
+        size = uint32(data, at)
+        if size < _FIXED_SIZE or size > LARGEST_RECORD:
+            return -1, 0
+        if at + 4 + size > len(data):
+            break
+        at, count = at + 4 + size, count + 1
+    return at, count
 
 
 @kernel
@@ -130,48 +134,41 @@ def _find_tag(data: Bytes, at: int, stop: int, wanted: int) -> tuple[int, int]:
             while end < stop and data[end]:
                 end += 1
         elif kind == _ARRAY and value + _ARRAY_HEAD <= stop:
-            end = value + _ARRAY_HEAD + _uint32(data, value + 1) * _value_size(data[value])
+            end = value + _ARRAY_HEAD + uint32(data, value + 1) * _value_size(data[value])
         elif end == value:
             break
-        if _uint32(data, at) & 0xFFFFFF == wanted and end <= stop:
+        if uint32(data, at) & 0xFFFFFF == wanted and end <= stop:
             return value, end
         at = end + (kind in _TEXT_TYPES)
     return 0, 0
 
 
 @kernel
-def _decode(
-    data: Bytes, at: int, lengths: Ints, skipped: int, records: Records, pieces: Records
-) -> tuple[int, int, int, int]:
-    """Returns where it stopped, the numbers of records and of pieces kept, and an index into _FAULTS."""
-    kept = others = 0
-    while kept < len(records) and others < len(pieces) and at + 4 <= len(data):
-        size = _uint32(data, at)
-        if size < _FIXED_SIZE or size > LARGEST_RECORD:
-            return at, kept, others, _IMPOSSIBLE_SIZE
-        following = at + 4 + size
-        if following > len(data):
-            break
-        contig, start = _int32(data, at + _CONTIG), _int32(data, at + _START)
-        mate_contig, bases = _int32(data, at + _MATE_CONTIG), _uint32(data, at + _BASES)
-        operations, flag = _uint16(data, at + _OPERATIONS), _uint16(data, at + _FLAG)
+def _decode(data: Bytes, lengths: Ints, skipped: int, records: Records, pieces: Records) -> tuple[int, int, int]:
+    """Returns the numbers of records and of pieces kept, and an index into _FAULTS."""
+    at = kept = others = 0
+    while at < len(data):
+        following = at + 4 + uint32(data, at)
+        contig, start = int32(data, at + _CONTIG), int32(data, at + _START)
+        mate_contig, bases = int32(data, at + _MATE_CONTIG), uint32(data, at + _BASES)
+        operations, flag = uint16(data, at + _OPERATIONS), uint16(data, at + _FLAG)
         cigar = at + 4 + _FIXED_SIZE + data[at + _NAME_SIZE]
         bases_from = cigar + 4 * operations
         tags = bases_from + (bases + 1) // 2 + bases
         if tags > following or data[at + _NAME_SIZE] == 0:
-            return at, kept, others, _PARTS_DO_NOT_FIT
+            return kept, others, _PARTS_DO_NOT_FIT
         if min(contig, mate_contig) < -1 or max(contig, mate_contig) >= len(lengths):
-            return at, kept, others, _UNKNOWN_CONTIG
+            return kept, others, _UNKNOWN_CONTIG
         is_wanted = not flag & skipped and flag & (SUPPLEMENTARY | PAIRED) != SUPPLEMENTARY | PAIRED
         if is_wanted and contig >= 0 and 0 <= start < lengths[contig]:
-            if operations == 2 and _uint32(data, cigar + 4) & OPERATION_MASK == SKIP:  # a stand-in for over 65,535
+            if operations == 2 and uint32(data, cigar + 4) & OPERATION_MASK == SKIP:  # a stand-in for over 65,535
                 first, last = _find_tag(data, tags, following, _CIGAR_TAG)
                 if first and _value_size(data[first]) == 4:
                     cigar, operations = first + _ARRAY_HEAD, (last - first - _ARRAY_HEAD) // 4
             end = start
             left_clip = right_clip = gap_start = gap_length = 0
             for i in range(operations):
-                code = _uint32(data, cigar + 4 * i)
+                code = uint32(data, cigar + 4 * i)
                 operation, length = code & OPERATION_MASK, code >> OPERATION_BITS
                 if operation == DELETION and length > gap_length:
                     gap_start, gap_length = end, length
@@ -186,8 +183,8 @@ def _decode(
             record = pieces[others] if is_piece else records[kept]
             record.contig, record.start, record.end = contig, start, min(max(end, start + 1), 2**31 - 1)
             record.flag, record.mapq = flag, data[at + _MAPQ]
-            record.mate_contig, record.mate_start = mate_contig, _int32(data, at + _MATE_START)
-            record.tlen = _int32(data, at + _TLEN)
+            record.mate_contig, record.mate_start = mate_contig, int32(data, at + _MATE_START)
+            record.tlen = int32(data, at + _TLEN)
             record.left_clip, record.right_clip = left_clip, right_clip
             record.gap_start, record.gap_length = gap_start, gap_length
             record.cigar_from, record.operations, record.bases_from, record.bases = cigar, operations, bases_from, bases
@@ -195,4 +192,4 @@ def _decode(
             record.splits_from, record.splits_to = splits
             kept, others = kept + (not is_piece), others + is_piece
         at = following
-    return at, kept, others, _SOUND
+    return kept, others, _SOUND

@@ -24,7 +24,9 @@ from rankscan.report._page import write_sample_page
 from rankscan.report._target_article import target_article
 
 
-def write_batch_outputs(files: SampleFiles, called: Called, settings: Settings, reference: Reference | None) -> None:
+def write_batch_outputs(
+    files: SampleFiles, called: Called, settings: Settings, reference: Reference | None, has_parents: bool
+) -> None:
     result, estimates, summary = called.result, called.estimates, called.result.summary
     result.save(files.calls)
     estimates.save(files.profile)
@@ -40,7 +42,7 @@ def write_batch_outputs(files: SampleFiles, called: Called, settings: Settings, 
     if called.sites is not None:
         called.sites.save(files.drawn_sites)
     write_sample_page(files, summary.sample, _article(called, files.name, settings))
-    write_calls_bed(files.result("cnv.bed"), result.calls, preset_named(settings.preset).more_columns)
+    write_calls_bed(files.result("cnv.bed"), result.calls, preset_named(settings.preset).more_columns, has_parents)
 
 
 def _article(called: Called, folder: str, settings: Settings) -> Markup:

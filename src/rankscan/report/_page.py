@@ -22,19 +22,20 @@ def write_sample_page(files: SampleFiles, name: str, article: Markup) -> None:
     _write(files.page, name, [article], back=f"../{RunFiles(files.out).report.name}")
 
 
-def write_report(run: RunFiles, folders: Sequence[str], words: Words) -> None:
+def write_report(run: RunFiles, folders: Sequence[str], words: Words, failed: Sequence[str] = ()) -> None:
     """A few samples are shown in full, so that the one file can be passed on. Many are linked to."""
     samples = [run.sample(folder) for folder in folders]
     summaries = [Result.load(files.calls).summary for files in samples]
+    first = [render("failed.html", failed=failed)] if failed else []
     if len(samples) == 1:
-        _write(run.report, summaries[0].sample, [_article_of(samples[0].page)])
+        _write(run.report, summaries[0].sample, [*first, _article_of(samples[0].page)])
         return
     sizes = (files.page.stat().st_size for files in samples)
     if len(samples) <= _MOST_EMBEDDED_SAMPLES and sum(sizes) <= _MOST_EMBEDDED_BYTES:
         links, articles = [f"#{quote(folder)}" for folder in folders], [_article_of(files.page) for files in samples]
     else:
         links, articles = [quote(files.page.relative_to(run.out).as_posix()) for files in samples], []
-    _write(run.report, f"{len(samples):,} samples", [overview(summaries, links, words), *articles])
+    _write(run.report, f"{len(samples):,} samples", [*first, overview(summaries, links, words), *articles])
 
 
 def _article_of(page: Path) -> Markup:

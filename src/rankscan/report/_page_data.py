@@ -79,7 +79,7 @@ def _call(result: SampleResult, call: Call, rsi_share: float, most: int) -> list
         *(contig, call.start, call.end, call.kind, call.copy_number, call.estimate, call.normal_copies, call.quality),
         *(float(f"{call.p_value:.2g}"), call.start_range, call.end_range, call.splits, call.pairs, call.clips),
         *(call.filter, support(call), rsi_share, call.genes, junctions, _pack(windows)),
-        *(call.alleles, _alleles(result, windows.region, most)),
+        *(call.alleles, _alleles(result, windows.region, most), call.inheritance),
     ]
 
 

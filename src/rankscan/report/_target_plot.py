@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from rankscan._errors import OptionError
 from rankscan.formats._estimates import Estimates
+from rankscan.formats._genes import split_genes
 from rankscan.formats._layout import SampleFiles
 from rankscan.formats._regions import Regions
 from rankscan.formats._result import Result
@@ -39,7 +40,9 @@ def chosen_regions(regions: Regions, text: str | None) -> tuple[int, int]:
     if text is None:
         return 0, len(regions)
     named = [] if regions.names is None else regions.names.tolist()
-    if found := [at for at, names in enumerate(named) if text.strip().casefold() in names.casefold().split(",")]:
+    if found := [
+        at for at, names in enumerate(named) if text.strip().casefold() in map(str.casefold, split_genes(names))
+    ]:
         found = [at for at in found if regions.contigs[at] == regions.contigs[found[0]]]
         first, last = regions.bounds[regions.contigs[found[0]] :][:2]
         return max(found[0] - _BESIDE_A_GENE, first), min(found[-1] + 1 + _BESIDE_A_GENE, last)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rankscan._threads import in_order
 from rankscan.formats import _bgzf
 from rankscan.formats._atomic import atomic
 from rankscan.formats._sam import (
@@ -138,7 +139,7 @@ def write_bam(path: Path, simulation: Simulation, sample: str, *, bases: bool = 
             first_number += sum(len(fragments) for _, fragments in drawn)
 
     with atomic(path) as temporary, temporary.open("wb") as stream:
-        stream.writelines(_bgzf.in_order(partial(_bgzf.compress, level=5 if bases else 1), chunks(), threads))
+        stream.writelines(in_order(partial(_bgzf.compress, level=5 if bases else 1), chunks(), threads))
         stream.write(_bgzf.EOF_BLOCK)
 
 

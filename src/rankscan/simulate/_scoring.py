@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from rankscan.calling._genotypes import Genotyper
+from rankscan.calling._genotypes import BinGenotyper
 from rankscan.depth._profile import Profile
 from rankscan.formats._calls import Call
 from rankscan.formats._intervals import read_intervals
@@ -72,7 +72,7 @@ def supported_by_parent(calls: Sequence[Call], parents: Sequence[Profile]) -> li
     supported = np.zeros(len(calls), bool)
     for parent in parents:
         places = np.array([(parent.grid.names.index(call.contig), call.start, call.end) for call in calls])
-        found = Genotyper(parent)(*places.T)
+        found = BinGenotyper(parent)(*places.T)
         change = (found["estimate"] - found["normal_copies"]) * [1 if call.kind == "DUP" else -1 for call in calls]
         supported |= (found["copy_number"] >= 0) & (change >= 0.5)
     return supported.tolist()

@@ -2,6 +2,7 @@
 
 import hashlib
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +19,10 @@ from rankscan.formats._atomic import PARTIAL_PREFIX
 Piece = range | bytes  # bytes of the remote file, or bytes of our own
 _CHUNK = 2**16
 _TIMEOUT = 60
+_TRIES, _LONGEST_WAIT = 3, 120  # seconds
+_BUSY = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
+# Stores that allow no listing refuse a file that is absent, and so does a signed URL for another file.
+_ABSENT = (HTTPStatus.BAD_REQUEST, HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
 _RETRY = "Check the URL and the network, then run again: what was fetched is kept."
 
 
@@ -31,7 +36,11 @@ class Remote:
     @classmethod
     def probe(cls, url: str) -> Self:
         with _request(url, range(1)) as response:
-            ranged, headers = response.status == HTTPStatus.PARTIAL_CONTENT, response.headers
+            return cls._serving(url, response)
+
+    @classmethod
+    def _serving(cls, url: str, response: HTTPResponse) -> Self:
+        ranged, headers = response.status == HTTPStatus.PARTIAL_CONTENT, response.headers
         size = headers.get("Content-Range" if ranged else "Content-Length", "").rpartition("/")[2]
         if not size.isdecimal():
             raise InputError(url, "the server does not state the file's size", "Download it yourself and use --reads.")
@@ -41,6 +50,8 @@ class Remote:
         if not span:
             return
         with _request(self.url, span) as response:
+            if ((now := self._serving(self.url, response)).size, now.version) != (self.size, self.version):
+                raise InputError(self.url, "it changed while it was being fetched", "Run again, to fetch the new one.")
             served_from = response.headers.get("Content-Range", "bytes 0-").partition("-")[0]
             if served_from != f"bytes {span.start}":
                 raise InputError(self.url, "the server sent another part of the file than was asked for", _RETRY)
@@ -60,7 +71,7 @@ def read_if_present(url: str) -> bytes | None:
         with _request(url) as response:
             return response.read()
     except InputError as error:
-        if isinstance(error.__cause__, HTTPError) and error.__cause__.code < HTTPStatus.INTERNAL_SERVER_ERROR:
+        if isinstance(error.__cause__, HTTPError) and error.__cause__.code in _ABSENT:
             return None
         raise
 
@@ -96,11 +107,23 @@ def verify(path: Path, checksum: str | None, origin: str | Path) -> None:
         raise InputError(origin, f"the fetched data have the checksum {found}, not {checksum}", fix)
 
 
+def _open_patiently(request: Request) -> HTTPResponse:
+    for tried in range(1, _TRIES):
+        try:
+            return urlopen(request, timeout=_TIMEOUT)
+        except HTTPError as error:
+            if error.code not in _BUSY:
+                raise
+            asked = error.headers.get("Retry-After", "")
+            time.sleep(min(int(asked), _LONGEST_WAIT) if asked.isdecimal() else 2**tried)
+    return urlopen(request, timeout=_TIMEOUT)
+
+
 @contextmanager
 def _request(url: str, span: range | None = None) -> Iterator[HTTPResponse]:
     headers = {"Range": f"bytes={span.start}-{span.stop - 1}"} if span else {}
     try:
-        with urlopen(Request(url, headers=headers), timeout=_TIMEOUT) as response:
+        with _open_patiently(Request(url, headers=headers)) as response:
             yield response
     except (OSError, HTTPException, ValueError) as error:
         raise InputError(url, f"it could not be fetched ({error})", _RETRY) from error

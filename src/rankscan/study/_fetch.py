@@ -87,7 +87,7 @@ def _bam_pieces(remote: Remote, index: bytes, contig: str) -> list[Piece]:
     offsets = _bai_offsets(index)
     header = _between(remote, 0, min(min(found) for found in offsets if found))
     packed = b"".join(piece if isinstance(piece, bytes) else remote.read(piece.start, piece.stop) for piece in header)
-    names = parse_bam_header(_bgzf.inflate(io.BytesIO(packed)))[0].names
+    names = parse_bam_header(io.BufferedReader(io.BytesIO(packed)))[0].names
     if not (ours := offsets[find_contig(remote.url, names, contig)]):
         raise no_reads(remote.url, contig)
     return [packed, *_between(remote, min(ours), max(ours)), _bgzf.EOF_BLOCK]

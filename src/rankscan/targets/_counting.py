@@ -1,6 +1,6 @@
 """Any input as counts of fragments on targets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,13 +16,18 @@ from rankscan.reads._reader import Alignments
 
 
 def count_targets(
-    path: Path, targets: Path | None, reference: Reference | None, threads: int, progress: Callable[[float], None]
+    paths: Sequence[Path],
+    targets: Path | None,
+    reference: Reference | None,
+    threads: int,
+    progress: Callable[[float], None],
 ) -> Counted:
+    path, *lanes = paths
     if kind_of(path) == "table":
         return of_table(path, read_count_table(path), targets, reference)
     if targets is None:
         raise no_targets(path)
-    alignments = Alignments(path, reference)
+    alignments = Alignments(path, reference, lanes)
     regions, notices = on_contigs_of(read_targets(targets), targets, alignments.grid(10**6))
     counted = count_reads(alignments, with_gc(regions, path, reference), threads, progress)
     return replace(counted, notices=(*notices, *counted.notices))

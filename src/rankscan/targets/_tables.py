@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rankscan.formats._genes import split_genes
 from rankscan.formats._summary import ContigCopies
 from rankscan.formats._words import as_text
 from rankscan.targets._calls import Judged
@@ -43,7 +44,7 @@ def gene_results(judged: Judged) -> list[GeneResult]:
     regions, members = judged.estimates.regions, defaultdict(list)
     named = [] if regions.names is None else regions.names.tolist()
     for target, (contig, names) in enumerate(zip(regions.contigs.tolist(), named, strict=False)):
-        for gene in filter(None, names.split(",")):
+        for gene in split_genes(names):
             members[gene, contig].append(target)
     called = defaultdict(set)
     for call in judged.calls:

@@ -1,6 +1,6 @@
 """Any input as counts in regions, few enough to segment quickly."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,13 +24,18 @@ _LARGE_TABLE = 20_000_000  # bytes; the rows of a larger table of one sample are
 
 
 def count_tumour(
-    path: Path, reference: Reference | None, settings: Settings, threads: int, progress: Callable[[float], None]
+    paths: Sequence[Path],
+    reference: Reference | None,
+    settings: Settings,
+    threads: int,
+    progress: Callable[[float], None],
 ) -> Counted:
+    path, *lanes = paths
     if kind_of(path) == "table":
         return of_table(path, _read_table(path), reference, settings)
     if settings.targets:
-        return of_targets.count_targets(path, settings.targets, reference, threads, progress)
-    alignments = Alignments(path, reference)
+        return of_targets.count_targets(paths, settings.targets, reference, threads, progress)
+    alignments = Alignments(path, reference, lanes)
     width = _NARROWEST * -(-int(alignments.header.lengths.sum()) // (_MOST_REGIONS * _NARROWEST))
     bins = bins_as_regions(alignments.grid(settings.bin_size or width))
     return count_reads(alignments, with_gc(bins, path, reference), threads, progress)

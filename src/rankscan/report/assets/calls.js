@@ -1,8 +1,10 @@
 // The table of calls. Only one page of rows is in the document, so it is as quick with thousands as with ten.
 
 const CALL_FIELDS = ["contig", "start", "end", "kind", "copies", "estimate", "normal", "quality", "p", "startRange",
-  "endRange", "splits", "pairs", "clips", "filter", "support", "rsi", "genes", "junctions", "around", "alleles", "sites"];
+  "endRange", "splits", "pairs", "clips", "filter", "support", "rsi", "genes", "junctions", "around", "alleles", "sites",
+  "inheritance"];
 const SUPPORT = ["junction", "strong", "weak", "mosaic", "filtered"];
+const INHERITANCE = ["de_novo", "unknown", "maternal", "paternal", "both"];
 const PAGE = 12;
 
 const COLUMNS = [
@@ -25,7 +27,14 @@ const COLUMNS = [
     key: (call) => call.rsi,
     text: (call) => `${Math.round(100 * call.rsi)}%`,
   },
-  { name: "Genes", key: (call) => call.genes[0] ?? "\uffff", text: (call) => call.genes.join(", "), style: () => "genes" },
+  {
+    name: "Inheritance",
+    hint: "By the parents' own depth and junctions. De novo: both are clearly normal here.",
+    only: (call) => call.inheritance,
+    key: (call) => INHERITANCE.indexOf(call.inheritance),
+    text: (call) => call.inheritance.replace("_", " "),
+  },
+  { name: "Genes", only: (call) => call.genes.length, key: (call) => call.genes[0] ?? "\uffff", text: (call) => call.genes.join(", "), style: () => "genes" },
 ];
 
 function readCall(row, order, contigs) {
@@ -52,7 +61,7 @@ function textFilter(typed, contigs) {
 class CallTable {
   constructor(section, sample, onChoice) {
     Object.assign(this, { section, sample, onChoice, calls: [...sample.calls] });
-    this.columns = COLUMNS.filter(({ name }) => name !== "Genes" || sample.calls.some((call) => call.genes.length));
+    this.columns = COLUMNS.filter(({ only }) => !only || sample.calls.some(only));
     const headings = this.columns.map(({ name, hint = "", number }) =>
       element("th", { scope: "col", title: hint, className: number ? "number" : "" }, element("button", {}, name)));
     section.querySelector("thead tr").append(...headings);
