@@ -8,13 +8,13 @@ dependencies:
   - jinja2>=3.1
   - jsonschema>=4.18
   - markupsafe>=2.1
-  - matplotlib-base>=3.8
+  - matplotlib-base>=3.8.4
   - msgspec>=0.19
-  - numba>=0.60
-  - numpy>=2.0
-  - pandas>=2.2
-  - pyyaml>=6.0
-  - scipy>=1.13
+  - numba>=0.64
+  - numpy>=2.4.5
+  - pandas>=2.3.3
+  - pyyaml>=6.0.3
+  - scipy>=1.15
   - pip
   - pip:
       - deflate>=0.7

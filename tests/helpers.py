@@ -2,10 +2,14 @@ import os
 import re
 import subprocess
 import sys
+import tempfile
 from collections import Counter
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pysam
+import pytest
 
 from rankscan.simulate._genome import Event, Library, random_contig
 from rankscan.simulate._reads import Simulation, write_bam
@@ -25,6 +29,22 @@ def rankscan(*words, code=0, cwd=None, env=None, **options):
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+@contextmanager
+def local_slurm(program, *options):
+    """Its folder, and the environment that points at it."""
+    for name in ("sbatch", "slurmctld", "slurmd", "munged", *["slurmdbd", "mariadbd"] * bool(options)):
+        program(name)
+    if os.geteuid():
+        pytest.skip("needs root to start Slurm")
+    script = Path(__file__).parents[1] / "scripts/local-slurm"
+    with tempfile.TemporaryDirectory() as folder:  # a socket's path must be short
+        subprocess.run([script, "start", folder, *options], check=True, stdout=subprocess.DEVNULL)
+        try:
+            yield Path(folder), {"SLURM_CONF": f"{folder}/slurm.conf", "PATH": f"{folder}/bin:{os.environ['PATH']}"}
+        finally:
+            subprocess.run([script, "stop", folder], check=True)
 
 
 def genome_of(lengths=None, seed=0, **more):
@@ -79,6 +99,14 @@ def rewrite_bam(source, target, change, header=None, mode="wb", **options):
             for read in change(reads):
                 out.write(read)
     return target
+
+
+def write_sheet(path, *rows):
+    """Each row is a dict."""
+    headings = list(dict.fromkeys(key for row in rows for key in row))
+    lines = [headings, *([row.get(key, "") for key in headings] for row in rows)]
+    path.write_text("".join("\t".join(map(str, line)) + "\n" for line in lines))
+    return path
 
 
 def results_of(out):

@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DEMO_EVENTS, rankscan, write_table
+from helpers import DEMO_EVENTS, assert_calls, genome_of, rankscan, read_bed, write_table
 
 from rankscan import InputError, OptionError, call_cnvs
+from rankscan.simulate._genome import Library, write_fasta
+from rankscan.simulate._reads import Simulation, write_fastq
 
 LENGTHS = {"chr1": 600_000, "chr2": 300_000}
 
@@ -112,9 +114,14 @@ def test_nothing_is_left_behind(small, tmp_path):
     assert not list(tmp_path.iterdir()) and sorted(small.iterdir()) == before
 
 
-def test_the_workflow_is_a_module_of_another(tmp_path, frame):
+def test_the_workflow_is_a_module_behind_an_aligner(tmp_path, program):
+    program("minimap2"), program("samtools")
     manual = (Path(__file__).parents[1] / "docs/library.md").read_text()
     (tmp_path / "Snakefile").write_text(re.search(r"```python\n(# Snakefile.*?)```", manual, re.DOTALL)[1])
-    (tmp_path / "samples.tsv").write_text("sample\tpath\ns\ts.bed\n")
-    subprocess.run([sys.executable, "-m", "snakemake", "--cores", "2"], cwd=tmp_path, check=True)
-    pd.testing.assert_frame_equal(bed_of(tmp_path / "cnv"), call_cnvs(frame, alpha=0.01).calls)
+    (tmp_path / "samples.tsv").write_text("sample\tpath\ns\tmapped/s.bam\n")
+    write_fasta(tmp_path / "genome.fa", genome := genome_of(chr1=300_000))
+    write_fastq(tmp_path / "reads/s.fastq", Simulation(genome, DEMO_EVENTS[:2], Library(depth=15)))
+    snakemake = {"args": [sys.executable, "-m", "snakemake", "--cores", "2"], "cwd": tmp_path, "text": True}
+    subprocess.run(**snakemake, check=True)
+    assert_calls(read_bed(tmp_path / "cnv/s/s.cnv.bed"), DEMO_EVENTS[:2], within=2000)
+    assert "Nothing to be done" in subprocess.run(**snakemake, capture_output=True).stderr

@@ -10,7 +10,8 @@ import venv
 from pathlib import Path
 
 import yaml
-from helpers import results_of
+
+import rankscan
 
 CHECKOUT = Path(__file__).parents[1]
 PACKAGED = ("src", "workflow", "envs", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
@@ -26,7 +27,11 @@ def test_the_conda_environment_is_in_step_with_pyproject():
     assert sorted(listed.split()) == sorted([*project["dependencies"], "pip", "python" + project["requires-python"]])
 
 
-def test_a_wheel_built_from_a_git_url_runs_elsewhere_with_no_system_program(program, small, finished, tmp_path):
+def test_the_citation_has_this_version():
+    assert yaml.safe_load((CHECKOUT / "CITATION.cff").read_text())["version"] == rankscan.__version__
+
+
+def test_a_wheel_built_from_a_git_url_runs_the_demo_elsewhere_with_no_system_program(program, tmp_path):
     def run(*command, **options):
         done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
         assert done.returncode == 0, done.stderr
@@ -49,5 +54,4 @@ def test_a_wheel_built_from_a_git_url_runs_elsewhere_with_no_system_program(prog
     (next(home.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     bare = {"cwd": tmp_path, "env": {"PATH": str(home / "bin"), "RANKSCAN_CACHE": os.environ["RANKSCAN_CACHE"]}}
     assert run("python", "-c", "import rankscan; print(rankscan.__file__)", **bare).startswith(str(home))
-    run("rankscan", "run", small / "s.bam", "--reference", small / "genome.fa", "--out", "out", **bare)
-    assert results_of(tmp_path / "out") == results_of(finished)
+    assert "Found 8 of 8 planted CNVs, and 0 that" in run("rankscan", "demo", **bare)

@@ -8,5 +8,5 @@ def test_mutated_files_are_read_or_refused():
         [sys.executable, Path(__file__).parents[1] / "fuzz.py", "600"], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    for outcome in ("inside.bam read", "inside.bam refused", "outside.bam refused", "depth.bed read", "sheet.csv read"):
-        assert outcome in done.stdout
+    for name in ("inside.bam", "inside.cram", "depth.bed", "sheet.csv"):
+        assert f"{name} read" in done.stdout and f"{name} refused" in done.stdout

@@ -1,44 +1,56 @@
-"""Three samples through a real Slurm on loopback."""
+"""A real Slurm on loopback. slow_sites.py has more."""
 
 import os
 import re
+import signal
 import subprocess
-import tempfile
-from pathlib import Path
+import sys
+import time
 
 import pytest
-from helpers import DEMO_EVENTS, assert_calls, genome_of, rankscan, read_bed, results_of, simulate_bam
+from helpers import local_slurm, rankscan, results_of
 
-SCRIPT = Path(__file__).parents[2] / "scripts/local-slurm"
+IMPATIENT = ["--", "--slurm-init-seconds-before-status-checks", 1]
 
 
 @pytest.fixture
 def slurm(program):
-    for name in ("sbatch", "slurmctld", "slurmd", "munged"):
-        program(name)
-    if os.geteuid():
-        pytest.skip("needs root to start Slurm")
-    with tempfile.TemporaryDirectory() as folder:  # a socket's path must be short
-        subprocess.run([SCRIPT, "start", folder], check=True, stdout=subprocess.DEVNULL)
-        yield Path(folder)
-        subprocess.run([SCRIPT, "stop", folder], check=True)
+    with local_slurm(program) as started:
+        yield started
 
 
-def test_slurm_gives_the_results_of_a_local_run(slurm, small, tmp_path):
-    genome, events = genome_of(chr1=600_000, chr2=300_000), {"a": DEMO_EVENTS, "b": DEMO_EVENTS[:2], "c": []}
-    for seed, (name, planted) in enumerate(events.items()):
-        simulate_bam(tmp_path / f"{name} $x.bam", genome, planted, seed=seed)
-    (tmp_path / "sheet.tsv").write_text("sample\tpath\n" + "".join(f"{name}\t{name} $x.bam\n" for name in events))
-    run = ["run", "--samples", tmp_path / "sheet.tsv", "--reference", small / "genome.fa", "--alpha", 0.002, "--out"]
-    cluster = {"SLURM_CONF": str(slurm / "slurm.conf"), "PATH": f"{slurm / 'bin'}:{os.environ['PATH']}"}
+def test_slurm_gives_the_results_of_a_local_run(slurm, small, finished, tmp_path):
+    folder, environment = slurm
+    (reads := tmp_path / "s $x.bam").symlink_to(small / "s.bam")
     no_home = {"HOME": os.devnull}  # not even root can write there
-    options = ["--profile", "slurm", "--partition", "local", "--jobs", 6]
-    impatient = ["--", "--slurm-init-seconds-before-status-checks", 1]
-    rankscan(*run, tmp_path / "cluster", *options, *impatient, env=cluster | no_home, timeout=900)
-    rankscan(*run, tmp_path / "local")
+    options = ["--reference", small / "genome.fa", "--profile", "slurm", "--partition", "local", *IMPATIENT]
+    rankscan("run", reads, "--out", tmp_path / "out", *options, env=environment | no_home, timeout=900)
+    ours, local = results_of(tmp_path / "out"), results_of(finished)
+    assert ours.pop("s/s.report.html").replace(b"s $x.bam", b"s.bam") == local.pop("s/s.report.html") and ours == local
+    jobs = re.findall(r"JobState=(\w+) Partition=(\w+)", (folder / "jobs.txt").read_text())
+    assert jobs == [("COMPLETED", "local")] * 3  # two for the sample, and the report
 
-    assert results_of(tmp_path / "cluster") == results_of(tmp_path / "local")
-    for name, planted in events.items():
-        assert_calls(read_bed(tmp_path / f"cluster/{name}/{name}.cnv.bed"), planted, within=1000)
-    jobs = re.findall(r"JobState=(\w+) Partition=(\w+)", (slurm / "jobs.txt").read_text())
-    assert jobs == [("COMPLETED", "local")] * (2 * len(events) + 2)  # two per sample, the cohort and the report
+
+def test_a_refused_job_ends_the_run_with_the_reason(slurm, small, tmp_path):
+    run = ["run", small / "s.bam", "--out", tmp_path, "--profile", "slurm"]
+    said = rankscan(*run, "--partition", "typo", env=slurm[1], code=1, timeout=120).stderr
+    assert "invalid partition specified: typo" in said
+    # With no accounting, the executor fails on an account before it submits anything.
+    assert "'lab'" in rankscan(*run, "--account", "lab", env=slurm[1], code=1, timeout=120).stderr
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_cancels_the_jobs(slurm, small, tmp_path, number):
+    environment = os.environ | slurm[1]
+    subprocess.run(["scontrol", "update", "PartitionName=local", "State=DOWN"], env=environment, check=True)
+    command = [sys.executable, "-m", "rankscan", "run", small / "s.bam", "--out", tmp_path, "--profile", "slurm"]
+    heeding = {"preexec_fn": lambda: [signal.signal(one, signal.SIG_DFL) for one in (number, signal.SIGINT)]}
+    with subprocess.Popen(command, env=environment, **heeding) as run:
+        while not (log := tmp_path / "run.log").exists() or "has been submitted" not in log.read_text():
+            assert run.poll() is None
+            time.sleep(0.1)
+        time.sleep(0.5)
+        run.send_signal(number)
+        assert run.wait(120) == 130
+    states = subprocess.check_output(["squeue", "--noheader", "--states=all", "--format=%T"], env=environment)
+    assert states.split() == [b"CANCELLED"]

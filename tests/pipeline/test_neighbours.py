@@ -1,11 +1,14 @@
 """What other programs expect of us, and we of them."""
 
+import gzip
 import subprocess
+from itertools import islice
 from pathlib import Path
 
 import pytest
-from helpers import genome_of, rankscan, simulate_bam
+from helpers import genome_of, rankscan, rewrite_bam, simulate_bam, write_sheet
 
+from rankscan.formats._genes import join_genes, read_genes, split_genes
 from rankscan.formats._layout import RunFiles
 from rankscan.formats._tracks import Stretch, write_segments
 from rankscan.pipeline._snakemake import Execution, _command, _environment
@@ -47,3 +50,26 @@ def test_a_seg_file_has_a_negative_value(tmp_path):
 def test_a_bedgraph_without_its_zeros_gets_a_notice(tmp_path, hole):
     (tmp_path / "s.bedgraph").write_text(f"c\t0\t200\t5\n{hole}c\t400\t600\t5\n")
     assert any("-bga" in notice for notice in measure_coverage(tmp_path / "s.bedgraph").notices) == (not hole)
+
+
+def test_a_sheet_adds_up_lanes_and_a_fasta_may_be_in_plain_gzip(small, finished, tmp_path):
+    (fasta := tmp_path / "genome.fa.gz").write_bytes(gzip.compress((small / "genome.fa").read_bytes(), 1))
+    lanes = [
+        rewrite_bam(small / "s.bam", tmp_path / f"{odd}.bam", lambda reads, odd=odd: islice(reads, odd, None, 2))
+        for odd in (0, 1)
+    ]
+    sheet = write_sheet(tmp_path / "sheet.tsv", *({"sample": "s", "path": lane} for lane in lanes))
+    assert (
+        "2 files were added up" in rankscan("run", "--samples", sheet, "--reference", fasta, "--out", tmp_path).stdout
+    )
+    for name in ("s/s.cnv.vcf.gz", "s/s.rsi.bed"):
+        assert (tmp_path / name).read_bytes() == (finished / name).read_bytes()
+    assert "sample sheet" in rankscan("run", *lanes, "--out", tmp_path, code=1).stderr  # one SM alone joins nothing
+    write_sheet(sheet, *[{"sample": "s", "path": lanes[0]}] * 2)
+    assert "twice" in rankscan("run", "--samples", sheet, "--out", tmp_path, code=1).stderr
+
+
+def test_a_comma_within_a_gene_of_gff3_stays_in_its_name(tmp_path):
+    (tmp_path / "g.gff3").write_text("##gff-version 3\nV\tx\tgene\t1\t9\t.\t+\t.\tName=ARG5%2C6,B%3Bc\n")
+    names = [gene.name for gene in read_genes(tmp_path / "g.gff3")]
+    assert names == ["ARG5,6", "B;c"] == split_genes(join_genes(names))

@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 from helpers import DEMO_EVENTS, assert_calls, rankscan, read_bed, results_of, steps_run, write_table
 
 from rankscan.calling._calibration import cached, load_null
@@ -76,6 +77,20 @@ def test_bad_samples_are_named_and_do_not_stop_the_others(tmp_path):
     for name in ("a", "c"):
         assert_calls(read_bed(tmp_path / f"out/{name}/{name}.cnv.bed"), DEMO_EVENTS, within=1000)
     assert (tmp_path / "out/cohort.vcf.gz").exists() and not list(tmp_path.glob("out/late/late.*"))
+
+
+def test_a_killed_worker_costs_its_own_sample_only(tmp_path):
+    tables = [write_table(tmp_path / f"{name}.bed", {"c": 40_000_000 if name == "a" else 600_000}) for name in "ab"]
+    out = tmp_path / "out"
+    with start(["run", *tables, "--out", out, "--cores", 1]) as process:
+        while ("rank_scan", "a") not in [status[:2] for status in _status.current(RunFiles(out))]:
+            assert process.poll() is None
+            time.sleep(0.001)
+        (worker,) = (one for one in psutil.Process(process.pid).children() if "_worker" in one.cmdline()[-1])
+        worker.kill()
+        assert process.wait() == 1
+    assert (out / "b/b.cnv.bed").exists() and not list(out.glob("a/a.*"))
+    assert "was killed" in (out / "report.html").read_text()
 
 
 def test_writers_that_race_for_the_cache_leave_one_whole_file(tmp_path, monkeypatch):

@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -132,9 +131,7 @@ def test_plain_snakemake_in_a_checkout(tmp_path):
     truth = read_truth(tmp_path / "results/simulated/demo.truth.bed")
     assert_calls(read_bed(tmp_path / "results/demo/demo.cnv.bed"), truth, within=1000)
     assert "Nothing to be done" in snakemake("--cores", "2").stderr
-    # Every step is this one package, which also plans the workflow, so an environment for each rule makes no sense.
-    lints = set(re.findall(r"^ +\* (.*)", snakemake("--lint").stderr, re.MULTILINE))
-    assert lints == {"Specify a conda environment or container for each rule.:"}
+    assert "Congratulations" in snakemake("--lint").stderr
 
 
 @pytest.mark.parametrize(

@@ -126,11 +126,13 @@ def test_truvari_scores_the_vcf_against_the_truth(program, finished, tmp_path):
 def test_multiqc_joins_the_summaries_of_all_samples(program, finished, tmp_path):
     paper = store_sample(tmp_path / "run", "<b>x", {"1": 50_000}, **OF_THE_PAPER)
     write_sample_outputs(paper, Settings(preset="paper"))
+    for name in ("s.sorted", "s_trimmed"):
+        write_sample_outputs(store_sample(tmp_path / "run", name, {"1": 50_000}), Settings())
     command = [program("multiqc"), "--no-version-check", "--no-ai", "--strict", "-o", tmp_path / "qc"]
     subprocess.run([*command, finished, tmp_path / "run"], check=True, capture_output=True, cwd=tmp_path)
     data = json.loads((tmp_path / "qc" / "multiqc_data" / "multiqc_data.json").read_text())
     table = data["report_saved_raw_data"]["multiqc_rankscan_summary"]
-    assert set(table) == {"s", "b_x"} and (table["s"]["losses"], table["s"]["gains"]) == (2, 2)
+    assert set(table) == {"s", "s-sorted", "s-trimmed", "b_x"} and (table["s"]["losses"], table["s"]["gains"]) == (2, 2)
     assert table["s"]["depth"] == pytest.approx(30, rel=0.1) and table["b_x"]["gains"] == 0
     assert "<b>x" not in (tmp_path / "qc" / "multiqc_report.html").read_text()
 

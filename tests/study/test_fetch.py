@@ -39,6 +39,12 @@ class Handler(BaseHTTPRequestHandler):
         server, content = self.server, self.server.files.get(self.path[1:])
         if content is None:
             return self.send_error(404)
+        if server.busy and self.path.endswith(".bai"):
+            server.busy -= 1
+            self.send_response(429)
+            self.send_header("Retry-After", "0")
+            return self.end_headers()
+        server.etag = server.etag_after_index if self.path.endswith(".bai") and server.etag_after_index else server.etag
         asked = server.ranges and re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
         self.send_response(206 if asked else 200)
         if asked:
@@ -61,6 +67,7 @@ def server(served, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.files = {path.name: path.read_bytes() for path in served.iterdir()}
         server.ranges, server.cut_after, server.sent, server.etag = True, None, 0, "first"
+        server.busy, server.etag_after_index = 0, None
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
@@ -97,6 +104,21 @@ def test_a_broken_download_resumes_and_is_then_reused(server, tmp_path, name):
     assert server.sent == needed - skipped
     server.files.clear()
     assert fetch(server, name, tmp_path).read_bytes() == whole
+
+
+def test_a_busy_server_is_asked_again_and_its_index_is_never_taken_for_absent(server, tmp_path):
+    server.busy = 5
+    with pytest.raises(InputError, match="429"):
+        fetch(server, "reads.bam", tmp_path)
+    fetch(server, "reads.bam", tmp_path)
+    assert server.sent < 0.7 * len(server.files["reads.bam"])
+
+
+def test_a_file_that_changes_during_a_fetch_is_not_kept(server, tmp_path):
+    server.etag_after_index = "second"
+    with pytest.raises(InputError, match="changed"):
+        fetch(server, "reads.bam", tmp_path)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_changed_file_is_not_continued(server, tmp_path):
