@@ -8,6 +8,7 @@ from typing import Any
 
 from rankscan._errors import OptionError, UserError
 from rankscan._settings import Settings
+from rankscan._startup import quick_imports
 from rankscan._terminal import ProgressLine, say
 
 
@@ -16,7 +17,8 @@ def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 def run(arguments: Namespace) -> None:
-    from rankscan.pipeline._config import complete, is_set_in
+    with quick_imports():
+        from rankscan.pipeline._config import complete, is_set_in
 
     given = _given(arguments, *(setting.name for setting in fields(Settings)))
     settings = complete(arguments.config, **given)
@@ -52,12 +54,16 @@ def plot(arguments: Namespace) -> None:
 
 
 def depth(arguments: Namespace) -> None:
-    from rankscan.formats._bedgraph import write_counts
-    from rankscan.formats._fasta import load_reference
-    from rankscan.reads._bases import BaseCounter
-    from rankscan.reads._fragments import FragmentCounter
-    from rankscan.reads._htslib import Fields
-    from rankscan.reads._reader import Alignments
+    with quick_imports():
+        from rankscan.formats._bedgraph import write_counts
+        from rankscan.formats._fasta import load_reference
+        from rankscan.reads._bases import BaseCounter
+        from rankscan.reads._fragments import FragmentCounter
+        from rankscan.reads._htslib import Fields
+        from rankscan.reads._reader import Alignments
+        from rankscan.stats._jit import start_compiler
+
+        start_compiler()
 
     inputs = [path.resolve() for path in (*arguments.inputs, arguments.reference) if path]
     if arguments.out.is_dir() or arguments.out.resolve() in inputs:

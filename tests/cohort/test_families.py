@@ -72,6 +72,15 @@ def test_a_stranger_is_warned_of_and_a_lost_parent_costs_only_itself(tmp_path):
     assert re.search(r"<li>sample f: \S+absent.bed: there is no such file", (tmp_path / "out/report.html").read_text())
 
 
+def test_a_stranger_is_not_hidden_by_the_calls_that_everyone_has(tmp_path):
+    events = [Event("1", at, at + 20_000, 1) for at in range(100_000, 9_000_000, 150_000)]
+    common, paternal, maternal = events[:44], events[44:52], events[52:]
+    members = [events, common + paternal, common + maternal[:2]]
+    paths = [write_table(tmp_path / f"{i}.bed", {"1": 9_000_000}, own, seed=i) for i, own in enumerate(members)]
+    said = rankscan("run", "--samples", trio(tmp_path, paths), "--out", tmp_path / "out").stdout
+    assert re.findall(r"Its (\w+), \w, shares only (\d+) of the (\d+)", said) == [("mother", "2", "8")]
+
+
 @pytest.mark.parametrize(("wrong", "saying"), [({"father": "F"}, "no other sample"), ({"father": "m"}, "is both")])
 def test_wrong_parents_are_refused(tmp_path, wrong, saying):
     sheet = trio(tmp_path, [write_table(tmp_path / f"{name}.bed", {"1": 10_000}) for name in "cfm"], **wrong)

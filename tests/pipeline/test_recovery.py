@@ -31,18 +31,18 @@ def start(words):
 def wait_for(step, process, out):
     while step not in [status.step for status in _status.current(RunFiles(out))]:
         assert process.poll() is None, f"the run ended before {step}"
-        time.sleep(0.01)
+        time.sleep(0.001)
 
 
 def test_a_run_killed_again_and_again_resumes(small, finished, tmp_path):
     out, whole = tmp_path / "out", results_of(finished)
-    for step in ("extend_reads", "merge_calls", "report"):
+    for step in ("extend_reads", "rank_scan", "plot_histograms"):
         with start(run_of(small, out)) as process:
             wait_for(step, process, out)
             os.killpg(process.pid, signal.SIGKILL)
         assert results_of(out).items() <= whole.items() and not (out / "report.html").exists()
     rankscan(*run_of(small, out))
-    assert set(steps_run(out)) == {"report"} and results_of(out) == whole
+    assert set(steps_run(out)) == {"plot_histograms", "report"} and results_of(out) == whole
 
 
 def test_a_second_run_waits_even_for_the_orphans_of_the_first(small, finished, tmp_path):

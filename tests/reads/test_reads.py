@@ -153,7 +153,8 @@ def test_cram_is_decoded_as_pysam_does(odd_bam, small, tmp_path, monkeypatch, wh
 
 
 def fits_cram(read):
-    return read.cigarstring or read.is_unmapped
+    """htslib cannot read back the others."""
+    return read.is_unmapped or (read.cigarstring and read.reference_end <= read.header.lengths[read.reference_id])
 
 
 def described_by_pysam(path, **options):
@@ -199,7 +200,7 @@ def test_mates_within_a_slice_are_joined_as_pysam_does(tmp_path):
     cram = rewrite_bam(
         tmp_path / "s.sam", tmp_path / "s.cram", iter, mode="wc", reference_filename=str(tmp_path / "g.fa")
     )
-    assert described(Alignments(cram, load_reference(tmp_path / "g.fa"))) == described_by_pysam(tmp_path / "s.sam")
+    assert described(Alignments(cram, load_reference(tmp_path / "g.fa"))) == described_by_pysam(cram)
 
 
 @pytest.mark.parametrize("option", [b"no_ref=1", b"embed_ref=1"])
@@ -231,7 +232,7 @@ def test_a_build_of_libdeflate_that_hides_its_symbols_serves_too(odd_bam, monkey
 @pytest.mark.parametrize("which", ["odd", "deep"])
 def test_lanes_give_what_one_file_of_them_gives(odd_bam, small, tmp_path, which):
     bam, lanes = odd_bam if which == "odd" else small / "s.bam", []
-    for number, mode in enumerate(["wb", "w", "wb"]):
+    for number, mode in enumerate(["wb", "wb0" if which == "odd" else "w", "wb"]):
 
         def own(reads, number=number):
             return (read for read in reads if zlib.crc32(read.query_name.encode()) % 3 == number)

@@ -168,9 +168,9 @@ def test_wide_windows_keep_a_short_call_and_skip_a_gap(tmp_path):
     calls, gap = [call_at("1", 1_000_200, 1_000_600, 0)], ("1", 2_000_200, 3_000_000)
     files = store_sample(tmp_path, "s", {"1": 250_000_000, "2": 1100}, calls, masked=[gap])
     rows = list(_stretches.windows(SampleResult.load(files)))
-    assert len(rows) < 300_100 and (rows[-1].contig, rows[-1].end) == ("2", 1100)
-    assert [row[1:5] for row in rows if row.estimate == 0] == [(1_000_200, 1_000_600, 2, 0)]
-    assert sum(row.end - row.start for row in rows) == 250_001_100 - (gap[2] - gap[1])
+    assert len(rows) < 300_100 and rows[-1][::2] == ("2", 1100)
+    assert [row[1:] for row in rows if row[3] == 0] == [(1_000_200, 1_000_600, 0)]
+    assert sum(end - start for _, start, end, _ in rows) == 250_001_100 - (gap[2] - gap[1])
 
 
 GRID = Grid(["chr1", "HLA-A*01:01", "a:1-2"], np.array([2_000_000, 3000, 50]), 200)

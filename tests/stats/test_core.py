@@ -12,10 +12,11 @@ from scipy import stats
 from rankscan.stats._calibration import critical_value, p_values, permutation_maxima
 from rankscan.stats._decision import permutation_rejects
 from rankscan.stats._families import Family, approximating_net, dyadic, every_start, fine_grid
+from rankscan.stats._rank_null import rank_maxima
 from rankscan.stats._robust import robust_sd
 from rankscan.stats._rsi import select_from_medians
 from rankscan.stats._scan import prefix_sums, row_maxima
-from rankscan.stats._scores import normal_scores, random_ranks, standardise
+from rankscan.stats._scores import centred_ranks, normal_scores, random_ranks, standardise
 from rankscan.stats._selection import EffectFloor, Selection, merge_touching, select
 
 signs = st.sampled_from([1, -1, 0])
@@ -172,3 +173,10 @@ def test_stopping_early_gives_the_full_permutation_verdict():
         verdicts.append(p_values(row_maxima(prefix_sums(x), family, 1).max(), null) <= 0.25)
         assert permutation_rejects(x, family.lengths, 39, 0.25, np.random.default_rng(seed)) == verdicts[-1]
     assert 0 < sum(verdicts) < 200
+
+
+@pytest.mark.parametrize("n", [4, 33, 1000, 4095, 4096, 300_001])
+def test_the_quick_null_of_ranks_is_the_plain_one(n):
+    family = dyadic(min(2**16, n // 2))
+    plain = permutation_maxima(centred_ranks(n), family, 1, 40, np.random.default_rng(1)).max(axis=1)
+    assert (rank_maxima(n, family.lengths, 40, np.random.default_rng(1), threads=2) == plain).all()

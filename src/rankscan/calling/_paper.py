@@ -12,11 +12,12 @@ from rankscan.depth._profile import Profile
 from rankscan.formats._calls import Call
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Floats
-from rankscan.stats._calibration import critical_value, p_values, permutation_maxima
+from rankscan.stats._calibration import critical_value, p_values
 from rankscan.stats._families import Family, dyadic
+from rankscan.stats._rank_null import rank_maxima
 from rankscan.stats._robust import dispersion_of, robust_sd, thinned
 from rankscan.stats._scan import prefix_sums
-from rankscan.stats._scores import centred_ranks, random_ranks
+from rankscan.stats._scores import random_ranks
 from rankscan.stats._selection import merge_touching, select
 
 _LONGEST = 2**16  # bins, as in the paper
@@ -30,7 +31,7 @@ def _family(n: int) -> Family:
 def paper_null(n: int, threads: int = 1) -> Floats:
     def permute() -> Floats:
         rng = np.random.default_rng(n)
-        return permutation_maxima(centred_ranks(n), _family(n), 1, _PERMUTATIONS, rng, threads).max(axis=1)
+        return rank_maxima(n, _family(n).lengths, _PERMUTATIONS, rng, threads)
 
     return cached(f"dyadic{_LONGEST}-n{n}-strata1-draws{_PERMUTATIONS}", permute)
 

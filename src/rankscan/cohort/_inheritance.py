@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum, auto
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -101,19 +102,25 @@ def _inheritance(call: Call, seen: Mapping[str, _Seen]) -> str:
 
 
 def _doubts(calls: Sequence[Mapping[str, _Seen]], names: Mapping[str, str]) -> list[str]:
-    """A parent has half of a child's calls or more. A stranger has the common ones, but leaves many unexplained."""
+    """A parent has half of a child's calls or more, and all that the other lacks. A stranger has only common ones."""
     from scipy.special import bdtr
 
-    def tally(*roles: str) -> tuple[int, int]:
-        shared = sum(any(call[role].state is _State.CARRIES for role in roles) for call in calls)
-        return shared, shared + sum(all(call[role].state is _State.LACKS for role in roles) for call in calls)
+    def tally(role: str, other: str | None = None) -> tuple[int, int]:
+        states = [call[role].state for call in calls if not other or call[other].state is _State.LACKS]
+        return states.count(_State.CARRIES), len(states) - states.count(_State.UNCLEAR)
 
-    shares = {role: tally(role) for role in names}
-    doubted = [role for role, counts in shares.items() if bdtr(*counts, (1 - _MOST_UNEXPLAINED) / 2) < _WARNED_BELOW]
-    if not doubted and len(names) > 1 and bdtr(*tally(*names), 1 - _MOST_UNEXPLAINED) < _WARNED_BELOW:
-        doubted = [min(shares, key=lambda role: shares[role][0] / shares[role][1])]
-    return [
-        f"Its {role}, {names[role]}, shares only {shares[role][0]:,} of the {shares[role][1]:,} calls that could be "
-        "checked. Is it the right sample? If not, calls that are inherited pass for de novo."
-        for role in doubted
-    ]
+    of_all = {role: tally(role) for role in names}
+    doubted = [role for role in names if bdtr(*of_all[role], (1 - _MOST_UNEXPLAINED) / 2) < _WARNED_BELOW]
+    if doubted or len(names) < len(_SIDES):
+        return [_doubt(role, names[role], *of_all[role], "could be checked") for role in doubted]
+    # What neither has counts against both, so only the one who explains less is named.
+    role, counts = min(((role, tally(role, other)) for role, other in permutations(names)), key=lambda pair: pair[1])
+    is_too_few = bdtr(*counts, 1 - _MOST_UNEXPLAINED) < _WARNED_BELOW
+    return [_doubt(role, names[role], *counts, "the other parent lacks")] * bool(is_too_few)
+
+
+def _doubt(role: str, name: str, shared: int, total: int, which: str) -> str:
+    return (
+        f"Its {role}, {name}, shares only {shared:,} of the {total:,} calls that {which}. "
+        "Is it the right sample? If not, calls that are inherited pass for de novo."
+    )

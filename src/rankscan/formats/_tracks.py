@@ -27,7 +27,7 @@ def write_copy_number_track(path: Path, label: str, ploidy: int, rows: Iterable[
         f'track type=bedGraph name="{label} copy number" graphType=points color=60,70,80 autoScale=off '
         f"viewLimits=0:{2 * ploidy + 2} yLineMark={ploidy} yLineOnOff=on maxHeightPixels=128:80:20\n"
     )
-    text = track + "".join(f"{contig}\t{start}\t{end}\t{copies:.2f}\n" for contig, start, end, copies in rows)
+    text = track + "".join(map("%s\t%d\t%d\t%.2f\n".__mod__, rows))
     with atomic(path) as temporary:
         temporary.write_bytes(_bgzf.compress(text.encode(errors="backslashreplace"), 4) + _bgzf.EOF_BLOCK)
 

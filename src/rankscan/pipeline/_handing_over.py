@@ -9,14 +9,13 @@ WORKERS = "RANKSCAN_WORKERS"  # the variable that holds their socket's path
 
 
 def hand_over(job: str, threads: int) -> int | None:
-    """The exit code; None if there are no workers."""
+    """The exit code; None if there are no workers, or if the launcher has died."""
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(os.environ[WORKERS])
-        except (KeyError, OSError):
+            connection.sendall(json.dumps([job, threads, os.getcwd()]).encode() + b"\n")  # noqa: PTH109
+            code, said = json.loads(connection.makefile("rb").readline())
+        except (KeyError, OSError, ValueError):
             return None
-        connection.sendall(json.dumps([job, threads, os.getcwd()]).encode() + b"\n")  # noqa: PTH109
-        answer = connection.makefile("rb").readline()
-    code, said = json.loads(answer) if answer else (1, "The process of this step was killed.\n")
     sys.stdout.buffer.write(said.encode(errors="backslashreplace"))
     return code

@@ -1,15 +1,13 @@
-"""Snakemake, with an executor for Slurm that cannot wait for ever: ``python -m rankscan.pipeline._slurm ARGUMENTS``."""
+"""The executor for Slurm, mended where it would wait for ever."""
 
 import os
 import re
 import signal
 import subprocess
-import sys
 from collections.abc import AsyncIterator
 from typing import Any
 
 import snakemake_executor_plugin_slurm as plugin
-from snakemake.cli import main
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
 from rankscan._terminal import say
@@ -20,7 +18,7 @@ _LONGEST_PAUSE = 30  # seconds between two looks at the queue; the plugin's own 
 _SQUEUE_SECONDS = 60
 
 
-class _Executor(plugin.Executor):  # type: ignore[misc]
+class Executor(plugin.Executor):  # type: ignore[misc]
     _refusals, _any_accepted = 0, False
 
     def run_job(self, job: Any) -> None:
@@ -61,8 +59,3 @@ class _Executor(plugin.Executor):  # type: ignore[misc]
         except (OSError, subprocess.SubprocessError):
             return None
         return {line.partition("|")[0].strip() for line in listed.stdout.splitlines()}
-
-
-if __name__ == "__main__":
-    plugin.Executor = _Executor
-    sys.exit(main())

@@ -44,8 +44,7 @@ class Execution:
 
 
 def _command(files: RunFiles, config: Path, execution: Execution, locked: bool) -> list[str]:
-    module = "rankscan.pipeline._slurm" if execution.executor == "slurm" else "snakemake"
-    command = [sys.executable, "-P", "-m", module, "--snakefile", str(snakefile())]
+    command = [sys.executable, "-P", "-m", "rankscan.pipeline._engine", "--snakefile", str(snakefile())]
     command += ["--directory", str(files.out), "--configfile", str(config), "--scheduler", "greedy"]
     command += ["--keep-going", "--rerun-incomplete", "--nocolor", *["--nolock"] * locked]
     command += ["--cores" if execution.executor == "local" else "--local-cores", str(execution.cores)]

@@ -1,6 +1,5 @@
 """A process that does one job after another. Each line of its input is a job, and each of its output the answer."""
 
-import gc
 import io
 import json
 import os
@@ -10,21 +9,22 @@ from contextlib import redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 
 from rankscan._cache import point_libraries_at_cache
+from rankscan._startup import quick_imports
 from rankscan.pipeline._one_job import run_one
 
-_SLOW_TO_IMPORT = ("rankscan.pipeline._jobs", "numba", "scipy.special", "pysam", "rankscan.report._sample_outputs")
+_NEEDED_LATER = ("scipy.special", "pysam", "rankscan.report._sample_outputs")
 
 
 def _work() -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints is no answer
     point_libraries_at_cache()
-    gc.disable()  # imports leave no garbage, and looking for it is a fifth of their time
-    for name in _SLOW_TO_IMPORT:  # while Snakemake starts
-        if not select.select([sys.stdin], [], [], 0)[0]:
-            import_module(name)
-    gc.freeze()
-    gc.enable()
+    with quick_imports():  # while Snakemake starts
+        import_module("rankscan.pipeline._jobs")
+        import_module("rankscan.stats._jit").start_compiler()
+        for name in _NEEDED_LATER:
+            if not select.select([sys.stdin], [], [], 0)[0]:
+                import_module(name)
     for line in sys.stdin:
         job, threads, folder = json.loads(line)
         os.chdir(folder)

@@ -17,6 +17,7 @@ from threading import Thread
 from rankscan.pipeline._handing_over import WORKERS
 
 _PATIENCE = 1.0  # seconds that a job waits for a busy worker; a new one takes as long to start
+_KILLED = b'[1, "The process of this step was killed."]\n'
 _LAST_WORDS = 5  # seconds for a worker to remove its unfinished files
 
 
@@ -55,7 +56,7 @@ class _Pool:
             worker.stdin.flush()
             if answer := worker.stdout.readline():
                 self._idle.put(worker)
-                connection.sendall(answer)
+            connection.sendall(answer or _KILLED)
 
     def stop(self) -> None:
         for worker in self._all:

@@ -25,7 +25,7 @@ from rankscan.formats._sam import (
     UNMAPPED,
 )
 from rankscan.stats._arrays import Bytes, Ints, Records
-from rankscan.stats._jit import kernel
+from rankscan.stats._jit import kernel, prefetch
 
 LARGEST_RECORD = 2**28
 RECORD = np.dtype(
@@ -43,7 +43,8 @@ _SKIPPED = UNMAPPED | SECONDARY | QC_FAILED
 # Where each field lies, in bytes from a record's start.
 _CONTIG, _START, _NAME_SIZE, _MAPQ, _OPERATIONS, _FLAG, _BASES = 4, 8, 12, 13, 16, 18, 20
 _MATE_CONTIG, _MATE_START, _TLEN = 24, 28, 32
-_FIXED_SIZE = 32
+_FIXED_SIZE, _CACHE_LINE = 32, 64
+_AHEAD = 8  # records; they are of like size, so where a later one lies can be guessed
 _SPLITS_TAG, _CIGAR_TAG = (int.from_bytes(name, "little") for name in (b"SAZ", b"CGB"))  # with their types
 _ARRAY, _TEXT_TYPES = ord("B"), tuple(b"ZH")
 _ONE_BYTE_TYPES, _TWO_BYTE_TYPES, _FOUR_BYTE_TYPES = tuple(b"AcC"), tuple(b"sS"), tuple(b"iIf")
@@ -114,6 +115,7 @@ def _count_whole(data: Bytes) -> tuple[int, int]:
             return -1, 0
         if at + 4 + size > len(data):
             break
+        prefetch(data, at + _AHEAD * (4 + size))
         at, count = at + 4 + size, count + 1
     return at, count
 
@@ -149,6 +151,9 @@ def _decode(data: Bytes, lengths: Ints, skipped: int, records: Records, pieces: 
     at = kept = others = 0
     while at < len(data):
         following = at + 4 + uint32(data, at)
+        ahead = at + _AHEAD * (following - at)
+        prefetch(data, ahead)
+        prefetch(data, ahead + _CACHE_LINE)
         contig, start = int32(data, at + _CONTIG), int32(data, at + _START)
         mate_contig, bases = int32(data, at + _MATE_CONTIG), uint32(data, at + _BASES)
         operations, flag = uint16(data, at + _OPERATIONS), uint16(data, at + _FLAG)

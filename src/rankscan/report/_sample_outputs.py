@@ -16,7 +16,7 @@ def write_sample_outputs(files: SampleFiles, settings: Settings) -> None:
     result = SampleResult.load(files)
     summary, label = result.summary, files.name
     plot_histograms(files.result("histogram.png"), *result.mean_depths, summary.sample)
-    windows = ((*row[:3], row.estimate) for row in _stretches.windows(result))
+    windows = _stretches.windows(result)
     write_copy_number_track(files.result("cn.bedgraph.gz"), label, summary.ploidy, windows)
     write_segments(files.result("cnv.seg"), label, _stretches.segments(result))
     write_multiqc(files.result("rankscan_mqc.json"), label, summary)

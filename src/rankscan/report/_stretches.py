@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +15,14 @@ from rankscan.stats._runs import cover
 _MOST_WINDOWS = 300_000  # IGV holds a whole bedGraph in memory
 
 
-def windows(result: SampleResult) -> Iterator[Stretch]:
-    """Every judged bin, in windows that end at the edges of calls, so that a short call is not averaged away."""
+def windows(result: SampleResult) -> Iterator[tuple[str, int, int, float]]:
+    """The copies of every judged bin, in windows that end at the edges of calls, so that none is averaged away."""
     bins = result.profile.bins
     step = -(-len(bins) // _MOST_WINDOWS)
     after_gaps = np.flatnonzero(np.diff(bins) > step) + 1
     cuts = np.concatenate([np.arange(0, len(bins), step), after_gaps, _called_bins(result).ravel()])
-    return _between(result, np.union1d(cuts, result.profile.stops))
+    contigs, starts, ends, _, copies, _ = _between(result, np.union1d(cuts, result.profile.stops))
+    return zip(contigs, starts, ends, copies, strict=True)
 
 
 def segments(result: SampleResult) -> list[Stretch]:
@@ -28,9 +30,8 @@ def segments(result: SampleResult) -> list[Stretch]:
     called = _called_bins(result)
     cuts = np.union1d(called.ravel(), result.profile.stops)
     inside = cover(len(result.profile.bins), called[:, 0], called[:, 1])[cuts[:-1]]
-    found = [
-        stretch for stretch, is_called in zip(_between(result, cuts), inside.tolist(), strict=True) if not is_called
-    ]
+    stretches = map(Stretch, *_between(result, cuts))
+    found = [stretch for stretch, is_called in zip(stretches, inside.tolist(), strict=True) if not is_called]
     for call, start, end in _side_by_side(result.shown):
         bins = result.profile.judged_within(result.contig_numbers[call.contig], start, end)
         found.append(Stretch(call.contig, start, end, bins.stop - bins.start, call.estimate, call.normal_copies))
@@ -56,9 +57,10 @@ def _called_bins(result: SampleResult) -> Ints:
     return np.array([(span.start, span.stop) for span in spans], np.int64).reshape(-1, 2)
 
 
-def _between(result: SampleResult, cuts: Ints) -> Iterator[Stretch]:
+def _between(result: SampleResult, cuts: Ints) -> list[list[Any]]:
+    """The columns of stretches."""
     profile, firsts = result.profile, cuts[:-1]
     contigs, starts, ends = profile.grid.locate(profile.bins[firsts], profile.bins[cuts[1:] - 1])
     counts, units = (np.add.reduceat(values, firsts) for values in (profile.counts, profile.flat_unit))
     columns = (starts, ends, np.diff(cuts), counts / units, profile.copies[firsts])
-    return map(Stretch, map(profile.grid.names.__getitem__, contigs.tolist()), *(column.tolist() for column in columns))
+    return [column.tolist() for column in (np.array(profile.grid.names, object)[contigs], *columns)]

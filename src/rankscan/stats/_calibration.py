@@ -1,9 +1,8 @@
 """The null distribution of a scan, by permutation."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
+from rankscan._threads import in_order
 from rankscan.stats._arrays import Floats
 from rankscan.stats._families import Family
 from rankscan.stats._jit import kernel
@@ -15,8 +14,7 @@ def permutation_maxima(
 ) -> Floats:
     """``row_maxima`` of random permutations of the scores, one line per draw, the same on any number of threads."""
     scores = np.ascontiguousarray(scores, dtype=np.float64)
-    seeds = rng.integers(2**63, size=draws)
-    maxima = np.empty((draws, len(family.lengths)))
+    seeds, maxima = rng.integers(2**63, size=draws), np.empty((draws, len(family.lengths)))
 
     def draw_share(first: int) -> None:
         prefix = np.empty(len(scores) + 1)
@@ -24,11 +22,7 @@ def permutation_maxima(
             _shuffled_prefix_sums(scores, seeds[draw], prefix)
             maxima[draw] = row_maxima(prefix, family, sign)
 
-    if threads == 1:
-        draw_share(0)
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(draw_share, range(threads)))
+    list(in_order(draw_share, range(threads), threads))
     return maxima
 
 
@@ -45,16 +39,20 @@ def critical_value(null: Floats, alpha: float) -> float:
 
 
 @kernel
+def place_to_swap(seed: int, i: int) -> int:
+    """In Fisher and Yates's shuffle, driven by SplitMix64: several times as fast as NumPy's."""
+    state = np.uint64(seed) + np.uint64(i + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    return int(np.int64(bits >> np.uint64(12)) * 2.0**-52 * (i + 1))
+
+
+@kernel
 def _shuffled_prefix_sums(scores: Floats, seed: int, prefix: Floats) -> None:
-    """Fisher and Yates's shuffle, driven by SplitMix64: several times as fast as NumPy's."""
-    state = np.uint64(seed)
     shuffled = prefix[1:]
     for i in range(len(scores)):
-        state += np.uint64(0x9E3779B97F4A7C15)
-        bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        bits ^= bits >> np.uint64(31)
-        j = np.uint64(np.int64(bits >> np.uint64(12)) * 2.0**-52 * (i + 1))
+        j = np.uint64(place_to_swap(seed, i))
         shuffled[i] = shuffled[j]
         shuffled[j] = scores[i]
     total = prefix[0] = 0.0

@@ -50,6 +50,31 @@ class _Kernel:
         return (self._compiled or self.compiled())(*arguments)
 
 
+class _Prefetch(_Kernel):
+    def compiled(self) -> Callable[..., Any]:
+        from llvmlite import ir
+        from numba.core import cgutils
+        from numba.extending import intrinsic
+
+        def typed(typing: Any, array: Any, index: Any) -> Any:
+            def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+                item = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+                kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+                for_reading = [cgutils.int32_t(value) for value in (0, 3, 1)]
+                instruction = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+                builder.call(instruction, [builder.bitcast(item, cgutils.voidptr_t), *for_reading])
+                return arguments[1]
+
+            return index(array, index), generate
+
+        return intrinsic(typed)
+
+
+@_Prefetch
+def prefetch(array: Any, index: int) -> None:
+    """For kernels: start to fetch an item that will soon be needed. The index may be out of bounds."""
+
+
 def _is_our_module(value: object) -> bool:
     return isinstance(value, types.ModuleType) and value.__name__.startswith("rankscan.")
 
@@ -59,6 +84,16 @@ def _checksum(source: str) -> int:
     return zlib.crc32(Path(source).read_bytes())
 
 
+def start_compiler() -> None:
+    """What the first kernel would otherwise wait for."""
+    _nothing()
+
+
 def kernel(function: _Function) -> _Function:
     """Mark a function to be compiled. It runs without the GIL and without bounds checks, and must not see NaN."""
     return cast(_Function, _Kernel(function))
+
+
+@kernel
+def _nothing() -> None:
+    pass

@@ -79,7 +79,10 @@ def as_bam(
             return words, False
         end, span, mapq = at + _CIGAR, 0, 0
         if not flag & UNMAPPED:
-            end, span = _write_cigar(values, cursors, features, length, words, end)
+            if features == 0 and 0 < length <= _LONGEST_OPERATION:  # most reads, which are spared the call
+                words[end], end, span = length << OPERATION_BITS | MATCH, end + 1, length
+            else:
+                end, span = _write_cigar(values, cursors, features, length, words, end)
             mapq = take(values, cursors, series.MAPQ)
         if span < 0:
             return words, False

@@ -50,7 +50,9 @@ class Cursor:
 
 
 def pack_itf8(number: int) -> bytes:
-    """Always in five bytes."""
+    for following in range(4):
+        if number < 2 ** (7 * following + 7):
+            return ((0xFF00 >> following & 0xFF) << 8 * following | number).to_bytes(following + 1)
     return (0xF << 36 | number >> 4 << 8 | number & 15).to_bytes(5)
 
 

@@ -1,0 +1,55 @@
+"""Inheritance in a real trio, and whether strangers who are given as parents are noticed."""
+
+import argparse
+from collections import Counter
+from itertools import permutations
+from pathlib import Path
+
+from common import print_table, real_data
+
+from rankscan._settings import Settings
+from rankscan.calling._genotypes import BinGenotyper
+from rankscan.cohort._inheritance import Parent, with_inheritance
+from rankscan.formats._result import Result
+from rankscan.pipeline._samples import Sample
+from rankscan.pipeline._steps import finish
+from rankscan.pipeline._work import Work
+
+_WORDS = ("maternal", "paternal", "both", "de_novo", "unknown")
+_Called = tuple[Result, Parent]
+
+
+def _call(name: str, path: Path, column: str | None, settings: Settings) -> _Called:
+    work = Work.in_memory(Sample(name, path, column), settings)
+    return finish(work), Parent(name, "", BinGenotyper(work.profile.get()))
+
+
+def _family(child: _Called, father: _Called, mother: _Called) -> tuple[Counter[str | None], int]:
+    """The child's calls of each kind, and the number of parents that are doubted."""
+    result = with_inheritance(child[0], {"father": lambda: father[1], "mother": lambda: mother[1]})
+    return Counter(call.inheritance for call in result.passing), sum(
+        "shares only" in one for one in result.summary.warnings
+    )
+
+
+def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    table = real_data() / "yri_trio_chr21/yri_trio.chr21.hg18.1kb.depth.tsv.gz"
+    trio = {name: _call(name, table, name, Settings()) for name in ("NA19240", "NA19239", "NA19238")}
+    rows = []
+    for names in list(permutations(trio))[::2]:
+        counts, doubted = _family(*(trio[name] for name in names))
+        rows.append([*names, *(counts[word] for word in _WORDS), doubted])
+    print_table(["Child", "Father", "Mother", *_WORDS, "Parents doubted"], rows)
+
+    settings = Settings(exclude=real_data() / "tracks/hg38-blacklist.v2.bed.gz")
+    paths = sorted((real_data() / "1000g_lowcov_chr1").glob("*.regions.bed.gz"))
+    called = [_call(path.name, path, None, settings) for path in paths]
+    families = [_family(called[i], called[i - 1], called[i - 2]) for i in range(len(called))]
+    total = sum((counts for counts, _ in families), Counter())
+    row = [len(families), *(total[word] for word in _WORDS), sum(bool(doubted) for _, doubted in families)]
+    print_table(["Trios of strangers", *_WORDS, "With a warning"], [row])
+
+
+if __name__ == "__main__":
+    main()
