@@ -1,17 +1,25 @@
-"""Time and memory at human size, beside mosdepth, libdeflate alone, CNVpytor and Delly. Run it on an idle machine."""
+"""Time and memory at 30x, beside mosdepth, libdeflate alone, bcftools, CNVpytor and Delly. Use an idle machine."""
 
 import argparse
+import json
 import os
 import re
 import shutil
 import sys
-from collections.abc import Iterator
-from itertools import product
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
+import deep_reads
+import numpy as np
 import peers
 from common import RANKSCAN, Cost, print_table, require, run
-from human_sized import CONTIGS, make_bam, make_cram, make_fasta, make_table
+from serial_share import serial_shares
+
+from rankscan.formats._bedgraph import write_counts
+from rankscan.formats._genome import Grid
 
 _INFLATE_ONLY = """
 import deflate, struct, sys
@@ -31,7 +39,8 @@ def inflate(share, shares):
 shares = int(sys.argv[2])
 list(ThreadPoolExecutor(shares).map(inflate, range(shares), [shares] * shares))
 """
-_Row = tuple[str, Cost]
+_REPEATS, _PATIENCE = 3, 60  # seconds; work that takes longer is timed once
+_Work = dict[str, Callable[[], Cost]]
 
 
 def _warm(path: Path) -> Path:
@@ -42,85 +51,152 @@ def _warm(path: Path) -> Path:
     return path
 
 
+def _make_table(path: Path, contigs: int, length: int) -> Path:
+    """Counts in 200 bp bins as at 30x, with a CNV of 2 to 60 kb in every 2 Mb."""
+    if not path.exists():
+        grid, rng = Grid([f"c{i}" for i in range(contigs)], np.full(contigs, length), 200), np.random.default_rng(2)
+        means = np.full(grid.size, 20.0)
+        for start in range(5000, grid.size - 300, 10_000):
+            means[start : start + rng.integers(10, 300)] = 10 * rng.choice([0, 1, 3, 4])
+        write_counts(path, grid, rng.poisson(means).astype(np.uint32), 2)
+    return path
+
+
+def _best(work: _Work) -> dict[str, Cost]:
+    """The programs take turns, so that a slow spell of the machine falls on all."""
+    best: dict[str, Cost] = {}
+    for _ in range(_REPEATS):
+        for name, measure in work.items():
+            if name not in best or best[name].wall < _PATIENCE:
+                best[name] = min(cost := measure(), best.get(name, cost))
+    return best
+
+
 class Bench:
     def __init__(self, folder: Path) -> None:
         self.folder, self.log = folder, folder / "log"
-        self.fasta = make_fasta(folder)
-        self.bam, self.tenth = make_bam(folder, self.fasta, 50), make_bam(folder, self.fasta, 5)
-        self.steps: list[list[str]] = []
+        self.fasta = deep_reads.make_fasta(folder)
+        self.bam = deep_reads.make_bam(folder, self.fasta)
+        self.crams = [deep_reads.make_cram(self.bam, self.fasta, version) for version in ("3.0", "3.1")]
+        self.steps: dict[str, str] = {}
 
-    def count(self, reads: Path, cores: int) -> Iterator[_Row]:
-        is_cram = reads.suffix == ".cram"
-        ours = ["--out", self.folder / "depth.bed.gz", "--cores", cores, *["--reference", self.fasta] * is_cram]
-        yield f"rankscan depth {reads.name}", run(*RANKSCAN, "depth", _warm(reads), *ours, log=self.log, cores=cores)
-        theirs = ["mosdepth", "-n", "-x", "-b", 200, "-t", cores * (cores > 1), *["-f", self.fasta] * is_cram]
-        yield f"mosdepth {reads.name}", run(*theirs, self.folder / "mosdepth", _warm(reads), log=self.log, cores=cores)
+    def timed(self, cores: int, reads: Path, *command: object, text: str = "") -> Cost:
+        _warm(reads)
+        return run(*command, log=self.log, cores=cores, text=text)
 
-    def call(self, name: str, cores: int, source: Path, *words: object) -> _Row:
+    def depth(self, cores: int, reads: Path) -> Cost:
+        words = ["--out", self.folder / "depth.bed.gz", *["--reference", self.fasta] * (reads.suffix == ".cram")]
+        return self.timed(cores, reads, *RANKSCAN, "depth", reads, "--cores", cores, *words)
+
+    def mosdepth(self, cores: int, reads: Path, fasta: Path | None = None, by: object = 200) -> Cost:
+        words = [
+            "-n",
+            "-x",
+            "-b",
+            by,
+            "-t",
+            cores * (cores > 1),
+            *["-f", fasta or self.fasta] * (reads.suffix == ".cram"),
+        ]
+        return self.timed(cores, reads, "mosdepth", *words, self.folder / "mosdepth", reads)
+
+    def call(self, cores: int, reads: Path, *words: object) -> Cost:
         shutil.rmtree(out := self.folder / "out", ignore_errors=True)
-        cost = run(*RANKSCAN, "run", _warm(source), *words, "--out", out, "--cores", cores, log=self.log, cores=cores)
+        cost = self.timed(cores, reads, *RANKSCAN, "run", reads, *words, "--out", out, "--cores", cores)
         logs = "".join(log.read_text() for log in sorted(out.glob("*/logs/*")))
-        steps = re.findall(r"(\w+) took ([\d.]+) s and (\d+) MB", logs)
-        self.steps.append([name, str(cores), "; ".join(f"{step} {s} s, {mb} MB" for step, s, mb in steps)])
-        print(*self.steps[-1], file=sys.stderr, flush=True)
-        return f"rankscan run {name}", cost
+        self.steps[f"{reads.name} {words[0]}"] = "; ".join(re.findall(r"\w+ took .*", logs))
+        return cost
 
-    def reading(self, cores: int) -> Iterator[_Row]:
-        floor = run(sys.executable, "-c", _INFLATE_ONLY, _warm(self.bam), cores, log=self.log, cores=cores)
-        yield f"libdeflate alone {self.bam.name}", floor
-        yield from self.count(self.bam, cores)
-        yield from self.count(make_cram(self.bam, self.fasta), cores)
+    def step(self, cores: int, name: str, **options: object) -> Cost:
+        """As a job on a cluster, with the start of Python."""
+        options |= {"name": "s", "path": self.bam}
+        job = json.dumps({"step": name, "out": self.folder / "step", "sample": "s", "options": options}, default=str)
+        return self.timed(cores, self.bam, sys.executable, "-m", "rankscan.pipeline", cores, text=job)
 
-    def calling(self, cores: int) -> Iterator[_Row]:
-        small = self.folder / "demo" / "simulated"
-        yield self.call("3 Mb at 30x", cores, small / "demo.bam", "--reference", small / "demo.fa")
-        yield self.call(self.bam.name, cores, self.bam, "--reference", self.fasta)
-        yield self.call("15M bins", cores, make_table(self.folder / "bins15M.bed.gz", CONTIGS))
+    def reading(self) -> Iterator[_Work]:
+        for reads in (self.bam, *self.crams):
+            work = {}
+            for cores in (1, 2):
+                if reads == self.bam:
+                    inflating = [sys.executable, "-c", _INFLATE_ONLY, reads, cores]
+                    work[f"libdeflate alone, {cores}"] = partial(self.timed, cores, reads, *inflating)
+                work[f"rankscan depth {reads.name}, {cores}"] = partial(self.depth, cores, reads)
+                work[f"mosdepth {reads.name}, {cores}"] = partial(self.mosdepth, cores, reads)
+            work[f"rankscan run {reads.name}, 2"] = partial(self.call, 2, reads, "--reference", self.fasta)
+            yield work
 
-    def scaling(self, cores: int) -> Iterator[_Row]:
-        yield from self.count(self.tenth, cores)
-        yield self.call(self.tenth.name, cores, self.tenth, "--reference", self.fasta)
-        tables = {
-            "1.5M bins": {name: length // 10 for name, length in CONTIGS.items()},
-            "3,000 contigs": {f"c{i}": 10_000 for i in range(3000)},
-            "30,000 contigs": {f"c{i}": 10_000 for i in range(30_000)},
+    def small(self) -> Iterator[_Work]:
+        demo = self.folder / "demo" / "simulated"
+        yield {"rankscan run 3 Mb, 2": partial(self.call, 2, demo / "demo.bam", "--reference", demo / "demo.fa")}
+
+    def kinds(self) -> Iterator[_Work]:
+        targets, sites = deep_reads.make_targets(self.folder), deep_reads.make_sites(self.folder, self.fasta)
+        long = deep_reads.make_long_reads(self.folder)
+        pileup = ["bcftools", "mpileup", "-B", "-I", "-a", "AD", "-Ou", "-o", os.devnull, "-f", self.fasta, "-T", sites]
+        yield {
+            "rankscan, targets, 1": partial(self.step, 1, "count_regions", preset="exome", targets=targets),
+            "mosdepth, targets, 1": partial(self.mosdepth, 1, self.bam, by=targets),
+            "rankscan, long reads, 1": partial(self.depth, 1, long),
+            "mosdepth, long reads, 1": partial(self.mosdepth, 1, long),
+            "rankscan, alleles, 1": partial(self.step, 1, "count_alleles", snvs=sites),
+            "bcftools mpileup, alleles, 1": partial(self.timed, 1, self.bam, *pileup, self.bam),
         }
-        for number, (name, contigs) in enumerate(tables.items()):
-            yield self.call(name, cores, make_table(self.folder / f"table{number}.bed.gz", contigs))
 
-    def paper(self, cores: int) -> Iterator[_Row]:
-        yield self.call("paper preset", cores, self.bam, "--preset", "paper")
+    def human(self) -> Iterator[_Work]:
+        cram, fasta = deep_reads.make_human(self.crams[0], self.fasta)
+        run(*RANKSCAN, "run", cram, "--reference", fasta, "--out", self.folder / "dry", "--", "-n", log=self.log)
 
-    def peers(self, cores: int) -> Iterator[_Row]:
+        def paper() -> Cost:
+            with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, RANKSCAN_CACHE=empty):
+                Path(empty, "references").symlink_to(self.folder / "cache/references")
+                return self.call(2, cram, "--preset", "paper", "--reference", fasta)
+
+        yield {
+            "rankscan run, human, 2": partial(self.call, 2, cram, "--reference", fasta),
+            "mosdepth, human, 2": partial(self.mosdepth, 2, cram, fasta),
+            "rankscan run --preset paper, human, 2": paper,
+        }
+
+    def tables(self) -> Iterator[_Work]:
+        for contigs, length in ((24, 12_500_000), (24, 125_000_000), (30_000, 10_000)):
+            table = _make_table(self.folder / f"{contigs}x{length}.bed.gz", contigs, length)
+            yield {f"rankscan run {table.name}, 2": partial(self.call, 2, table, "--preset", "default")}
+
+    def callers(self) -> Iterator[_Work]:
+        given = (_warm(self.bam), self.fasta, self.folder)
         if found := peers.version("delly"):
-            attempts = peers.delly_depth(_warm(self.bam), self.fasta, self.folder, [10_000], cores)
-            yield f"Delly {found} cnv", next(attempts)[2]
+            yield {f"Delly {found} cnv, 2": lambda: next(peers.delly_depth(*given, [1000], 2))[2]}
         if found := peers.version("cnvpytor"):
-            yield f"CNVpytor {found}", next(peers.cnvpytor(_warm(self.bam), self.fasta, self.folder, [1000], cores))[2]
+            yield {f"CNVpytor {found}, 2": lambda: next(peers.cnvpytor(*given, [100], 2))[2]}
+
+    def serial(self) -> Iterator[_Work]:
+        for reads in (self.bam, self.crams[0]):
+            shares = serial_shares(_warm(reads), self.fasta)
+            print_table(["Serial share", *shares], [[reads.name, *(f"{share:.1%}" for share in shares.values())]])
+        yield {}
 
 
 def main() -> None:
-    parts = ["reading", "calling", "scaling", "paper", "peers"]
+    parts = ["reading", "small", "kinds", "serial", "human", "tables", "callers"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--folder", type=Path, default=Path("benchmark-data/speed"), help="needs 20 GB")
+    parser.add_argument("--folder", type=Path, default=Path("benchmark-data/speed"), help="needs 30 GB")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--cores", type=int, nargs="+", default=[1, 2])
     arguments = parser.parse_args()
-    require("samtools", "mosdepth")
+    require("samtools", "bcftools", "mosdepth")
     folder = arguments.folder.absolute()
     folder.mkdir(parents=True, exist_ok=True)
     os.environ["RANKSCAN_CACHE"] = str(folder / "cache")
-    bench, rows = Bench(folder), []
+    bench = Bench(folder)
     # What is done once per install or reference is not timed: compiling kernels, and summarising the FASTA.
     run(*RANKSCAN, "demo", "--out", folder / "demo", log=bench.log)
-    run(*RANKSCAN, "depth", bench.tenth, "--reference", bench.fasta, "--out", folder / "depth.bed.gz", log=bench.log)
+    bench.depth(2, bench.crams[0])
     print(f"mosdepth {peers.version('mosdepth')}")
-    for part, cores in product(arguments.parts, arguments.cores):
-        for name, cost in getattr(bench, part)(cores):
-            rows.append([name, cores, f"{cost.wall:.1f}", f"{cost.cpu:.1f}", f"{cost.megabytes:.0f}"])
-            print(*rows[-1], file=sys.stderr, flush=True)
-    print_table(["Work", "Cores", "Wall s", "CPU s", "Peak MB"], rows)
-    print_table(["Run", "Cores", "Steps"], bench.steps)
+    for work in (work for part in arguments.parts for work in getattr(bench, part)() if work):
+        rows = [
+            [name, f"{one.wall:.1f}", f"{one.cpu:.1f}", f"{one.megabytes:.0f}"] for name, one in _best(work).items()
+        ]
+        print_table(["Work, cores", "Wall s", "CPU s", "Peak MB"], rows)
+    print_table(["Run", "Steps"], bench.steps.items())
 
 
 if __name__ == "__main__":

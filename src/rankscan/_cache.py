@@ -20,6 +20,17 @@ def cache_file(name: str) -> Path:
     return kept if kept.exists() else scratch / name
 
 
+def content_key(path: Path) -> str:
+    """A digest of the CRC of every megabyte: any change shows, at the speed of reading."""
+    from deflate import crc32
+
+    digest, buffer = hashlib.sha256(), memoryview(bytearray(2**20))
+    with path.open("rb", buffering=0) as stream:
+        while size := stream.readinto(buffer):
+            digest.update(f"{size}:{crc32(buffer[:size])},".encode())
+    return digest.hexdigest()[:32]
+
+
 @contextmanager
 def leaving_nothing() -> Iterator[Path]:
     """A folder that is removed afterwards. It takes what would be cached too, unless the user has chosen a cache."""

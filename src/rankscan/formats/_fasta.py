@@ -7,10 +7,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import deflate
 import numpy as np
 
-from rankscan._cache import cache_file
+from rankscan._cache import cache_file, content_key
 from rankscan._errors import InputError
 from rankscan.formats import _store
 from rankscan.formats._bgzf import EOF_BLOCK, write_indexed
@@ -111,20 +110,11 @@ def _is_plain_gzip(path: Path) -> bool:
 
 def load_reference(fasta: Path) -> Reference:
     check_fasta(fasta)
-    summary = cache_file(f"references/{_content_key(fasta)}.v{_store.VERSION}.zip")
+    summary = cache_file(f"references/{content_key(fasta)}.v{_store.VERSION}.zip")
     with suppress(InputError, OSError):
         return Reference(fasta, summary)
     _summarise(fasta, summary)
     return Reference(fasta, summary)
-
-
-def _content_key(path: Path) -> str:
-    """A digest of the CRC of every megabyte: any change shows, at the speed of reading."""
-    digest, buffer = hashlib.sha256(), memoryview(bytearray(2**20))
-    with path.open("rb", buffering=0) as stream:
-        while size := stream.readinto(buffer):
-            digest.update(f"{size}:{deflate.crc32(buffer[:size])},".encode())
-    return digest.hexdigest()[:32]
 
 
 @contextmanager
@@ -140,7 +130,7 @@ def _linked(fasta: Path) -> Iterator[Path]:
 
 def _copy_in_blocks(fasta: Path) -> Path:
     """Plain gzip allows no random access, so the cache keeps a copy in BGZF, with its index."""
-    copy = cache_file(f"references/{_content_key(fasta)}.fa.gz").absolute()
+    copy = cache_file(f"references/{content_key(fasta)}.fa.gz").absolute()
     if not (copy.exists() and Path(f"{copy}.gzi").exists()):
         with open_bytes(fasta) as content:
             write_indexed(content, copy)

@@ -6,12 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from rankscan._cache import cache_file, content_key
 from rankscan._errors import InputError
+from rankscan._version import __version__
 from rankscan.formats._atomic import write_text
 from rankscan.formats._calls import Call
-from rankscan.formats._genes import Gene, join_genes
+from rankscan.formats._genes import Gene, join_genes, read_genes
 from rankscan.formats._genome import Grid, match_names, naming_notice, some_names
 from rankscan.formats._regions import Regions
+from rankscan.formats._text import require_file
 from rankscan.stats._arrays import Ints
 
 
@@ -26,6 +29,15 @@ def _decode(text: str) -> str:
 
 def write_gene_index(path: Path, genes: Iterable[Gene]) -> None:
     write_text(path, "".join(f"{_encode(g.contig)}\t{g.start}\t{g.end}\t{_encode(g.name)}\n" for g in genes))
+
+
+def cached_gene_index(source: Path) -> Path:
+    """A large GTF takes many seconds to parse, so the checks and the jobs share one parse."""
+    require_file(source)
+    index = cache_file(f"genes/{content_key(source)}.{__version__}.bed")
+    if not index.exists():
+        write_gene_index(index, read_genes(source))
+    return index
 
 
 def read_gene_index(path: Path) -> list[Gene]:

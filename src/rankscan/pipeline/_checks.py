@@ -12,8 +12,7 @@ from rankscan.depth._masks import read_exclusions
 from rankscan.depth._sex_contigs import find_sex_contigs
 from rankscan.formats._depth_table import check_start
 from rankscan.formats._fasta import Reference, load_reference
-from rankscan.formats._gene_index import last_genes, match_contigs
-from rankscan.formats._genes import read_genes
+from rankscan.formats._gene_index import cached_gene_index, last_genes, match_contigs, read_gene_index
 from rankscan.formats._genome import Grid, plain_name
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._snvs import vcf_samples
@@ -70,7 +69,7 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
     last = []
     if settings.genes:
         with _noting(checked.fatal):
-            last = last_genes(read_genes(settings.genes))
+            last = last_genes(read_gene_index(cached_gene_index(settings.genes)))
     if settings.saved_panel:
         with _noting(checked.fatal):
             preset.check_panel(settings.saved_panel)

@@ -23,8 +23,7 @@ from rankscan.depth._profile import Profile
 from rankscan.formats._atomic import atomic
 from rankscan.formats._calls import Loh, write_bed, write_calls_bed, write_rsi_bed
 from rankscan.formats._fasta import Reference, load_reference
-from rankscan.formats._gene_index import write_gene_index
-from rankscan.formats._genes import read_genes
+from rankscan.formats._gene_index import cached_gene_index
 from rankscan.formats._json import from_json
 from rankscan.formats._layout import RunFiles, SampleFiles, folder_name
 from rankscan.formats._result import Result
@@ -134,7 +133,8 @@ def _summarise_reference(job: Job) -> None:
 
 def _index_genes(job: Job) -> None:
     assert job.settings.genes
-    write_gene_index(job.run.genes, read_genes(job.settings.genes))
+    with atomic(job.run.genes) as temporary:
+        shutil.copyfile(cached_gene_index(job.settings.genes), temporary)
 
 
 def _panel(job: Job) -> None:
