@@ -15,7 +15,7 @@ from rankscan.simulate._reads import Simulation, write_bam
 CONTIGS = {f"chr{number}": 32_000_000 for number in range(1, 5)}
 COPIES = 24  # of those contigs, in a genome of human size
 _ADD_TAGS = """set -o pipefail; samtools collate -f -r 1000000 -O -u "$1" "$3.collated" | samtools fixmate -m -u - - |
-samtools sort -u -m 10G -T "$3.sorted" | samtools calmd -Q -b -@2 - "$2" >"$3" """
+samtools sort -u -m 2G -T "$3.sorted" | samtools calmd -Q -b -@2 - "$2" >"$3" """
 
 
 def make_fasta(folder: Path) -> Path:

@@ -67,3 +67,11 @@ def test_the_sheet_gives_each_sample_its_sex(tmp_path):
     rankscan("run", "--samples", tmp_path / "sheet.csv", "--out", tmp_path)
     assert_calls(read_bed(tmp_path / "turner/turner.cnv.bed"), [Event("X", 0, 4 * MB, 1)], within=0)
     assert read_bed(tmp_path / "unknown/unknown.cnv.bed") == []
+
+
+def test_a_mistyped_contig_of_a_par_is_refused_but_a_genome_may_lack_y(tmp_path):
+    (par := tmp_path / "par.bed").write_text("X.\t0\t300000\nY\t0\t300000\n")
+    with pytest.raises(InputError, match=r"line 1: 'X\.' is no contig"):
+        result_of(SMALL, MALE, par=par)
+    par.write_text("X\t0\t300000\nY\t0\t300000\n")
+    assert not result_of({"1": 6 * MB, "X": 4 * MB}, [Change("X", 300_000, 4 * MB, 1)], par=par).passing

@@ -54,6 +54,11 @@ def read_pars(grid: Grid, path: Path) -> dict[int, list[tuple[int, int]]]:
     if not pars:
         cause = f"it holds no region on a contig of the sample ({some_names(grid.names)})"
         raise InputError(path, cause, "Give the pseudoautosomal regions of the genome that the reads were aligned to.")
+    # The sample may lack one of the two sex chromosomes. Any other stranger is a slip that would lose a region.
+    absent = [row for row in rows if contigs[row.contig] < 0]
+    if absent and (len(names) > 2 or len(_by_name(grid)) > 1):
+        cause = f"{absent[0].contig!r} is no contig of the sample"
+        raise InputError(path, cause, "Correct the name, or remove the row.", absent[0].line)
     return pars
 
 
