@@ -33,7 +33,7 @@ def _calls(folder: Path) -> dict[str, list[Call]]:
     """At the loosest setting; a call's p-value says which stricter ones keep it."""
     settings, found = Settings(preset="exome", false_calls=max(_FALSE_CALLS)), {}
     for file, rows in _table(folder / "samples.tsv").groupby("file"):
-        batch = Batch(settings, lambda path: batch_preset("exome").count(path, None, settings, 1, print), None)
+        batch = Batch(settings, lambda path: batch_preset("exome").count([path], None, settings, 1, print), None)
         references, tested = (
             [Sample(name, folder / file) for name in rows["sample"][rows[role] == 1]] for role in ("reference", "test")
         )

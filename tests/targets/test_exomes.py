@@ -190,7 +190,7 @@ def test_counts_against_pysam_with_and_without_duplicates(reads, tmp_path):
         starts, ends = np.array(
             [(read.reference_start, read.reference_start + read.template_length) for read in kept]
         ).T
-        counts = count_targets(bam, reads[0] / "targets.bed", None, 1, lambda share: None).table.columns[""]
+        counts = count_targets([bam], reads[0] / "targets.bed", None, 1, lambda share: None).table.columns[""]
         assert counts.tolist() == [((starts < end) & (ends > start)).sum() for _, start, end, _ in targets]
 
 
@@ -248,7 +248,7 @@ def test_a_batch_from_reads_to_genes_and_a_saved_panel(reads, tmp_path):
 def test_events_planted_in_real_counts(data, name, least_found, most_extra):
     """Here the extra calls include those of common CNVs."""
     folder, settings = data / "exome" / name / "planted", Settings(preset="exome")
-    counted = count_targets(folder / "counts.tsv.gz", None, None, 1, print)
+    counted = count_targets([folder / "counts.tsv.gz"], None, None, 1, print)
     batch, samples = Batch(settings, lambda path: counted, None), [Sample(one, folder) for one in counted.table.columns]
     panel = batch.fit_panel(samples)
     calls = {one.name: batch.preset.call(batch.case(one), panel, settings).result.passing for one in samples}
