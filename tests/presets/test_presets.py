@@ -22,7 +22,7 @@ PRESET = Counting()
 
 def test_a_new_preset_is_one_new_file(tmp_path):
     checkout = Path(package.__file__).parents[2]
-    for folder in ("src", "workflow"):
+    for folder in ("src", "workflow", "envs"):
         shutil.copytree(checkout / folder, tmp_path / folder)
     (tmp_path / "src/rankscan/presets/_counting.py").write_text(NEW_PRESET)
     table = write_table(tmp_path / "s.bed", {"c": 400_000}, [Event("c", 100_000, 120_000, 1)])
