@@ -6,19 +6,25 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+from threading import Event
 from typing import NamedTuple
+
+import psutil
 
 from rankscan._cache import point_libraries_at_cache
 
 point_libraries_at_cache()
 RANKSCAN = [sys.executable, "-m", "rankscan"]
+_GLANCE = 0.1  # seconds between looks at memory
 
 
 class Cost(NamedTuple):
     wall: float
     cpu: float
-    megabytes: float  # peak of the largest process
+    megabytes: float  # peak of all its processes together
 
 
 def run(*command: object, log: Path, cores: int | None = None, stdout: Path | None = None, text: str = "") -> Cost:
@@ -27,17 +33,34 @@ def run(*command: object, log: Path, cores: int | None = None, stdout: Path | No
     # Peak memory is inherited across fork, so a small helper starts the program and measures it.
     helper = [sys.executable, "-S", "-c", _MEASURE, str(log.with_suffix(".cost")), *map(str, command)]
     with log.open("a") as messages, (stdout or log).open("w" if stdout else "a") as output:
-        started = time.monotonic()
-        subprocess.run(
+        started, ended = time.monotonic(), Event()
+        process = psutil.Popen(
             helper,
-            input=text.encode(),
+            stdin=subprocess.PIPE,
             stdout=output,
             stderr=messages,
-            check=True,
             preexec_fn=lambda: os.sched_setaffinity(0, chosen),
         )
+        with ThreadPoolExecutor(1) as watcher:
+            together = watcher.submit(_peak_of_children, process, ended)
+            try:
+                process.communicate(text.encode())
+            finally:
+                wall = time.monotonic() - started
+                ended.set()
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, helper[5:])
     cpu, kilobytes = map(float, log.with_suffix(".cost").read_text().split())
-    return Cost(time.monotonic() - started, cpu, kilobytes / 1024)
+    return Cost(wall, cpu, max(kilobytes / 2**10, together.result() / 2**20))
+
+
+def _peak_of_children(process: psutil.Process, ended: Event) -> int:
+    """In bytes. The kernel keeps each process's own peak, but not that of their sum."""
+    peak = 0
+    while not ended.wait(_GLANCE):
+        with suppress(psutil.NoSuchProcess):
+            peak = max(peak, sum(child.memory_info().rss for child in process.children(recursive=True)))
+    return peak
 
 
 _MEASURE = """

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,8 @@ def read_targets(path: Path) -> Regions:
     contigs, numbers = np.unique([row.contig for row in rows], return_inverse=True)
     starts, ends = np.array([(row.start, row.end) for row in rows]).T
     cells = (next((cell for cell in row.cells[:2] if cell not in ("+", "-")), "") for row in rows)
-    names = [gene_name(require_readable(path, row.line, cell)) for row, cell in zip(rows, cells, strict=True)]
+    name_in = cache(gene_name)  # a gene has many targets
+    names = [name_in(require_readable(path, row.line, cell)) for row, cell in zip(rows, cells, strict=True)]
     regions, _ = Regions.in_order(contigs.tolist(), numbers, starts, ends, names=np.array(names, object))
     reached = np.maximum.accumulate(place_key(regions.contigs, regions.ends))
     firsts = np.flatnonzero(place_key(regions.contigs, regions.starts) >= np.append(0, reached[:-1]))
