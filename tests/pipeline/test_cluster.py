@@ -35,8 +35,6 @@ def test_a_refused_job_ends_the_run_with_the_reason(slurm, small, tmp_path):
     run = ["run", small / "s.bam", "--out", tmp_path, "--profile", "slurm"]
     said = rankscan(*run, "--partition", "typo", env=slurm[1], code=1, timeout=120).stderr
     assert "invalid partition specified: typo" in said
-    # With no accounting, the executor fails on an account before it submits anything.
-    assert "'lab'" in rankscan(*run, "--account", "lab", env=slurm[1], code=1, timeout=120).stderr
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])

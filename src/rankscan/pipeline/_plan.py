@@ -202,8 +202,8 @@ class Plan:
         return _resources.reading_threads(self._size(wildcards))
 
     def calibration_threads(self, wildcards: Any) -> int:
-        """In a cohort most calibrations come from the cache."""
-        return 4 if len(self.samples) == 1 or not genome_preset(self.settings.preset).shares_calibrations else 1
+        """With `rsi` beside it, a cluster job then asks for four CPUs. In a cohort, most come from the cache."""
+        return 3 if len(self.samples) == 1 or not genome_preset(self.settings.preset).shares_calibrations else 1
 
     def memory(self, step: str) -> Callable[[Any, int], int]:
         return self._request(_resources.memory, step)
