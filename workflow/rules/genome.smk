@@ -75,7 +75,7 @@ rule calibrate:
     log:
         each.log("calibrate"),
     group:
-        "call"
+        plan.calling_group
     threads: plan.calibration_threads
     resources:
         mem_mb=plan.memory("calibrate"),
@@ -101,7 +101,7 @@ rule rank_scan:
     log:
         each.log("rank_scan"),
     group:
-        "call"
+        plan.calling_group
     threads: 1
     resources:
         mem_mb=plan.memory("rank_scan"),
@@ -124,7 +124,7 @@ rule rsi:
     log:
         each.log("rsi"),
     group:
-        "call"
+        plan.calling_group
     threads: 1
     resources:
         mem_mb=plan.memory("rsi"),
@@ -156,7 +156,7 @@ rule merge_calls:
     log:
         each.log("merge_calls"),
     group:
-        "call"
+        plan.calling_group
     threads: 1
     resources:
         mem_mb=plan.memory("merge_calls"),
@@ -182,7 +182,7 @@ rule plot_histograms:
     log:
         each.log("plot_histograms"),
     group:
-        "call"
+        plan.calling_group
     threads: 1
     resources:
         mem_mb=plan.memory("plot_histograms"),

@@ -201,6 +201,10 @@ class Plan:
     def reading_threads(self, wildcards: Any) -> int:
         return _resources.reading_threads(self._size(wildcards))
 
+    def calling_group(self, wildcards: Any) -> str:
+        """Linked steps of one group become one cluster job, which must not grow with a family."""
+        return f"call_{wildcards.sample}" if self.samples[wildcards.sample].parents else "call"
+
     def calibration_threads(self, wildcards: Any) -> int:
         """With `rsi` beside it, a cluster job then asks for four CPUs. In a cohort, most come from the cache."""
         return 3 if len(self.samples) == 1 or not genome_preset(self.settings.preset).shares_calibrations else 1
