@@ -21,13 +21,15 @@ from rankscan.stats._arrays import Records
 
 def make_calls(profile: Profile, findings: Findings, coverage: Coverage, alpha: float) -> list[Call]:
     """Passing and filtered calls, in the order of the genome."""
-    describer, within = Describer(profile, coverage, findings.stretches), within_stretches(profile, findings.stretches)
-    placer = EdgePlacer(within, coverage, findings.junctions)
-    calls = [call for span in _short_events(within, findings, placer) if (call := describer.short(span))]
-    calls += junction_calls(profile, findings, coverage, placer, describer, calls, alpha)
+    describer = Describer(profile, coverage, findings.stretches)
+    # Long events come first, so that their sums over the genome are freed before those for the short ones are made.
     long = [
         call for span, stretch in _long_events(profile, findings, coverage) if (call := describer.long(span, stretch))
     ]
+    within = within_stretches(profile, findings.stretches)
+    placer = EdgePlacer(within, coverage, findings.junctions)
+    calls = [call for span in _short_events(within, findings, placer) if (call := describer.short(span))]
+    calls += junction_calls(profile, findings, coverage, placer, describer, calls, alpha)
     order = {name: place for place, name in enumerate(profile.grid.names)}
     calls = joined(calls, long) + unread_stretches(profile)
     return sorted(calls, key=lambda call: (order[call.contig], call.start, call.end))

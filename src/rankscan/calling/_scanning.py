@@ -115,6 +115,7 @@ def _find_short_events(
     edges, slope = np.append(stretches["start"], stretches["end"]), slope_bins(profile) // 2
     on_slopes = cover(len(trusted), np.maximum(edges - slope, 0), np.minimum(edges + slope, len(trusted)))
     usual = (scales >= _NEARLY_EMPTY) & ~on_slopes
+    del scales, needed  # what follows is the peak of a run's memory
 
     # Events take the extreme ranks from each other, so what the first pass finds is no reference for the second.
     # Without events the first pass finds nothing, except with chance alpha, and so the level is kept.
