@@ -41,7 +41,7 @@ def cnvpytor(bam: Path, fasta: Path, folder: Path, bin_sizes: list[int], cores: 
     large = [name for name, (length, _) in contigs.items() if length > 1_000_000]
     if not gc.exists():
         packed = folder / "genome.fa.gz"
-        run("bgzip", "-c", "-l1", fasta, log=log, stdout=packed)
+        pysam.tabix_compress(str(fasta), str(packed), force=True)
         run("cnvpytor", "-root", gc, "-gc", packed, "-make_gc_file", "-chrom", *large, log=log)
         packed.unlink()
     described = {"name": "simulated", "species": "none", "chromosomes": contigs, "gc_file": str(gc)}

@@ -9,7 +9,7 @@ from rankscan.pipeline._resources import InputSize, cost_of, memory, minutes
 from rankscan.presets import preset_named
 from rankscan.presets._preset import Cost
 
-HUMAN = InputSize(genomes=1, gigabytes=0)
+HUMAN = InputSize(genomes=1, gigabytes=15)
 MANUAL = (Path(__file__).parents[2] / "docs/benchmarks.md").read_text()
 TABLE = MANUAL.split("### What jobs ask for")[1].split("\n## ")[0]
 ROWS = [line.replace(",", "").split("|")[1:-1] for line in TABLE.splitlines() if line.startswith("| `")]

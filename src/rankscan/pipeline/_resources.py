@@ -15,11 +15,11 @@ _BASE_MINUTES = 3
 # the time.
 _USUAL_COSTS = (
     Cost("extend_reads", 1200, 2),
-    Cost("bin_depth", 1200, 2),
+    Cost("bin_depth", 1300, 2),
     Cost("calibrate", 200, 1),
     Cost("rank_scan", 1600, 4),
     Cost("rsi", 1000, 2),
-    Cost("merge_calls", 1300, 2),
+    Cost("merge_calls", 1600, 2),
     Cost("plot_histograms", 300, 1),
     Cost("summarise_reference", 600, 5),
     Cost("index_genes", 400, 1),

@@ -26,7 +26,7 @@ class _Paper(GenomePreset):
             "so on real genomes it makes far more false calls than alpha says.",
         ),
     )
-    costs = (Cost("calibrate", 800, 120),)  # each of its threads permutes a copy of all ranks
+    costs = (Cost("calibrate", 400, 40),)  # each of its threads permutes a copy of all ranks
     uses_alleles = uses_panel = refines_edges = shares_calibrations = False
     rsi_sign = SIGNS["greater"]
 
