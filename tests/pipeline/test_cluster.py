@@ -37,12 +37,17 @@ def test_a_refused_job_ends_the_run_with_the_reason(slurm, small, tmp_path):
     assert "invalid partition specified: typo" in said
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
-def test_a_signal_cancels_the_jobs(slurm, small, tmp_path, number):
+# A script's & leaves SIGINT ignored.
+@pytest.mark.parametrize(
+    ("number", "on_interrupt"), [(signal.SIGTERM, signal.SIG_IGN), (signal.SIGHUP, signal.SIG_DFL)]
+)
+def test_a_signal_cancels_the_jobs(slurm, small, tmp_path, number, on_interrupt):
     environment = os.environ | slurm[1]
     subprocess.run(["scontrol", "update", "PartitionName=local", "State=DOWN"], env=environment, check=True)
     command = [sys.executable, "-m", "rankscan", "run", small / "s.bam", "--out", tmp_path, "--profile", "slurm"]
-    heeding = {"preexec_fn": lambda: [signal.signal(one, signal.SIG_DFL) for one in (number, signal.SIGINT)]}
+    heeding = {
+        "preexec_fn": lambda: (signal.signal(number, signal.SIG_DFL), signal.signal(signal.SIGINT, on_interrupt))
+    }
     with subprocess.Popen(command, env=environment, **heeding) as run:
         while not (log := tmp_path / "run.log").exists() or "has been submitted" not in log.read_text():
             assert run.poll() is None

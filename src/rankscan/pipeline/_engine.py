@@ -1,8 +1,23 @@
 """Snakemake as the launcher runs it: ``python -m rankscan.pipeline._engine ARGUMENTS``."""
 
-import threading
+from threading import Timer
+from typing import Any
 
 from rankscan._startup import quick_imports
+
+
+def _wake_once(scheduler: Any, delay: float) -> None:
+    """Each of Snakemake's own timers sets the next, and every job adds one: they fill a core, and delay the exit."""
+
+    def wake() -> None:
+        scheduler.has_timer = False
+        scheduler._open_jobs.release()
+
+    if not getattr(scheduler, "has_timer", False):
+        scheduler.has_timer, timer = True, Timer(delay, wake)
+        timer.daemon = True
+        timer.start()
+
 
 if __name__ == "__main__":
     with quick_imports():
@@ -12,11 +27,8 @@ if __name__ == "__main__":
 
         plugin.Executor = Executor
         from snakemake.cli import main  # it takes note of the executors as it is imported
+        from snakemake.scheduling.job_scheduler import JobScheduler
 
         import rankscan.pipeline._plan  # noqa: F401
-    try:
-        main()
-    finally:
-        for thread in threading.enumerate():
-            if isinstance(thread, threading.Timer):  # its scheduler leaves some, which delay the exit by a second
-                thread.cancel()
+    JobScheduler._schedule_reevalutation = _wake_once
+    main()

@@ -24,6 +24,8 @@ from rankscan.pipeline._plan import NOTICE
 from rankscan.pipeline._profiles import executor_of, profile_folder, read_profile, with_resources
 from rankscan.pipeline._workers import workers
 
+_JOBS_WEIGHED = 32  # at each turn of the scheduler; to weigh all that are ready takes time in the square of the samples
+
 
 @dataclass(frozen=True)
 class Execution:
@@ -46,6 +48,7 @@ class Execution:
 def _command(files: RunFiles, config: Path, execution: Execution, locked: bool) -> list[str]:
     command = [sys.executable, "-P", "-m", "rankscan.pipeline._engine", "--snakefile", str(snakefile())]
     command += ["--directory", str(files.out), "--configfile", str(config), "--scheduler", "greedy"]
+    command += ["--scheduler-subsample", str(max(_JOBS_WEIGHED, execution.cores))]
     command += ["--keep-going", "--rerun-incomplete", "--nocolor", *["--nolock"] * locked]
     command += ["--cores" if execution.executor == "local" else "--local-cores", str(execution.cores)]
     if execution.profile:
@@ -78,6 +81,7 @@ def run_snakemake(files: RunFiles, config: str, execution: Execution, lock: IO[s
         workers(environment, held) if execution.executor == "local" else nullcontext({})
     )
     with (
+        _children_heeding_interrupts(),
         local_workers as to_workers,
         subprocess.Popen(
             _command(files, config_file, execution, lock is not None),
@@ -109,6 +113,18 @@ def run_snakemake(files: RunFiles, config: str, execution: Execution, lock: IO[s
             process.wait()  # it had the signal too, and cancels its jobs
             raise
     return process.returncode == 0
+
+
+@contextmanager
+def _children_heeding_interrupts() -> Iterator[None]:
+    """We stop them with SIGINT, which a script's ``&`` has us ignore. They would inherit that, but not a handler."""
+    if ignored := signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda number, frame: None)
+    try:
+        yield
+    finally:
+        if ignored:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager
