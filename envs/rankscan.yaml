@@ -16,8 +16,8 @@ dependencies:
   - scipy>=1.15
   - pip
   - pip:
-      - deflate>=0.7
+      - deflate>=0.8
       - pybedtools>=0.12
-      - pysam>=0.23
+      - pysam>=0.24
       - snakemake>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8
