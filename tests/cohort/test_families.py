@@ -69,7 +69,7 @@ def test_a_stranger_is_warned_of_and_a_lost_parent_costs_only_itself(tmp_path):
     assert re.findall(r"Its (\w+), \w, shares only (\d+)", said) == [("father", "0")]
     rankscan("run", "--samples", trio(tmp_path, [paths[0], "absent.bed", paths[2]]), "--out", tmp_path / "out", code=1)
     assert [row[-1] for row in read_bed(tmp_path / "out/c/c.cnv.bed")] == ["maternal", "unknown"] * 10
-    assert re.search(r"<li>sample f: \S+absent.bed: there is no such file", (tmp_path / "out/report.html").read_text())
+    assert re.search(r">sample f: \S+absent.bed: there is no such file", (tmp_path / "out/report.html").read_text())
 
 
 def test_a_stranger_is_not_hidden_by_the_calls_that_everyone_has(tmp_path):
