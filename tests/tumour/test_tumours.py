@@ -108,3 +108,25 @@ def test_controls_calibrate_the_test_for_a_weak_tumour(data):
     assert (
         sum(is_found(donor, 0) for donor in donors[:6]) <= 1 and sum(is_found(donor, 20) for donor in donors[:6]) >= 5
     )
+
+
+@pytest.mark.parametrize(
+    ("names", "on_x", "on_y"), [(["chrX", "chrY"], 2, 0), (["lg7", "lg8"], 2, 0), (["X", "Y"], 1, 1)]
+)
+@pytest.mark.parametrize("is_lost", [False, True])
+def test_a_male_has_two_copies_of_a_pseudoautosomal_region(tmp_path, names, on_x, on_y, is_lost):
+    """Their reads all lie on X if the reference masks Y's, and else half on each."""
+    purity, rng = 0.7, np.random.default_rng(0)
+    copies = {f"chr{at}": np.full(600, 2.0) for at in range(1, 7)} | {name: np.ones(400) for name in names}
+    copies["chr1"][:], copies["chr2"][:300] = 2 + purity, 2 - purity
+    copies[names[0]][:60], copies[names[1]][:60] = on_x - purity * is_lost, on_y
+    frame = pd.concat(
+        pd.DataFrame({"chrom": name, "start": np.arange(len(own)) * 50_000})
+        .assign(end=lambda rows: rows.start + 50_000)
+        .assign(depth=rng.poisson(1000 * own))
+        for name, own in copies.items()
+    )
+    (par := tmp_path / "par.bed").write_text("".join(f"{name}\t0\t3000000\n" for name in names))
+    calls = call_cnvs(frame, preset="tumour", par=par).calls
+    found = calls.loc[calls.chrom.isin(names), ["chrom", "start", "end", "type"]].to_numpy().tolist()
+    assert found == [[names[0], 0, 3_000_000, "DEL"]] * is_lost

@@ -53,6 +53,7 @@ for batch_name, batch in plan.batches().items():
             plan.panel,
             plan.reference,
             plan.given("exclude"),
+            plan.given("par"),
             [plan.files.genes] if plan.settings.genes else [],
         output:
             plan.results_of(batch),

@@ -1,6 +1,6 @@
 """Which contigs are sex chromosomes, and where their pseudoautosomal regions (PARs) lie."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rankscan._errors import InputError
@@ -40,6 +40,11 @@ def find_sex_contigs(grid: Grid, slack: int, par_file: Path | None) -> tuple[lis
         SexContig(letter, contig, tuple(pars.get(contig, ())) if pars else None) for letter, contig in letters.items()
     ]
     return found, known.assembly.name if known else None
+
+
+def sex_contigs_of_rows(grid: Grid, par_file: Path | None) -> list[SexContig]:
+    """For targets and tables, whose last rows may lie before a PAR."""
+    return find_sex_contigs(replace(grid, lengths=grid.lengths + 2**31) if par_file else grid, 0, par_file)[0]
 
 
 def read_pars(grid: Grid, path: Path) -> dict[int, list[tuple[int, int]]]:

@@ -1,13 +1,13 @@
 """The normal copies of each target. Capture hides a chromosome's depth, so X is counted against the references'."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from rankscan._settings import Settings, sex_chromosomes
-from rankscan.depth._sex_contigs import find_sex_contigs
+from rankscan.depth._sex_contigs import sex_contigs_of_rows
 from rankscan.formats._regions import Regions
 from rankscan.stats._arrays import Bytes, Floats, Ints
 
@@ -87,8 +87,7 @@ class SexModel:
 
 
 def _kinds(regions: Regions, settings: Settings) -> tuple[Bytes, str]:
-    grid = replace(regions.grid, lengths=regions.grid.lengths + 2**31) if settings.par else regions.grid
-    sex_contigs, kinds = find_sex_contigs(grid, 0, settings.par)[0], np.zeros(len(regions), np.uint8)
+    sex_contigs, kinds = sex_contigs_of_rows(regions.grid, settings.par), np.zeros(len(regions), np.uint8)
     for one in sex_contigs if settings.ploidy == 2 else ():
         kinds[regions.contigs == one.contig] = MAJOR if one.letter in "XZ" else MINOR
         for start, end in (one.pars or ()) if one.letter in "XZ" else ():

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rankscan._errors import InputError
 from rankscan._settings import Settings, sex_chromosomes
 from rankscan.depth._contig_names import is_alternate, is_organelle
-from rankscan.depth._sex_contigs import find_sex_contigs
+from rankscan.depth._sex_contigs import sex_contigs_of_rows
 from rankscan.formats._regions import Regions
 from rankscan.reads._counted import Counts
 from rankscan.stats._arrays import Flags, Floats, Ints
@@ -18,6 +18,7 @@ from rankscan.targets._panel import excluded
 from rankscan.tumour._counting import joined
 
 Letters = NDArray[np.str_]  # of each row's sex chromosome; empty on an autosome
+_PAR = "P"  # has an autosome's copies, but goes with X or Y when a cell loses one
 _LEAST_MAPPABILITY = 0.8
 _LEAST_REFERENCE = 0.25  # of the references' usual depth; a row with less is mostly a gap or a repeat
 _NARROW_ROW, _AROUND_A_GAP = 100_000, 25  # bp, and rows
@@ -48,10 +49,8 @@ def measure_ratios(
 
     regions, counts = sample.regions, sample.values
     references = controls if normal is None else normal[None]
-    letters = np.full(len(regions.grid.names), "")
-    for one in find_sex_contigs(regions.grid, 0, None)[0]:
-        letters[one.contig] = one.letter
-    letters, usable = letters[regions.contigs], _usable(sample, settings.exclude)
+    letters = _letters(regions, counts if normal is None else normal, settings.par)
+    usable = _usable(sample, settings.exclude)
     if not (autosomal := usable & (letters == "")).any():
         autosomal, letters = usable, np.full(len(regions), "")
     expected = _by_size(regions, counts, autosomal)
@@ -92,6 +91,21 @@ def measure_ratios(
     covariates = _polynomials([one for one in properties if one is not None], len(bins))
     logs, controls = logs_of(counts / copies), np.array(others).reshape(-1, len(bins))
     return Ratios(bins, logs, shares, copies[firsts], letters[usable][firsts] == "", covariates, controls, sex)
+
+
+def _letters(regions: Regions, counts: Floats, par_file: Path | None) -> Letters:
+    """Most references mask the PARs of Y, so that all their reads land on X. In the others, each keeps its own."""
+    letters, in_par = np.full(len(regions), ""), np.zeros(len(regions), bool)
+    middles = (regions.starts + regions.ends) // 2
+    for one in sex_contigs_of_rows(regions.grid, par_file):
+        letters[own := regions.contigs == one.contig] = one.letter
+        for start, end in one.pars or ():
+            in_par |= own & (middles >= start) & (middles < end)
+    on_minor = counts[in_par & np.isin(letters, ["Y", "W"])]
+    on_major = in_par & np.isin(letters, ["X", "Z"])
+    if on_major.any() and not (len(on_minor) and np.nanmedian(on_minor) > np.nanmedian(counts[on_major]) / 4):
+        letters[on_major] = _PAR
+    return letters
 
 
 def _usable(sample: Counts, exclude: Path | None) -> Flags:

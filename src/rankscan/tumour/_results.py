@@ -126,7 +126,9 @@ def contigs_of(analysis: Analysis) -> Iterator[ContigCopies]:
         if not (own := regions.contigs[segments["start"]] == contig).any():
             yield ContigCopies(name, length, 0, 0.0, "not judged")
             continue
-        normal, shares = int(segments["normal"][own][0]), segments["length"][own] / segments["length"][own].sum()
+        normal = int(np.bincount(segments["normal"][own], segments["length"][own]).argmax())
+        own &= segments["normal"] == normal  # leaves out a male's PARs
+        shares = segments["length"][own] / segments["length"][own].sum()
         gained, lost = (
             shares[side].sum() >= 0.9 for side in (copies.totals[own] > normal, copies.totals[own] < normal)
         )
