@@ -108,8 +108,7 @@ def _count(
 def _in_pars(grid: Grid, one: SexContig) -> Flags:
     """For the contig's bins, whether their middles lie in a PAR."""
     bins = grid.bins_of(one.contig)
-    middles = (np.arange(bins.stop - bins.start) + 0.5) * grid.width
-    return np.any([(middles >= start) & (middles < end) for start, end in one.pars or [(0, 0)]], axis=0)
+    return one.in_pars((np.arange(bins.stop - bins.start) + 0.5) * grid.width)
 
 
 def _set_known_pars(

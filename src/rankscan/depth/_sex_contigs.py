@@ -3,10 +3,13 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from rankscan._errors import InputError
 from rankscan.depth._assemblies import recognise
 from rankscan.formats._genome import Grid, match_names, plain_name, some_names
 from rankscan.formats._intervals import read_intervals
+from rankscan.stats._arrays import Flags, Floats, Ints
 
 PARTNERS = {"X": "Y", "Y": "X", "Z": "W", "W": "Z"}
 _ACCESSIONS = {  # RefSeq's, for human, T2T-CHM13 and mouse
@@ -20,6 +23,9 @@ class SexContig:
     letter: str
     contig: int
     pars: tuple[tuple[int, int], ...] | None  # None if they are not known
+
+    def in_pars(self, places: Floats | Ints) -> Flags:
+        return np.any([(places >= start) & (places < end) for start, end in self.pars or [(0, 0)]], axis=0)
 
 
 def find_sex_contigs(grid: Grid, slack: int, par_file: Path | None) -> tuple[list[SexContig], str | None]:

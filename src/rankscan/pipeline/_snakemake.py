@@ -6,7 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -115,34 +115,34 @@ def run_snakemake(files: RunFiles, config: str, execution: Execution, lock: IO[s
     return process.returncode == 0
 
 
-@contextmanager
-def _children_heeding_interrupts() -> Iterator[None]:
+def _children_heeding_interrupts() -> AbstractContextManager[None]:
     """We stop them with SIGINT, which a script's ``&`` has us ignore. They would inherit that, but not a handler."""
-    if ignored := signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
-        signal.signal(signal.SIGINT, lambda number, frame: None)
-    try:
-        yield
-    finally:
-        if ignored:
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
+    return _handling([signal.SIGINT], lambda number, frame: None, in_place_of=signal.SIG_IGN)
 
 
-@contextmanager
-def _stopping_on_signals(process: subprocess.Popen[bytes]) -> Iterator[None]:
-    """On SIGTERM Snakemake would wait for its jobs. On SIGINT it cancels them."""
+def _stopping_on_signals(process: subprocess.Popen[bytes]) -> AbstractContextManager[None]:
+    """On SIGTERM Snakemake would wait for its jobs. On SIGINT it cancels them. Under nohup, SIGHUP stays ignored."""
 
     def stop(number: int, frame: object) -> None:
         process.send_signal(signal.SIGINT)
         raise KeyboardInterrupt
 
-    heeded = [number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL]
-    for number in heeded:  # under nohup, SIGHUP stays ignored
-        signal.signal(number, stop)
+    return _handling([signal.SIGTERM, signal.SIGHUP], stop, in_place_of=signal.SIG_DFL)
+
+
+@contextmanager
+def _handling(
+    numbers: list[signal.Signals], handler: Callable[[int, object], None], in_place_of: signal.Handlers
+) -> Iterator[None]:
+    """A signal that is treated in any other way is left alone."""
+    taken = [number for number in numbers if signal.getsignal(number) == in_place_of]
+    for number in taken:
+        signal.signal(number, handler)
     try:
         yield
     finally:
-        for number in heeded:
-            signal.signal(number, signal.SIG_DFL)
+        for number in taken:
+            signal.signal(number, in_place_of)
 
 
 def _describe(status: _status.Status) -> str:

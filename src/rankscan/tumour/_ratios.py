@@ -98,9 +98,8 @@ def _letters(regions: Regions, counts: Floats, par_file: Path | None) -> Letters
     letters, in_par = np.full(len(regions), ""), np.zeros(len(regions), bool)
     middles = (regions.starts + regions.ends) // 2
     for one in sex_contigs_of_rows(regions.grid, par_file):
-        letters[own := regions.contigs == one.contig] = one.letter
-        for start, end in one.pars or ():
-            in_par |= own & (middles >= start) & (middles < end)
+        own = regions.contigs == one.contig
+        letters[own], in_par[own] = one.letter, one.in_pars(middles[own])
     on_minor = counts[in_par & np.isin(letters, ["Y", "W"])]
     on_major = in_par & np.isin(letters, ["X", "Z"])
     if on_major.any() and not (len(on_minor) and np.nanmedian(on_minor) > np.nanmedian(counts[on_major]) / 4):
