@@ -20,4 +20,4 @@ dependencies:
       - pybedtools>=0.12
       - pysam>=0.24
       - snakemake>=9.27,<10
-      - snakemake-executor-plugin-slurm>=2.8
+      - snakemake-executor-plugin-slurm>=2.8,<2.9

@@ -10,7 +10,9 @@ from rankscan._cache import point_libraries_at_cache
 from rankscan.simulate._genome import write_fasta
 
 # Tests keep their own cache, beside pytest's, so that kernels are compiled once and the user's is left alone.
-os.environ.setdefault("RANKSCAN_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "rankscan"))
+os.environ.setdefault(
+    "RANKSCAN_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "rankscan")
+)
 point_libraries_at_cache()
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")

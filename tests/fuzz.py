@@ -19,7 +19,9 @@ from pathlib import Path
 from rankscan._cache import cache_folder
 
 os.environ.update(
-    NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(cache_folder() / "numba-checked"), OPENBLAS_NUM_THREADS="1"
+    NUMBA_BOUNDSCHECK="1",
+    NUMBA_CACHE_DIR=str(cache_folder() / "numba-checked"),
+    OPENBLAS_NUM_THREADS="1",
 )
 
 import deflate
@@ -27,11 +29,12 @@ import numpy as np
 from helpers import genome_of, rewrite_bam, simulate_bam
 
 from rankscan._errors import UserError
-from rankscan.calling._junctions import find_junctions
-from rankscan.formats import _bgzf, _genome
+from rankscan.detect.genome._junctions import find_junctions
+from rankscan.formats import _bgzf
 from rankscan.formats._depth_table import read_depth_table, sample_columns
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._sample_sheet import read_sample_sheet
+from rankscan.model import _genome
 from rankscan.pipeline._config import complete
 from rankscan.reads._coverage import measure_coverage
 from rankscan.reads._records import Cutter, walk
@@ -58,14 +61,30 @@ WORDS = [
     b"[",
     b":",
 ]
-CRAM_OPTIONS = [b"version=3.0", b"version=3.1,level=9", b"version=3.0,level=0,multi_seq_per_slice=1"]
+CRAM_OPTIONS = [
+    b"version=3.0",
+    b"version=3.1,level=9",
+    b"version=3.0,level=0,multi_seq_per_slice=1",
+]
 TEXTS = {
-    "depth.bed": (b"chrom\tstart\tend\tdepth\n1\t0\t200\t3.5\n1\t200\t400\tNA\n2\t0\t150\t7\n", read_depth_table),
-    "depth.wig": (b"track x\nfixedStep chrom=1 start=1 step=100 span=100\n1\n2\n3\n", read_depth_table),
+    "depth.bed": (
+        b"chrom\tstart\tend\tdepth\n1\t0\t200\t3.5\n1\t200\t400\tNA\n2\t0\t150\t7\n",
+        read_depth_table,
+    ),
+    "depth.wig": (
+        b"track x\nfixedStep chrom=1 start=1 step=100 span=100\n1\n2\n3\n",
+        read_depth_table,
+    ),
     "trio.tsv": (b"chrom\tstart\tend\tA\tB\n1\t0\t200\t3\t4\n", sample_columns),
-    "regions.bed": (b"track name=x\nchr1\t5\t10\tname\nchr2\t0\t7\n", lambda path: list(read_intervals(path))),
+    "regions.bed": (
+        b"track name=x\nchr1\t5\t10\tname\nchr2\t0\t7\n",
+        lambda path: list(read_intervals(path)),
+    ),
     "sheet.csv": (b'sample,path\n001,"a b.bam"\nNA,~/c.bam\n', read_sample_sheet),
-    "config.yaml": (b"alpha: 0.01\npreset: paper\nreference: a.fa\nsamples:\n  - path: a.bam\n", complete),
+    "config.yaml": (
+        b"alpha: 0.01\npreset: paper\nreference: a.fa\nsamples:\n  - path: a.bam\n",
+        complete,
+    ),
 }
 
 
@@ -89,10 +108,14 @@ def mutate(content, rng):
 def main(rounds, seed=0):
     rng, outcomes = random.Random(seed), Counter()
     resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30, 4 * 2**30))
-    _genome.MOST_BINS = 1_000_000  # a header may state a huge genome; the limit is tested, not the machine
+    _genome.MOST_BINS = (
+        1_000_000  # a header may state a huge genome; the limit is tested, not the machine
+    )
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         events = [Event("a", 400, 1000, 0, True), Event("b", 300, 900, 4, True)]
-        packed = simulate_bam(Path("s.bam"), genome_of(a=1400, b=1200), events, depth=12).read_bytes()
+        packed = simulate_bam(
+            Path("s.bam"), genome_of(a=1400, b=1200), events, depth=12
+        ).read_bytes()
         unpacked = gzip.decompress(packed)
         crams = [cram_of(options) for options in CRAM_OPTIONS]
         for number in range(rounds):
@@ -103,7 +126,11 @@ def main(rounds, seed=0):
                 ("inside.bam", _bgzf.compress(mutate(unpacked, rng)) + _bgzf.EOF_BLOCK, read_bam),
                 ("outside.cram", mutate(rng.choice(crams), rng), read_cram),
                 *(("inside.cram", mutate_a_block(cram, rng), read_cram) for cram in crams),
-                (name, mutate(gzip.compress(text, mtime=0) if number % 5 == 0 else text, rng), read_text),
+                (
+                    name,
+                    mutate(gzip.compress(text, mtime=0) if number % 5 == 0 else text, rng),
+                    read_text,
+                ),
             ]
             for name, content, read in cases:
                 Path(name).write_bytes(content)
@@ -135,16 +162,26 @@ def mutate_a_block(cram, rng):
 
     stream = io.BufferedReader(io.BytesIO(cram))
     start, container = _containers.read_start(stream), next(_containers.containers(stream))
-    decoded = {row[_containers.START] for one in _slices.plan(container, True).slices for row in one.blocks.tolist()}
+    decoded = {
+        row[_containers.START]
+        for one in _slices.plan(container, True).slices
+        for row in one.blocks.tolist()
+    }
     rows, body = container.blocks().tolist(), b""
-    chosen = rng.choice([row for row in rows if row[_containers.START] in decoded or row[_containers.TYPE] < 3])
+    chosen = rng.choice(
+        [row for row in rows if row[_containers.START] in decoded or row[_containers.TYPE] < 3]
+    )
     for row in rows:
         method, kind, number, _, first, last, size = row
         stored = container.body[first:last].tobytes()
         if row is chosen:
             stored = mutate(stored, rng)
-            size = rng.choice([size if method else len(stored)] * 8 + [size + 1, size // 2, 1000 * size])
-        body += checked(bytes([method, kind]) + b"".join(map(pack_itf8, (number, len(stored), size))) + stored)
+            size = rng.choice(
+                [size if method else len(stored)] * 8 + [size + 1, size // 2, 1000 * size]
+            )
+        body += checked(
+            bytes([method, kind]) + b"".join(map(pack_itf8, (number, len(stored), size))) + stored
+        )
     return start.packed() + checked(struct.pack("<I", len(body)) + bytes(8)) + body
 
 
@@ -153,7 +190,9 @@ def read_cram(path):
     with path.open("rb") as stream:
         _containers.read_start(stream)
         planned = [_slices.plan(container, True) for container in _containers.containers(stream)]
-    walk(Cutter().cut(_slices.decode([one for one in planned if one])), np.array([6000, 1200]), False)
+    walk(
+        Cutter().cut(_slices.decode([one for one in planned if one])), np.array([6000, 1200]), False
+    )
 
 
 def read_bam(path):

@@ -25,7 +25,9 @@ DEMO_EVENTS = [
 def rankscan(*words, code=0, cwd=None, env=None, **options):
     """Run the real command, and check its exit code and that it shows no traceback."""
     command = [sys.executable, "-m", "rankscan", *map(str, words)]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=os.environ | (env or {}), **options)
+    done = subprocess.run(
+        command, capture_output=True, text=True, cwd=cwd, env=os.environ | (env or {}), **options
+    )
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
@@ -34,7 +36,13 @@ def rankscan(*words, code=0, cwd=None, env=None, **options):
 @contextmanager
 def local_slurm(program, *options):
     """Its folder, and the environment that points at it."""
-    for name in ("sbatch", "slurmctld", "slurmd", "munged", *["slurmdbd", "mariadbd"] * bool(options)):
+    for name in (
+        "sbatch",
+        "slurmctld",
+        "slurmd",
+        "munged",
+        *["slurmdbd", "mariadbd"] * bool(options),
+    ):
         program(name)
     if os.geteuid():
         pytest.skip("needs root to start Slurm")
@@ -42,17 +50,27 @@ def local_slurm(program, *options):
     with tempfile.TemporaryDirectory() as folder:  # a socket's path must be short
         subprocess.run([script, "start", folder, *options], check=True, stdout=subprocess.DEVNULL)
         try:
-            yield Path(folder), {"SLURM_CONF": f"{folder}/slurm.conf", "PATH": f"{folder}/bin:{os.environ['PATH']}"}
+            yield (
+                Path(folder),
+                {
+                    "SLURM_CONF": f"{folder}/slurm.conf",
+                    "PATH": f"{folder}/bin:{os.environ['PATH']}",
+                },
+            )
         finally:
             subprocess.run([script, "stop", folder], check=True)
 
 
 def genome_of(lengths=None, seed=0, **more):
     rng = np.random.default_rng(seed)
-    return {name: random_contig(length, rng) for name, length in {**(lengths or {}), **more}.items()}
+    return {
+        name: random_contig(length, rng) for name, length in {**(lengths or {}), **more}.items()
+    }
 
 
-def simulate_bam(path, genome, events=(), *, seed=0, ploidy=None, bases=False, sample=None, **library):
+def simulate_bam(
+    path, genome, events=(), *, seed=0, ploidy=None, bases=False, sample=None, **library
+):
     simulation = Simulation(genome, events, Library(**library), seed, ploidy or {})
     write_bam(path, simulation, sample or path.name.split(".")[0], bases=bases)
     return path
@@ -66,9 +84,14 @@ def read_bed(path):
 
 def assert_calls(rows, events, within):
     """The BED rows are exactly these events, with their copy numbers and with edges this close."""
-    assert [(row[0], int(row[4])) for row in rows] == [(event.contig, event.copies) for event in events], rows
+    assert [(row[0], int(row[4])) for row in rows] == [
+        (event.contig, event.copies) for event in events
+    ], rows
     for row, event in zip(rows, events, strict=True):
-        assert abs(row[1] - event.start) <= within and abs(row[2] - event.end) <= within, (row, event)
+        assert abs(row[1] - event.start) <= within and abs(row[2] - event.end) <= within, (
+            row,
+            event,
+        )
 
 
 def as_rows(calls):
@@ -84,9 +107,14 @@ def write_table(path, lengths, events=(), *, seed=0, mean=20, width=200, copies=
         states = np.full(len(starts), float((copies or {}).get(name, 2)))
         for event in events:
             if event.contig == name:
-                states[(starts + width / 2 >= event.start) & (starts + width / 2 < event.end)] = event.copies
+                states[(starts + width / 2 >= event.start) & (starts + width / 2 < event.end)] = (
+                    event.copies
+                )
         counts = rng.poisson(states * bias * mean / 2 * (ends - starts) / width)
-        lines += [f"{name}\t{start}\t{end}\t{count}\n" for start, end, count in zip(starts, ends, counts, strict=True)]
+        lines += [
+            f"{name}\t{start}\t{end}\t{count}\n"
+            for start, end, count in zip(starts, ends, counts, strict=True)
+        ]
     path.write_text("".join(lines))
     return path
 
@@ -95,7 +123,9 @@ def rewrite_bam(source, target, change, header=None, mode="wb", **options):
     """Copy a file with pysam. ``change`` takes the list of reads and gives those to write."""
     with pysam.AlignmentFile(source) as reads:
         text = (header or str)(str(reads.header))
-        with pysam.AlignmentFile(target, mode, header=pysam.AlignmentHeader.from_text(text), **options) as out:
+        with pysam.AlignmentFile(
+            target, mode, header=pysam.AlignmentHeader.from_text(text), **options
+        ) as out:
             for read in change(reads):
                 out.write(read)
     return target
@@ -117,5 +147,7 @@ def results_of(out):
 
 def steps_run(out):
     """The rules that the last run in this folder started, each with its count."""
-    names = re.findall(r"^ *(?:local)?rule (\w+):", (out / "run.log").read_text(), re.M)  # a group's are indented
+    names = re.findall(
+        r"^ *(?:local)?rule (\w+):", (out / "run.log").read_text(), re.M
+    )  # a group's are indented
     return Counter(name for name in names if name != "all")

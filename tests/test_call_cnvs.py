@@ -57,7 +57,12 @@ def test_a_frame_may_hold_several_samples_numeric_contigs_and_holes(frame):
     frame["b"] = frame["b"].astype("Float64").mask(frame["start"] < 5000)
     before = frame.copy()
     calls = call_cnvs(frame, column="b", seed=np.int64(1)).calls
-    assert calls[["chrom", "copy_number"]].values.tolist() == [["1", 1], ["1", 3], ["1", 0], ["2", 4]]
+    assert calls[["chrom", "copy_number"]].values.tolist() == [
+        ["1", 1],
+        ["1", 3],
+        ["1", 0],
+        ["2", 4],
+    ]
     none = call_cnvs(frame, column="a").calls
     assert none.empty and none.dtypes.equals(calls.dtypes) and frame.equals(before)
 
@@ -90,7 +95,9 @@ def test_errors_are_those_that_the_command_prints(tmp_path, frame):
         with pytest.raises(kind) as raised:
             call_cnvs(source, **settings)
         options = [f"--{key}={value}" for key, value in settings.items()]
-        said = rankscan("run", source, *options, "--out", tmp_path / "out", code=kind.exit_code).stderr
+        said = rankscan(
+            "run", source, *options, "--out", tmp_path / "out", code=kind.exit_code
+        ).stderr
         assert said == f"rankscan: error: {pickle.loads(pickle.dumps(raised.value))}\n"
     for settings, message in (
         ({"plodiy": 1}, "Did you mean 'ploidy'"),
@@ -105,11 +112,21 @@ def test_errors_are_those_that_the_command_prints(tmp_path, frame):
 
 
 def test_nothing_is_left_behind(small, tmp_path):
-    environment = {key: value for key, value in os.environ.items() if key not in ("RANKSCAN_CACHE", "XDG_CACHE_HOME")}
+    environment = {
+        key: value
+        for key, value in os.environ.items()
+        if key not in ("RANKSCAN_CACHE", "XDG_CACHE_HOME")
+    }
     script = "import sys, rankscan; assert len(rankscan.call_cnvs(sys.argv[1], reference=sys.argv[2]).calls) == 4"
-    before, command = sorted(small.iterdir()), [sys.executable, "-c", script, small / "s.bam", small / "genome.fa"]
+    before, command = (
+        sorted(small.iterdir()),
+        [sys.executable, "-c", script, small / "s.bam", small / "genome.fa"],
+    )
     subprocess.run(
-        command, check=True, cwd=tmp_path, env=environment | dict.fromkeys(("HOME", "TMPDIR"), str(tmp_path))
+        command,
+        check=True,
+        cwd=tmp_path,
+        env=environment | dict.fromkeys(("HOME", "TMPDIR"), str(tmp_path)),
     )
     assert not list(tmp_path.iterdir()) and sorted(small.iterdir()) == before
 
@@ -117,11 +134,17 @@ def test_nothing_is_left_behind(small, tmp_path):
 def test_the_workflow_is_a_module_behind_an_aligner(tmp_path, program):
     program("minimap2"), program("samtools")
     manual = (Path(__file__).parents[1] / "docs/library.md").read_text()
-    (tmp_path / "Snakefile").write_text(re.search(r"```python\n(# Snakefile.*?)```", manual, re.DOTALL)[1])
+    (tmp_path / "Snakefile").write_text(
+        re.search(r"```python\n(# Snakefile.*?)```", manual, re.DOTALL)[1]
+    )
     (tmp_path / "samples.tsv").write_text("sample\tpath\ns\tmapped/s.bam\n")
     write_fasta(tmp_path / "genome.fa", genome := genome_of(chr1=300_000))
     write_fastq(tmp_path / "reads/s.fastq", Simulation(genome, DEMO_EVENTS[:2], Library(depth=15)))
-    snakemake = {"args": [sys.executable, "-m", "snakemake", "--cores", "2"], "cwd": tmp_path, "text": True}
+    snakemake = {
+        "args": [sys.executable, "-m", "snakemake", "--cores", "2"],
+        "cwd": tmp_path,
+        "text": True,
+    }
     subprocess.run(**snakemake, check=True)
     assert_calls(read_bed(tmp_path / "cnv/s/s.cnv.bed"), DEMO_EVENTS[:2], within=2000)
     assert "Nothing to be done" in subprocess.run(**snakemake, capture_output=True).stderr

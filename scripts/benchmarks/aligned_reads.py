@@ -26,16 +26,41 @@ def make_reference(folder: Path, source: Path) -> Path:
 
 def make_reads(folder: Path, fasta: Path, seed: int, depth: int) -> tuple[Path, Path]:
     """A BAM file and its truth. The seed alone decides the events."""
-    bam, truth, fastq = (folder / f"seed{seed}-{depth}x.{ending}" for ending in ("bam", "truth.bed", "fastq"))
+    bam, truth, fastq = (
+        folder / f"seed{seed}-{depth}x.{ending}" for ending in ("bam", "truth.bed", "fastq")
+    )
     if not bam.with_suffix(".bam.bai").exists():
         genome, rng = read_fasta(fasta), np.random.default_rng(seed)
-        sizes = [int(size) for bounds, n in SIZE_CLASSES.items() for size in np.exp(rng.uniform(*np.log(bounds), n))]
+        sizes = [
+            int(size)
+            for bounds, n in SIZE_CLASSES.items()
+            for size in np.exp(rng.uniform(*np.log(bounds), n))
+        ]
         events = plant_events(genome, sizes, rng)
         write_truth(truth, events)
         write_fastq(fastq, Simulation(genome, events, Library(depth=depth), seed))
-        align = ["bwa", "mem", "-v1", "-p", "-t2", "-K10000000", "-R", r"@RG\tID:1\tSM:sim", fasta, fastq]
-        with (folder / "log").open("a") as log, subprocess.Popen(align, stdout=subprocess.PIPE, stderr=log) as bwa:
-            subprocess.run(["samtools", "sort", "-m", "2G", "-o", bam], stdin=bwa.stdout, stderr=log, check=True)
+        align = [
+            "bwa",
+            "mem",
+            "-v1",
+            "-p",
+            "-t2",
+            "-K10000000",
+            "-R",
+            r"@RG\tID:1\tSM:sim",
+            fasta,
+            fastq,
+        ]
+        with (
+            (folder / "log").open("a") as log,
+            subprocess.Popen(align, stdout=subprocess.PIPE, stderr=log) as bwa,
+        ):
+            subprocess.run(
+                ["samtools", "sort", "-m", "2G", "-o", bam],
+                stdin=bwa.stdout,
+                stderr=log,
+                check=True,
+            )
         if bwa.returncode:
             raise SystemExit(f"bwa failed; see {folder / 'log'}")
         run("samtools", "index", bam, log=folder / "log")

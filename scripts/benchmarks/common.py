@@ -27,11 +27,24 @@ class Cost(NamedTuple):
     megabytes: float  # peak of all its processes together
 
 
-def run(*command: object, log: Path, cores: int | None = None, stdout: Path | None = None, text: str = "") -> Cost:
+def run(
+    *command: object,
+    log: Path,
+    cores: int | None = None,
+    stdout: Path | None = None,
+    text: str = "",
+) -> Cost:
     """With ``cores``, the program and its children are pinned to that many."""
     chosen = sorted(os.sched_getaffinity(0))[:cores]
     # Peak memory is inherited across fork, so a small helper starts the program and measures it.
-    helper = [sys.executable, "-S", "-c", _MEASURE, str(log.with_suffix(".cost")), *map(str, command)]
+    helper = [
+        sys.executable,
+        "-S",
+        "-c",
+        _MEASURE,
+        str(log.with_suffix(".cost")),
+        *map(str, command),
+    ]
     with log.open("a") as messages, (stdout or log).open("w" if stdout else "a") as output:
         started, ended = time.monotonic(), Event()
         process = psutil.Popen(
@@ -59,7 +72,9 @@ def _peak_of_children(process: psutil.Process, ended: Event) -> int:
     peak = 0
     while not ended.wait(_GLANCE):
         with suppress(psutil.NoSuchProcess):
-            peak = max(peak, sum(child.memory_info().rss for child in process.children(recursive=True)))
+            peak = max(
+                peak, sum(child.memory_info().rss for child in process.children(recursive=True))
+            )
     return peak
 
 
@@ -84,7 +99,9 @@ def require(*programs: str) -> None:
 
 def real_data() -> Path:
     if "RANKSCAN_DATA" not in os.environ:
-        sys.exit("Set RANKSCAN_DATA to the folder of public data that docs/benchmarks.md describes.")
+        sys.exit(
+            "Set RANKSCAN_DATA to the folder of public data that docs/benchmarks.md describes."
+        )
     return Path(os.environ["RANKSCAN_DATA"])
 
 

@@ -58,9 +58,13 @@ def make_human(cram: Path, fasta: Path) -> tuple[Path, Path]:
             start, (*containers, end) = cram_frame.read_start(source), cram_frame.containers(source)
             described = re.findall(rb"@SQ\tSN:\w+(\t.*\n)", start.text) * COPIES
             lines = b"".join(b"@SQ\tSN:chr%d%s" % pair for pair in enumerate(described, 1))
-            target.write(start._replace(text=re.sub(rb"(@SQ.*\n)+", lambda _: lines, start.text)).packed())
+            target.write(
+                start._replace(text=re.sub(rb"(@SQ.*\n)+", lambda _: lines, start.text)).packed()
+            )
             for copy in range(COPIES):
-                target.writelines(_moved(container, copy * len(CONTIGS)) for container in containers)
+                target.writelines(
+                    _moved(container, copy * len(CONTIGS)) for container in containers
+                )
             target.write(end.head + end.body.tobytes())
         run("samtools", "index", long_cram, log=cram.parent / "log")
     return long_cram, long_fasta
@@ -80,16 +84,31 @@ def _moved(container: cram_frame.Container, contigs: int) -> bytes:
 
 def make_long_reads(folder: Path) -> Path:
     """30x of two contigs, in reads of about 15 kb with an indel in every 100 bp. A thousand reads are used in turn."""
-    bam, rng, contigs = folder / "long.bam", np.random.default_rng(2), dict(list(CONTIGS.items())[:2])
+    bam, rng, contigs = (
+        folder / "long.bam",
+        np.random.default_rng(2),
+        dict(list(CONTIGS.items())[:2]),
+    )
     if not bam.with_suffix(".bam.bai").exists():
-        reads = [_long_read(int(length), rng) for length in rng.lognormal(np.log(15_000), 0.3, 1000)]
+        reads = [
+            _long_read(int(length), rng) for length in rng.lognormal(np.log(15_000), 0.3, 1000)
+        ]
         mean = np.mean([read.query_length for read in reads])
-        header = {"HD": {"SO": "coordinate"}, "SQ": [{"SN": name, "LN": length} for name, length in contigs.items()]}
+        header = {
+            "HD": {"SO": "coordinate"},
+            "SQ": [{"SN": name, "LN": length} for name, length in contigs.items()],
+        }
         with pysam.AlignmentFile(bam, "wb", header=header, threads=2) as target:
             for contig, length in enumerate(contigs.values()):
-                for number, start in enumerate(np.sort(rng.integers(length - 100_000, size=int(30 * length / mean)))):
+                for number, start in enumerate(
+                    np.sort(rng.integers(length - 100_000, size=int(30 * length / mean)))
+                ):
                     read = reads[number % len(reads)]
-                    read.query_name, read.reference_id, read.reference_start = f"{contig}/{number}", contig, start
+                    read.query_name, read.reference_id, read.reference_start = (
+                        f"{contig}/{number}",
+                        contig,
+                        start,
+                    )
                     target.write(read)
         run("samtools", "index", "-@2", bam, log=folder / "log")
     return bam
@@ -99,23 +118,34 @@ def _long_read(length: int, rng: np.random.Generator) -> pysam.AlignedSegment:
     read, matches = pysam.AlignedSegment(), rng.geometric(0.01, length // 100)
     read.cigarstring = "".join(f"{match}M1{rng.choice(['I', 'D'])}" for match in matches) + "50M"
     read.query_sequence = random_contig(read.infer_query_length(), rng).tobytes().decode()
-    read.query_qualities = rng.normal(30, 6, read.query_length).clip(2, 50).astype(np.uint8).tobytes()
+    read.query_qualities = (
+        rng.normal(30, 6, read.query_length).clip(2, 50).astype(np.uint8).tobytes()
+    )
     read.mapping_quality = 60
     return read
 
 
 def make_targets(folder: Path) -> Path:
-    rows = (f"{name}\t{at}\t{at + 160}\n" for name, length in CONTIGS.items() for at in range(1000, length, 3200))
+    rows = (
+        f"{name}\t{at}\t{at + 160}\n"
+        for name, length in CONTIGS.items()
+        for at in range(1000, length, 3200)
+    )
     (path := folder / "targets.bed").write_text("".join(rows))
     return path
 
 
 def make_sites(folder: Path, fasta: Path) -> Path:
     """An SNV in every kb."""
-    lines = ["##fileformat=VCFv4.2", *(f"##contig=<ID={name},length={length}>" for name, length in CONTIGS.items())]
+    lines = [
+        "##fileformat=VCFv4.2",
+        *(f"##contig=<ID={name},length={length}>" for name, length in CONTIGS.items()),
+    ]
     lines.append("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO")
     for name, bases in read_fasta(fasta).items():
         for number, base in enumerate(bases[499::1000].tobytes().decode()):
-            lines.append(f"{name}\t{1000 * number + 500}\t.\t{base}\t{'C' if base == 'A' else 'A'}\t.\t.\t.")
+            lines.append(
+                f"{name}\t{1000 * number + 500}\t.\t{base}\t{'C' if base == 'A' else 'A'}\t.\t.\t."
+            )
     (path := folder / "sites.vcf").write_text("\n".join(lines) + "\n")
     return path

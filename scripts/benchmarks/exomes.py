@@ -10,7 +10,7 @@ from common import RANKSCAN, print_table, real_data, run
 from matplotlib.figure import Figure
 
 from rankscan._settings import Settings
-from rankscan.formats._calls import Call
+from rankscan.model._calls import Call
 from rankscan.pipeline._batches import Batch, batch_preset
 from rankscan.pipeline._samples import Sample
 from rankscan.simulate._exomes import simulated_counts
@@ -33,12 +33,20 @@ def _calls(folder: Path) -> dict[str, list[Call]]:
     """At the loosest setting; a call's p-value says which stricter ones keep it."""
     settings, found = Settings(preset="exome", false_calls=max(_FALSE_CALLS)), {}
     for file, rows in _table(folder / "samples.tsv").groupby("file"):
-        batch = Batch(settings, lambda path: batch_preset("exome").count([path], None, settings, 1, print), None)
+        batch = Batch(
+            settings,
+            lambda path: batch_preset("exome").count([path], None, settings, 1, print),
+            None,
+        )
         references, tested = (
-            [Sample(name, folder / file) for name in rows["sample"][rows[role] == 1]] for role in ("reference", "test")
+            [Sample(name, folder / file) for name in rows["sample"][rows[role] == 1]]
+            for role in ("reference", "test")
         )
         panel = batch.fit_panel(references)
-        found |= {one.name: batch.preset.call(batch.case(one), panel, settings).result.passing for one in tested}
+        found |= {
+            one.name: batch.preset.call(batch.case(one), panel, settings).result.passing
+            for one in tested
+        }
     return found
 
 
@@ -58,7 +66,9 @@ def accuracy(folder: Path) -> None:
         best, extra, samples = np.ones(len(truth)), [], _calls(data)
         for sample, call in ((sample, call) for sample, calls in samples.items() for call in calls):
             touched = _touches(call, truth) & (truth["sample"] == sample)
-            best = np.where(touched & (truth.type == call.kind), np.minimum(best, call.p_value), best)
+            best = np.where(
+                touched & (truth.type == call.kind), np.minimum(best, call.p_value), best
+            )
             extra += [call.p_value] * (not touched.any() and not _touches(call, ignored).any())
         limits = {stated: -np.expm1(-stated) for stated in _FALSE_CALLS}
         curve = {
@@ -66,16 +76,29 @@ def accuracy(folder: Path) -> None:
             for stated, p in limits.items()
         }
         single = 100 * np.mean(best[truth.n_targets == 1] <= limits[Settings.false_calls])
-        cells = [f"{found:.0f} / {calls:.2f}" for found, calls in (curve[Settings.false_calls], curve[0.1], *peers)]
+        cells = [
+            f"{found:.0f} / {calls:.2f}"
+            for found, calls in (curve[Settings.false_calls], curve[0.1], *peers)
+        ]
         rows.append([name, cells[0], f"{single:.0f}", *cells[1:]])
-        axes.plot(*np.transpose(list(curve.values()))[::-1], ".-", color="#0072B2", label="rankscan")
+        axes.plot(
+            *np.transpose(list(curve.values()))[::-1], ".-", color="#0072B2", label="rankscan"
+        )
         axes.plot(*curve[Settings.false_calls][::-1], "o", color="#0072B2", label="its default")
         axes.plot(*np.transpose(peers)[::-1], "s", color="#D55E00", label="ExomeDepth")
         axes.set(title=name, xlabel="Extra calls in a sample", ylabel="Found, %", xlim=(0, None))
     axes.legend(frameon=False)
     figure.savefig(folder / "exomes.png", dpi=100)
     print_table(
-        ["Set", "rankscan", "Single targets, %", "At 0.1 false calls", "ExomeDepth", "With DECoN's setting"], rows
+        [
+            "Set",
+            "rankscan",
+            "Single targets, %",
+            "At 0.1 false calls",
+            "ExomeDepth",
+            "With DECoN's setting",
+        ],
+        rows,
     )
 
 
@@ -84,7 +107,9 @@ def scale(folder: Path, samples: int, targets: int) -> None:
         table := folder / "counts.tsv", sep="\t", index=False
     )
     shutil.rmtree(out := folder / "out", ignore_errors=True)
-    cost = run(*RANKSCAN, "run", table, "--preset", "exome", "--out", out, log=folder / "log", cores=2)
+    cost = run(
+        *RANKSCAN, "run", table, "--preset", "exome", "--out", out, log=folder / "log", cores=2
+    )
     calls = np.mean([len(path.read_text().splitlines()) - 1 for path in out.glob("*/*.cnv.bed")])
     print_table(
         ["Samples", "Targets", "Wall s", "Peak MB", "False calls in a sample"],
@@ -96,7 +121,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=Path("benchmark-data/exomes"))
     parser.add_argument(
-        "--scale", type=int, nargs=2, metavar=("SAMPLES", "TARGETS"), help="time a simulated batch instead"
+        "--scale",
+        type=int,
+        nargs=2,
+        metavar=("SAMPLES", "TARGETS"),
+        help="time a simulated batch instead",
     )
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)

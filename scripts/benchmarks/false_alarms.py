@@ -43,15 +43,24 @@ def main() -> None:
     parser.add_argument("--cores", type=int, default=2)
     arguments, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(arguments.cores) as pool:
-        write_fasta(fasta := Path(folder) / "genome.fa", {"chr1": random_contig(3_000_000, np.random.default_rng(0))})
+        write_fasta(
+            fasta := Path(folder) / "genome.fa",
+            {"chr1": random_contig(3_000_000, np.random.default_rng(0))},
+        )
         for name, library in _LIBRARIES.items():
-            alarms = sum(pool.map(_has_call, [(fasta, library, seed) for seed in range(arguments.runs)]))
+            alarms = sum(
+                pool.map(_has_call, [(fasta, library, seed) for seed in range(arguments.runs)])
+            )
             rows.append(_row(f"Paired reads from 3 Mb, {name}", alarms, arguments.runs))
     for bins, draws in ((300_000, 10 * arguments.runs), (15_000_000, arguments.runs // 2)):
         n = shared_size(bins)
         bounds = -permuted_null(n, strata_for(n), draws, arguments.cores)
         rows.append(
-            _row(f"Permutations of {n:,} scores, against the union bound", int((bounds <= _ALPHA).sum()), draws)
+            _row(
+                f"Permutations of {n:,} scores, against the union bound",
+                int((bounds <= _ALPHA).sum()),
+                draws,
+            )
         )
     print_table(["Data", f"Any call at alpha = {_ALPHA}", "95 % interval"], rows)
 

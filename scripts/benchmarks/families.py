@@ -8,9 +8,9 @@ from pathlib import Path
 from common import print_table, real_data
 
 from rankscan._settings import Settings
-from rankscan.calling._genotypes import BinGenotyper
-from rankscan.cohort._inheritance import Parent, with_inheritance
-from rankscan.formats._result import Result
+from rankscan.annotate._inheritance import Parent, with_inheritance
+from rankscan.finish._genotypes import BinGenotyper
+from rankscan.model._result import Result
 from rankscan.pipeline._samples import Sample
 from rankscan.pipeline._steps import finish
 from rankscan.pipeline._work import Work
@@ -35,7 +35,9 @@ def _family(child: _Called, father: _Called, mother: _Called) -> tuple[Counter[s
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     table = real_data() / "yri_trio_chr21/yri_trio.chr21.hg18.1kb.depth.tsv.gz"
-    trio = {name: _call(name, table, name, Settings()) for name in ("NA19240", "NA19239", "NA19238")}
+    trio = {
+        name: _call(name, table, name, Settings()) for name in ("NA19240", "NA19239", "NA19238")
+    }
     rows = []
     for names in list(permutations(trio))[::2]:
         counts, doubted = _family(*(trio[name] for name in names))
@@ -47,7 +49,11 @@ def main() -> None:
     called = [_call(path.name, path, None, settings) for path in paths]
     families = [_family(called[i], called[i - 1], called[i - 2]) for i in range(len(called))]
     total = sum((counts for counts, _ in families), Counter())
-    row = [len(families), *(total[word] for word in _WORDS), sum(bool(doubted) for _, doubted in families)]
+    row = [
+        len(families),
+        *(total[word] for word in _WORDS),
+        sum(bool(doubted) for _, doubted in families),
+    ]
     print_table(["Trios of strangers", *_WORDS, "With a warning"], [row])
 
 

@@ -13,17 +13,32 @@ from peers import Attempt, Found
 
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._layout import RunFiles
-from rankscan.formats._result import Result
+from rankscan.model._result import Result
 from rankscan.simulate._genome import Event
 from rankscan.simulate._scoring import edges_in_range, match_events
 from rankscan.study._in_memory import call_in_process
 
-_SMALLEST_SCORED = 500  # a shorter call cannot match an event of 1 kb, so it counts against no caller
+_SMALLEST_SCORED = (
+    500  # a shorter call cannot match an event of 1 kb, so it counts against no caller
+)
 
 
-def _callers(bam: Path, fasta: Path, folder: Path, ploidy: int) -> Iterator[tuple[str, list[Attempt]]]:
+def _callers(
+    bam: Path, fasta: Path, folder: Path, ploidy: int
+) -> Iterator[tuple[str, list[Attempt]]]:
     shutil.rmtree(out := folder / "rankscan", ignore_errors=True)
-    cost = run(*RANKSCAN, "run", bam, "--reference", fasta, "--ploidy", ploidy, "--out", out, log=folder / "log")
+    cost = run(
+        *RANKSCAN,
+        "run",
+        bam,
+        "--reference",
+        fasta,
+        "--ploidy",
+        ploidy,
+        "--out",
+        out,
+        log=folder / "log",
+    )
     yield "rankscan", [("defaults", Result.load(RunFiles(out).sample("sim").calls).passing, cost)]
     if found := peers.version("sniffles"):
         yield f"Sniffles {found}", list(peers.sniffles(bam, fasta, folder))
@@ -35,28 +50,51 @@ def _callers(bam: Path, fasta: Path, folder: Path, ploidy: int) -> Iterator[tupl
 
 
 def _scores(events: list[Event], calls: list[Found], ploidy: int) -> list[object]:
-    pairs = [(event, call) for event, call in zip(events, match_events(events, calls, ploidy), strict=True) if call]
+    pairs = [
+        (event, call)
+        for event, call in zip(events, match_events(events, calls, ploidy), strict=True)
+        if call
+    ]
     false = sum(call.end - call.start >= _SMALLEST_SCORED for call in calls) - len(pairs)
     errors = [(call.start - event.start, call.end - event.end) for event, call in pairs]
     ranges = f"{edges_in_range(pairs):.0%}" if pairs and not isinstance(pairs[0][1], Found) else "-"
     f1 = 2 * len(pairs) / (len(events) + len(pairs) + false)
-    return [f"{f1:.3f}", f"{len(pairs)} of {len(events)}", false, f"{np.median(np.abs(errors or 0)):.0f}", ranges]
+    return [
+        f"{f1:.3f}",
+        f"{len(pairs)} of {len(events)}",
+        false,
+        f"{np.median(np.abs(errors or 0)):.0f}",
+        ranges,
+    ]
 
 
 def _table() -> None:
     folder = real_data() / "hg002_ont"
     profile, calls = call_in_process(folder / "chr18.GRCh38.1kb.regions.bed.gz")
     known = [
-        Event(row.contig, row.start, row.end, 1) for row in read_intervals(folder / "chr18.GRCh38.giab_deletions.tsv")
+        Event(row.contig, row.start, row.end, 1)
+        for row in read_intervals(folder / "chr18.GRCh38.giab_deletions.tsv")
     ]
     known, rows = [event for event in known if event.end - event.start >= 3000], []
     for event, call in zip(known, match_events(known, calls), strict=True):
-        bins = profile.judged_within(0, event.start + 1000, event.end - 1000)
-        flanks = np.r_[profile.counts[bins.start - 6 : bins.start - 2], profile.counts[bins.stop + 2 : bins.stop + 6]]
+        bins = profile.callable_within(0, event.start + 1000, event.end - 1000)
+        flanks = np.r_[
+            profile.counts[bins.start - 6 : bins.start - 2],
+            profile.counts[bins.stop + 2 : bins.stop + 6],
+        ]
         shown = f"{profile.counts[bins].mean() / flanks.mean():.2f}"
-        rows.append([f"{event.start:,}", event.end - event.start, shown, call.copy_number if call else "not called"])
+        rows.append(
+            [
+                f"{event.start:,}",
+                event.end - event.start,
+                shown,
+                call.copy_number if call else "not called",
+            ]
+        )
     print_table(["HG002 chr18", "Size", "Depth over its flanks'", "Copies"], rows)
-    print(f"{len(calls)} calls in all, over {sum(call.end - call.start for call in calls) / 1e6:.2f} Mb")
+    print(
+        f"{len(calls)} calls in all, over {sum(call.end - call.start for call in calls) / 1e6:.2f} Mb"
+    )
 
 
 def main() -> None:
@@ -72,8 +110,12 @@ def main() -> None:
         ("Simulated nanopore", 2, simulated(folder, arguments.seed, "ont")),
     ):
         for caller, attempts in _callers(bam, fasta, folder, ploidy):
-            rows.append([name, caller, *max(_scores(events, calls, ploidy) for _, calls, _ in attempts)])
-    print_table(["Reads", "Caller", "F1", "Found", "False", "Median edge error, bp", "Edges in range"], rows)
+            rows.append(
+                [name, caller, *max(_scores(events, calls, ploidy) for _, calls, _ in attempts)]
+            )
+    print_table(
+        ["Reads", "Caller", "F1", "Found", "False", "Median edge error, bp", "Edges in range"], rows
+    )
     _table()
 
 

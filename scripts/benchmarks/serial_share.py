@@ -28,10 +28,15 @@ def serial_shares(reads: Path, fasta: Path) -> dict[str, float]:
         return call
 
     def watched(stages: Sequence[Stage], items: Iterable[Any], threads: int) -> Iterator[Any]:
-        stages = [one._replace(run=timed(_name(one), one.run)) if one.takes_turns else one for one in stages]
+        stages = [
+            one._replace(run=timed(_name(one), one.run)) if one.takes_turns else one
+            for one in stages
+        ]
         started = time.process_time()
         with patch.object(_Kernel, "__call__", timed("kernels", _Kernel.__call__)):
-            yield from through(stages, iter(timed("reading the file", lambda: next(items, None)), None), threads)
+            yield from through(
+                stages, iter(timed("reading the file", lambda: next(items, None)), None), threads
+            )
         spent["all"] += time.process_time() - started
 
     with patch.object(_reader, "through", watched):

@@ -19,7 +19,7 @@ from common import RANKSCAN, Cost, print_table, require, run
 from serial_share import serial_shares
 
 from rankscan.formats._bedgraph import write_counts
-from rankscan.formats._genome import Grid
+from rankscan.model._genome import Grid
 
 _INFLATE_ONLY = """
 import deflate, struct, sys
@@ -54,7 +54,10 @@ def _warm(path: Path) -> Path:
 def _make_table(path: Path, contigs: int, length: int) -> Path:
     """Counts in 200 bp bins as at 30x, with a CNV of 2 to 60 kb in every 2 Mb."""
     if not path.exists():
-        grid, rng = Grid([f"c{i}" for i in range(contigs)], np.full(contigs, length), 200), np.random.default_rng(2)
+        grid, rng = (
+            Grid([f"c{i}" for i in range(contigs)], np.full(contigs, length), 200),
+            np.random.default_rng(2),
+        )
         means = np.full(grid.size, 20.0)
         for start in range(5000, grid.size - 300, 10_000):
             means[start : start + rng.integers(10, 300)] = 10 * rng.choice([0, 1, 3, 4])
@@ -77,7 +80,9 @@ class Bench:
         self.folder, self.log = folder, folder / "log"
         self.fasta = deep_reads.make_fasta(folder)
         self.bam = deep_reads.make_bam(folder, self.fasta)
-        self.crams = [deep_reads.make_cram(self.bam, self.fasta, version) for version in ("3.0", "3.1")]
+        self.crams = [
+            deep_reads.make_cram(self.bam, self.fasta, version) for version in ("3.0", "3.1")
+        ]
         self.steps: dict[str, str] = {}
 
     def timed(self, cores: int, reads: Path, *command: object, text: str = "") -> Cost:
@@ -85,10 +90,16 @@ class Bench:
         return run(*command, log=self.log, cores=cores, text=text)
 
     def depth(self, cores: int, reads: Path) -> Cost:
-        words = ["--out", self.folder / "depth.bed.gz", *["--reference", self.fasta] * (reads.suffix == ".cram")]
+        words = [
+            "--out",
+            self.folder / "depth.bed.gz",
+            *["--reference", self.fasta] * (reads.suffix == ".cram"),
+        ]
         return self.timed(cores, reads, *RANKSCAN, "depth", reads, "--cores", cores, *words)
 
-    def mosdepth(self, cores: int, reads: Path, fasta: Path | None = None, by: object = 200) -> Cost:
+    def mosdepth(
+        self, cores: int, reads: Path, fasta: Path | None = None, by: object = 200
+    ) -> Cost:
         words = [
             "-n",
             "-x",
@@ -102,7 +113,9 @@ class Bench:
 
     def call(self, cores: int, reads: Path, *words: object) -> Cost:
         shutil.rmtree(out := self.folder / "out", ignore_errors=True)
-        cost = self.timed(cores, reads, *RANKSCAN, "run", reads, *words, "--out", out, "--cores", cores)
+        cost = self.timed(
+            cores, reads, *RANKSCAN, "run", reads, *words, "--out", out, "--cores", cores
+        )
         logs = "".join(log.read_text() for log in sorted(out.glob("*/logs/*")))
         self.steps[f"{reads.name} {words[0]}"] = "; ".join(re.findall(r"\w+ took .*", logs))
         return cost
@@ -110,8 +123,13 @@ class Bench:
     def step(self, cores: int, name: str, **options: object) -> Cost:
         """As a job on a cluster, with the start of Python."""
         options |= {"name": "s", "path": self.bam}
-        job = json.dumps({"step": name, "out": self.folder / "step", "sample": "s", "options": options}, default=str)
-        return self.timed(cores, self.bam, sys.executable, "-m", "rankscan.pipeline", cores, text=job)
+        job = json.dumps(
+            {"step": name, "out": self.folder / "step", "sample": "s", "options": options},
+            default=str,
+        )
+        return self.timed(
+            cores, self.bam, sys.executable, "-m", "rankscan.pipeline", cores, text=job
+        )
 
     def reading(self) -> Iterator[_Work]:
         for reads in (self.bam, *self.crams):
@@ -119,22 +137,49 @@ class Bench:
             for cores in (1, 2):
                 if reads == self.bam:
                     inflating = [sys.executable, "-c", _INFLATE_ONLY, reads, cores]
-                    work[f"libdeflate alone, {cores}"] = partial(self.timed, cores, reads, *inflating)
+                    work[f"libdeflate alone, {cores}"] = partial(
+                        self.timed, cores, reads, *inflating
+                    )
                 work[f"rankscan depth {reads.name}, {cores}"] = partial(self.depth, cores, reads)
                 work[f"mosdepth {reads.name}, {cores}"] = partial(self.mosdepth, cores, reads)
-            work[f"rankscan run {reads.name}, 2"] = partial(self.call, 2, reads, "--reference", self.fasta)
+            work[f"rankscan run {reads.name}, 2"] = partial(
+                self.call, 2, reads, "--reference", self.fasta
+            )
             yield work
 
     def small(self) -> Iterator[_Work]:
         demo = self.folder / "demo" / "simulated"
-        yield {"rankscan run 3 Mb, 2": partial(self.call, 2, demo / "demo.bam", "--reference", demo / "demo.fa")}
+        yield {
+            "rankscan run 3 Mb, 2": partial(
+                self.call, 2, demo / "demo.bam", "--reference", demo / "demo.fa"
+            )
+        }
 
     def kinds(self) -> Iterator[_Work]:
-        targets, sites = deep_reads.make_targets(self.folder), deep_reads.make_sites(self.folder, self.fasta)
+        targets, sites = (
+            deep_reads.make_targets(self.folder),
+            deep_reads.make_sites(self.folder, self.fasta),
+        )
         long = deep_reads.make_long_reads(self.folder)
-        pileup = ["bcftools", "mpileup", "-B", "-I", "-a", "AD", "-Ou", "-o", os.devnull, "-f", self.fasta, "-T", sites]
+        pileup = [
+            "bcftools",
+            "mpileup",
+            "-B",
+            "-I",
+            "-a",
+            "AD",
+            "-Ou",
+            "-o",
+            os.devnull,
+            "-f",
+            self.fasta,
+            "-T",
+            sites,
+        ]
         yield {
-            "rankscan, targets, 1": partial(self.step, 1, "count_regions", preset="exome", targets=targets),
+            "rankscan, targets, 1": partial(
+                self.step, 1, "count_regions", preset="exome", targets=targets
+            ),
             "mosdepth, targets, 1": partial(self.mosdepth, 1, self.bam, by=targets),
             "rankscan, long reads, 1": partial(self.depth, 1, long),
             "mosdepth, long reads, 1": partial(self.mosdepth, 1, long),
@@ -144,10 +189,24 @@ class Bench:
 
     def human(self) -> Iterator[_Work]:
         cram, fasta = deep_reads.make_human(self.crams[0], self.fasta)
-        run(*RANKSCAN, "run", cram, "--reference", fasta, "--out", self.folder / "dry", "--", "-n", log=self.log)
+        run(
+            *RANKSCAN,
+            "run",
+            cram,
+            "--reference",
+            fasta,
+            "--out",
+            self.folder / "dry",
+            "--",
+            "-n",
+            log=self.log,
+        )
 
         def paper() -> Cost:
-            with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, RANKSCAN_CACHE=empty):
+            with (
+                tempfile.TemporaryDirectory() as empty,
+                patch.dict(os.environ, RANKSCAN_CACHE=empty),
+            ):
                 Path(empty, "references").symlink_to(self.folder / "cache/references")
                 return self.call(2, cram, "--preset", "paper", "--reference", fasta)
 
@@ -160,7 +219,9 @@ class Bench:
     def tables(self) -> Iterator[_Work]:
         for contigs, length in ((24, 12_500_000), (24, 125_000_000), (30_000, 10_000)):
             table = _make_table(self.folder / f"{contigs}x{length}.bed.gz", contigs, length)
-            yield {f"rankscan run {table.name}, 2": partial(self.call, 2, table, "--preset", "default")}
+            yield {
+                f"rankscan run {table.name}, 2": partial(self.call, 2, table, "--preset", "default")
+            }
 
     def callers(self) -> Iterator[_Work]:
         given = (_warm(self.bam), self.fasta, self.folder)
@@ -172,14 +233,19 @@ class Bench:
     def serial(self) -> Iterator[_Work]:
         for reads in (self.bam, self.crams[0]):
             shares = serial_shares(_warm(reads), self.fasta)
-            print_table(["Serial share", *shares], [[reads.name, *(f"{share:.1%}" for share in shares.values())]])
+            print_table(
+                ["Serial share", *shares],
+                [[reads.name, *(f"{share:.1%}" for share in shares.values())]],
+            )
         yield {}
 
 
 def main() -> None:
     parts = ["reading", "small", "kinds", "serial", "human", "tables", "callers"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--folder", type=Path, default=Path("benchmark-data/speed"), help="needs 30 GB")
+    parser.add_argument(
+        "--folder", type=Path, default=Path("benchmark-data/speed"), help="needs 30 GB"
+    )
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     arguments = parser.parse_args()
     require("samtools", "bcftools", "mosdepth")
@@ -193,7 +259,8 @@ def main() -> None:
     print(f"mosdepth {peers.version('mosdepth')}")
     for work in (work for part in arguments.parts for work in getattr(bench, part)() if work):
         rows = [
-            [name, f"{one.wall:.1f}", f"{one.cpu:.1f}", f"{one.megabytes:.0f}"] for name, one in _best(work).items()
+            [name, f"{one.wall:.1f}", f"{one.cpu:.1f}", f"{one.megabytes:.0f}"]
+            for name, one in _best(work).items()
         ]
         print_table(["Work, cores", "Wall s", "CPU s", "Peak MB"], rows)
     print_table(["Run", "Steps"], bench.steps.items())

@@ -8,10 +8,10 @@ import pandas as pd
 from common import print_table, real_data
 
 from rankscan._settings import Settings
-from rankscan.alleles._loh import find_loh
+from rankscan.annotate._loh import find_loh
 from rankscan.formats._depth_frame import FRAME, read_count_frame
-from rankscan.formats._sites import HETEROZYGOUS, HOMOZYGOUS, SITE, Sites
 from rankscan.formats._snvs import read_snvs
+from rankscan.model._sites import HETEROZYGOUS, HOMOZYGOUS, SITE, Sites
 from rankscan.pipeline._batches import batch_preset
 from rankscan.presets._preset_of_batches import Called, Case
 from rankscan.reads._counted import Counted
@@ -34,22 +34,41 @@ def _cases(table: pd.DataFrame, logs: bool = False) -> dict[str, Case]:
 
 
 def _call(case: Case, controls: Sequence[Case] = ()) -> Called:
-    return _PRESET.call(case, _PRESET.fit_panel(controls, _SETTINGS) if controls else None, _SETTINGS)
+    return _PRESET.call(
+        case, _PRESET.fit_panel(controls, _SETTINGS) if controls else None, _SETTINGS
+    )
 
 
 def _segments(called: Called) -> pd.DataFrame:
-    return pd.DataFrame(called.tables["segments.tsv"].rows, columns=called.tables["segments.tsv"].headings)
+    return pd.DataFrame(
+        called.tables["segments.tsv"].rows, columns=called.tables["segments.tsv"].headings
+    )
 
 
-def _at(segments: pd.DataFrame, column: str, contigs: Sequence[str], positions: np.ndarray) -> np.ndarray:
-    places = pd.DataFrame({"chrom": contigs, "start": positions.astype(int)}).reset_index().sort_values("start")
-    found = pd.merge_asof(places, segments.sort_values("start"), on="start", by="chrom").sort_values("index")
+def _at(
+    segments: pd.DataFrame, column: str, contigs: Sequence[str], positions: np.ndarray
+) -> np.ndarray:
+    places = (
+        pd.DataFrame({"chrom": contigs, "start": positions.astype(int)})
+        .reset_index()
+        .sort_values("start")
+    )
+    found = pd.merge_asof(
+        places, segments.sort_values("start"), on="start", by="chrom"
+    ).sort_values("index")
     return pd.to_numeric(found[column], errors="coerce").to_numpy()
 
 
-def _sites(contigs: pd.Series, positions: np.ndarray, firsts: np.ndarray, seconds: np.ndarray) -> Sites:
+def _sites(
+    contigs: pd.Series, positions: np.ndarray, firsts: np.ndarray, seconds: np.ndarray
+) -> Sites:
     rows, (numbers, names) = np.zeros(len(contigs), SITE), pd.factorize(contigs)
-    rows["contig"], rows["position"], rows["firsts"], rows["seconds"] = numbers, positions, firsts, seconds
+    rows["contig"], rows["position"], rows["firsts"], rows["seconds"] = (
+        numbers,
+        positions,
+        firsts,
+        seconds,
+    )
     return Sites(tuple(names), rows)
 
 
@@ -59,15 +78,24 @@ def _fit(called: Called) -> str:
 
 
 def loh(seed: int) -> Iterator[Row]:
-    sites, rng = read_snvs(real_data() / "hg002_ont/chr18.GRCh37.snvs.vcf.gz", 0), np.random.default_rng(seed)
+    sites, rng = (
+        read_snvs(real_data() / "hg002_ont/chr18.GRCh37.snvs.vcf.gz", 0),
+        np.random.default_rng(seed),
+    )
     yield (
         "HG002 chr18, untouched: Mb of LOH",
         f"{sum(one.end - one.start for one in find_loh(sites, 78 * 10**6, 0.05)) / 1e6:.1f}",
     )
     rows = sites.rows.copy()
     for start, end, fraction in ((25 * 10**6, 35 * 10**6, 1), (55 * 10**6, 78 * 10**6, 0.25)):
-        chosen = (rows["genotype"] == HETEROZYGOUS) & (rows["position"] >= start) & (rows["position"] < end)
-        seconds = rng.binomial(sites.depths[chosen], 0.5 + fraction / 2 * rng.choice([-1, 1], chosen.sum()))
+        chosen = (
+            (rows["genotype"] == HETEROZYGOUS)
+            & (rows["position"] >= start)
+            & (rows["position"] < end)
+        )
+        seconds = rng.binomial(
+            sites.depths[chosen], 0.5 + fraction / 2 * rng.choice([-1, 1], chosen.sum())
+        )
         rows["firsts"][chosen], rows["seconds"][chosen] = sites.depths[chosen] - seconds, seconds
         rows["genotype"][chosen] = HOMOZYGOUS if fraction == 1 else HETEROZYGOUS
     found = find_loh(Sites(sites.names, rows[rows["seconds"] > 0]), 78 * 10**6, 0.05)
@@ -83,9 +111,13 @@ def pairs(seed: int) -> Iterator[Row]:
         for is_doubled in (False, True):
             pair = simulated_pair(purity, is_doubled, rng)
             tumour, normal = (
-                Case(name, Counted(FRAME, pair.table).of(name, name), alleles=pair.sites[name]) for name in pair.sites
+                Case(name, Counted(FRAME, pair.table).of(name, name), alleles=pair.sites[name])
+                for name in pair.sites
             )
-            facts, segments = (called := _call(tumour._replace(normal=normal))).result.summary.tumour, _segments(called)
+            facts, segments = (
+                (called := _call(tumour._replace(normal=normal))).result.summary.tumour,
+                _segments(called),
+            )
             regions = pair.table.regions
             places = (np.array(regions.grid.names)[regions.contigs], regions.starts)
             right = (_at(segments, "copy_number", *places) == pair.copies.sum(axis=1)) & (
@@ -111,15 +143,25 @@ def nipt(seed: int) -> Iterator[Row]:
         is_inner = table.chrom == table.chrom.shift()
         true = np.flatnonzero(is_inner & (table[f"truth_{name}"].diff() != 0))
         starts = _at(
-            _segments(_call(case)).assign(first=lambda rows: rows.start), "first", table.chrom, table.start.to_numpy()
+            _segments(_call(case)).assign(first=lambda rows: rows.start),
+            "first",
+            table.chrom,
+            table.start.to_numpy(),
         )
         found = np.flatnonzero(is_inner & (np.diff(starts, prepend=0) != 0))
         near = np.abs(true[:, None] - found) <= 5
         recall, precision = near.any(axis=1).mean(), near.any(axis=0).mean()
-        yield f"Breakpoint F1 within 5 bins, {name}", f"{2 * recall * precision / (recall + precision):.2f}"
+        yield (
+            f"Breakpoint F1 within 5 bins, {name}",
+            f"{2 * recall * precision / (recall + precision):.2f}",
+        )
     (case,) = _cases(_read("nipt_t21/counts_50kb.tsv.gz")).values()
     called = _call(case)
-    calls = [call for call in called.result.passing if call.contig.isdigit() and call.end - call.start > 1e6]
+    calls = [
+        call
+        for call in called.result.passing
+        if call.contig.isdigit() and call.end - call.start > 1e6
+    ]
     yield (
         "Plasma with a fetal trisomy 21: autosomal calls over 1 Mb; fit",
         f"{', '.join(f'{c.kind} {c.contig}' for c in calls)}; {_fit(called)}",
@@ -130,14 +172,20 @@ def prostate(seed: int) -> Iterator[Row]:
     from scipy.stats import foldnorm
 
     truth, rng = _read("prostate_wgs/reference_segments.tsv.gz"), np.random.default_rng(seed)
-    for name, purity, ploidy, _, depth in _read("prostate_wgs/reference_purity.tsv").itertuples(index=False):
+    for name, purity, ploidy, _, depth in _read("prostate_wgs/reference_purity.tsv").itertuples(
+        index=False
+    ):
         table = _read(f"prostate_wgs/{name[:3]}_50kb.tsv.gz")
         (case,) = _cases(table[[*_PLACE, f"ratio_{name}"]]).values()
         # The table sums each site's lesser allele, so sites are drawn again with the fraction that would give that sum.
-        snps, minor, major = (table[f"{key}_{name}"].to_numpy() for key in ("snps", "minor", "major"))
+        snps, minor, major = (
+            table[f"{key}_{name}"].to_numpy() for key in ("snps", "minor", "major")
+        )
         shifts, sd = np.linspace(0, 0.5, 101), 0.5 / np.sqrt(depth)
         smooth = [
-            pd.Series(part).groupby(table.chrom).transform(lambda one: one.rolling(21, 1, center=True).sum())
+            pd.Series(part)
+            .groupby(table.chrom)
+            .transform(lambda one: one.rolling(21, 1, center=True).sum())
             for part in (minor, minor + major)
         ]
         shift = np.interp(0.5 - smooth[0] / smooth[1], foldnorm.mean(shifts / sd, scale=sd), shifts)
@@ -156,7 +204,9 @@ def prostate(seed: int) -> Iterator[Row]:
         cells = []
         for called in (_call(case._replace(alleles=sites)), _call(case)):
             ours = _at(_segments(called), "estimate", *places)
-            states = [np.digitize(copies - np.nanmedian(copies), [-0.5, 0.5]) for copies in (ours, theirs)]
+            states = [
+                np.digitize(copies - np.nanmedian(copies), [-0.5, 0.5]) for copies in (ours, theirs)
+            ]
             cells.append(f"{_fit(called)}, {np.mean(states[0] == states[1]):.0%}")
         yield (
             f"{name}, HATCHet {purity:.2f} / {ploidy:.2f}: fit and agreement, with alleles; from depth alone",
@@ -171,10 +221,14 @@ def stomach(seed: int) -> Iterator[Row]:
     ):
         table = _read(f"stomach_exome/{file}.tsv.gz").drop_duplicates(["chrom", "pos"])
         depths = {name: table[f"{name}_ref"] + table[f"{name}_alt"] for name in (normal, *tumours)}
-        cases = _cases(pd.DataFrame({"chrom": table.chrom, "start": table.pos - 1, "end": table.pos} | depths))
+        cases = _cases(
+            pd.DataFrame({"chrom": table.chrom, "start": table.pos - 1, "end": table.pos} | depths)
+        )
         for name, case in cases.items():
             cases[name] = case._replace(
-                alleles=_sites(table.chrom, table.pos - 1, table[f"{name}_ref"], table[f"{name}_alt"])
+                alleles=_sites(
+                    table.chrom, table.pos - 1, table[f"{name}_ref"], table[f"{name}_alt"]
+                )
             )
         for name in tumours:
             yield f"Stomach exome, {name}", _fit(_call(cases[name]._replace(normal=cases[normal])))
@@ -190,16 +244,26 @@ def plasma(seed: int) -> Iterator[Row]:
         *(f"cfdna_delfi/healthy_5Mb_{n}pct" for n in ("100", "10", "01")),
     ):
         cases = list(_cases(_read(f"{file}.tsv.gz"), "log2" in file).values())
-        yield f"A tumour in {file}", f"{sum(is_found(case, cases) for case in cases)} of {len(cases)}"
+        yield (
+            f"A tumour in {file}",
+            f"{sum(is_found(case, cases) for case in cases)} of {len(cases)}",
+        )
     cases = _cases(_read("cfdna_ichor/dilution_log2_1Mb.tsv.gz"), logs=True)
-    healthy = {name.removesuffix("_w0"): case for name, case in cases.items() if name.endswith("_w0")}
+    healthy = {
+        name.removesuffix("_w0"): case for name, case in cases.items() if name.endswith("_w0")
+    }
     for share, percent in ((12, 3.1), (20, 5.2)):
         found = sum(
-            is_found(cases[f"{donor}_w{share}"], [c for other, c in healthy.items() if other != donor])
+            is_found(
+                cases[f"{donor}_w{share}"], [c for other, c in healthy.items() if other != donor]
+            )
             for donor in healthy
         )
         yield f"Found in mixtures with {percent} % of tumour", f"{found} of {len(healthy)}"
-    yield "MBC_315, alone", _fit(_call(_cases(_read("cfdna_ichor/tumour_counts_1Mb.tsv.gz"))["MBC_315"]))
+    yield (
+        "MBC_315, alone",
+        _fit(_call(_cases(_read("cfdna_ichor/tumour_counts_1Mb.tsv.gz"))["MBC_315"])),
+    )
 
 
 def main() -> None:

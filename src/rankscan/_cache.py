@@ -60,7 +60,9 @@ def _candidates() -> Iterator[Path]:
     yield _users_cache()
     private = Path(tempfile.gettempdir()) / f"rankscan-{os.getuid()}"
     private.mkdir(mode=0o700, exist_ok=True)
-    if private.stat().st_uid == os.getuid():  # compiled code is loaded from here, so it must be ours
+    if (
+        private.stat().st_uid == os.getuid()
+    ):  # compiled code is loaded from here, so it must be ours
         yield private
 
 
@@ -74,7 +76,12 @@ def point_libraries_at_cache() -> None:
     # Unlike nodes of a cluster must not race for one numba index, so each kind of processor has its own.
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    features = next((line for line in lines if line.startswith(("flags", "Features"))), platform.machine())
-    os.environ.setdefault("NUMBA_CACHE_DIR", str(folder / "numba" / hashlib.sha256(features.encode()).hexdigest()[:12]))
+    features = next(
+        (line for line in lines if line.startswith(("flags", "Features"))), platform.machine()
+    )
+    os.environ.setdefault(
+        "NUMBA_CACHE_DIR",
+        str(folder / "numba" / hashlib.sha256(features.encode()).hexdigest()[:12]),
+    )
     os.environ.setdefault("MPLCONFIGDIR", str(folder / "matplotlib"))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

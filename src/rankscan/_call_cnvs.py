@@ -12,27 +12,27 @@ import pandas as pd
 from rankscan._cache import leaving_nothing
 from rankscan._errors import InputError, OptionError
 from rankscan._settings import Settings, SheetRow
-from rankscan.alleles._gathering import gather_alleles
-from rankscan.calling._karyotype import contig_copies
-from rankscan.calling._tables import CONTIG_HEADINGS, contig_row
-from rankscan.depth._panel import Panel
-from rankscan.formats._calls import CALL_HEADINGS, MOSAIC_HEADINGS, Loh, call_row, mosaic_row
+from rankscan.annotate._genes import write_gene_index
+from rankscan.detect.genome._panel import Panel
+from rankscan.finish._karyotype import contig_copies
+from rankscan.finish._tables import CONTIG_HEADINGS, contig_row
 from rankscan.formats._depth_frame import FRAME, read_count_frame, read_depth_frame
 from rankscan.formats._fasta import load_reference
-from rankscan.formats._gene_index import write_gene_index
 from rankscan.formats._genes import read_genes
-from rankscan.formats._genome import some_names
 from rankscan.formats._json import to_json
-from rankscan.formats._result import Result
-from rankscan.formats._sites import Sites
-from rankscan.formats._summary import ContigCopies
 from rankscan.formats._text import require_file
+from rankscan.model._calls import CALL_HEADINGS, MOSAIC_HEADINGS, Loh, call_row, mosaic_row
+from rankscan.model._genome import some_names
+from rankscan.model._result import Result
+from rankscan.model._sites import Sites
+from rankscan.model._summary import ContigCopies
 from rankscan.pipeline._allele_sources import allele_sources
 from rankscan.pipeline._batches import Batch, batch_preset
 from rankscan.pipeline._config import complete
 from rankscan.pipeline._samples import Sample, name_samples, related
 from rankscan.pipeline._steps import finish
 from rankscan.pipeline._work import Shared, Work
+from rankscan.prepare._allele_counts import gather_alleles
 from rankscan.presets import preset_named
 from rankscan.presets._preset_of_batches import BatchPreset, Rows
 from rankscan.reads._counted import Counted
@@ -40,7 +40,18 @@ from rankscan.reads._coverage import Coverage
 
 _OF_A_WHOLE_RUN = ("samples", "out", "study")
 _TEXT_COLUMNS, _REAL_COLUMNS = (
-    ("chrom", "type", "evidence", "genes", "filter", "note", "gene", "detectable", "result", "subclonal"),
+    (
+        "chrom",
+        "type",
+        "evidence",
+        "genes",
+        "filter",
+        "note",
+        "gene",
+        "detectable",
+        "result",
+        "subclonal",
+    ),
     ("estimate", "fraction", "p_value"),
 )
 _SUMMARY_KEYS = (
@@ -120,8 +131,14 @@ def call_cnvs(
         raise OptionError(f"cores: {cores!r} is not a whole number of 1 or more.")
     for key in _OF_A_WHOLE_RUN:
         if key in settings:
-            raise OptionError(f"{key}: call_cnvs takes one sample and writes nothing. Use `rankscan run` for that.")
-    given = {key: _plain(value) for key, value in {**settings, "reference": reference}.items() if value is not None}
+            raise OptionError(
+                f"{key}: call_cnvs takes one sample and writes nothing. Use `rankscan run` for that."
+            )
+    given = {
+        key: _plain(value)
+        for key, value in {**settings, "reference": reference}.items()
+        if value is not None
+    }
     checked = complete(**given)
     with leaving_nothing() as scratch:
         if isinstance(source, pd.DataFrame):
@@ -129,16 +146,24 @@ def call_cnvs(
         else:
             named = _one_sample(SheetRow(os.fspath(source), sample, column))
         frame = source if isinstance(source, pd.DataFrame) else None
-        run = _in_batch if isinstance(preset := preset_named(checked.preset), BatchPreset) else _alone
-        return _for_users(*run(named, frame, checked, cores, _shared(checked, scratch)), preset.more_columns)
+        run = (
+            _in_batch if isinstance(preset := preset_named(checked.preset), BatchPreset) else _alone
+        )
+        return _for_users(
+            *run(named, frame, checked, cores, _shared(checked, scratch)), preset.more_columns
+        )
 
 
 _Found = tuple[Result, Sequence[ContigCopies], Mapping[str, Rows]]
 
 
-def _alone(sample: Sample, frame: pd.DataFrame | None, settings: Settings, cores: int, shared: Shared) -> _Found:
+def _alone(
+    sample: Sample, frame: pd.DataFrame | None, settings: Settings, cores: int, shared: Shared
+) -> _Found:
     if settings.panel == "cohort":
-        raise OptionError("panel: one sample is no cohort. Give the cohort.panel that `rankscan run` saved, or none.")
+        raise OptionError(
+            "panel: one sample is no cohort. Give the cohort.panel that `rankscan run` saved, or none."
+        )
     panel = Panel.load(settings.saved_panel) if settings.saved_panel else None
     (sample,) = related([sample], replace(settings, normal=None))
     alleles = _allele_reader([sample], settings, cores, shared)(sample)
@@ -149,22 +174,32 @@ def _alone(sample: Sample, frame: pd.DataFrame | None, settings: Settings, cores
     return result, contig_copies(work.profile.get(), result.calls), {}
 
 
-def _in_batch(sample: Sample, frame: pd.DataFrame | None, settings: Settings, cores: int, shared: Shared) -> _Found:
+def _in_batch(
+    sample: Sample, frame: pd.DataFrame | None, settings: Settings, cores: int, shared: Shared
+) -> _Found:
     """With no saved panel, the source's columns are the references."""
     preset = batch_preset(settings.preset)
     panel = preset.load_panel(settings.saved_panel) if settings.saved_panel else None
 
     def counted(path: Path) -> Counted:
         if frame is not None and path == FRAME:
-            return preset.of_table(path, read_count_frame(frame, sample.column), shared.reference, settings)
+            return preset.of_table(
+                path, read_count_frame(frame, sample.column), shared.reference, settings
+            )
         return preset.count([path], shared.reference, settings, cores, lambda share: None)
 
     own = counted(sample.path)
     references = [Sample(name, sample.path, name or None) for name in sorted(own.table.columns)]
-    sample, *normals = related([sample, *(one for one in references if one.name == settings.normal)], settings)
+    sample, *normals = related(
+        [sample, *(one for one in references if one.name == settings.normal)], settings
+    )
     alleles = _allele_reader([sample, *normals], settings, cores, shared)
     batch = Batch(
-        settings, lambda path: own if path == sample.path else counted(path), shared.gene_index, alleles, normals
+        settings,
+        lambda path: own if path == sample.path else counted(path),
+        shared.gene_index,
+        alleles,
+        normals,
     )
     preset.check_run(settings, len(references), [])
     if panel is None and preset.fits_panel(settings.panel, len(references), False):
@@ -217,12 +252,20 @@ def _for_users(
     summary = result.summary
     measures = {key: vars(summary)[key] for key in _SUMMARY_KEYS}
     measures |= to_json(summary.tumour) if summary.tumour else {}
-    tables = {**tables, "loh": Rows(Loh._fields, [one.row for one in result.loh])} if summary.alleles else tables
-    filtered = [(*call_row(call, more), call.filter.value) for call in result.calls if not call.passes]
+    tables = (
+        {**tables, "loh": Rows(Loh._fields, [one.row for one in result.loh])}
+        if summary.alleles
+        else tables
+    )
+    filtered = [
+        (*call_row(call, more), call.filter.value) for call in result.calls if not call.passes
+    ]
     return CnvResult(
         calls=_frame((*CALL_HEADINGS, *more), (call_row(call, more) for call in result.passing)),
         filtered=_frame((*CALL_HEADINGS, *more, "filter"), filtered),
-        mosaics=_frame(MOSAIC_HEADINGS, (mosaic_row(call) for call in result.calls if call.is_mosaic)),
+        mosaics=_frame(
+            MOSAIC_HEADINGS, (mosaic_row(call) for call in result.calls if call.is_mosaic)
+        ),
         contigs=_frame(CONTIG_HEADINGS, map(contig_row, contigs)),
         tables={ending.partition(".")[0]: _parsed(rows) for ending, rows in tables.items()},
         summary=measures | {"sex": summary.known_sex, "smallest_loss": summary.smallest_loss},
@@ -238,5 +281,8 @@ def _parsed(table: Rows) -> pd.DataFrame:
 
 
 def _frame(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> pd.DataFrame:
-    types = {name: str if name in _TEXT_COLUMNS else float if name in _REAL_COLUMNS else int for name in headings}
+    types = {
+        name: str if name in _TEXT_COLUMNS else float if name in _REAL_COLUMNS else int
+        for name in headings
+    }
     return pd.DataFrame(list(rows), columns=list(headings)).astype(types)

@@ -34,42 +34,95 @@ def _within(kind: Callable[[str], float], low: float, high: float) -> Callable[[
 
 
 def _add_cores(parser: argparse.ArgumentParser) -> None:
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    parser.add_argument("--cores", type=_within(int, 1, 4096), default=available, metavar="N", help="default: all")
+    available = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    parser.add_argument(
+        "--cores", type=_within(int, 1, 4096), default=available, metavar="N", help="default: all"
+    )
 
 
 def _add_run(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Arguments after -- go to Snakemake unchanged."
     add = parser.add_argument
-    add("inputs", nargs="*", type=Path, metavar="INPUT", help="BAM, CRAM, or binned depth (BED, bedGraph, wig)")
+    add(
+        "inputs",
+        nargs="*",
+        type=Path,
+        metavar="INPUT",
+        help="BAM, CRAM, or binned depth (BED, bedGraph, wig)",
+    )
     add("--out", metavar="DIR", help="folder for the results")
     add("--reference", metavar="FASTA", help="needed for CRAM; gives GC correction and gaps")
     add("--samples", metavar="SHEET", help="table with the columns sample and path")
     add("--config", type=Path, metavar="YAML", help="settings; options given here come first")
     add("--exclude", metavar="BED", help="regions not to judge, such as a blacklist")
     add("--genes", metavar="FILE", help="BED, GFF3 or GTF: name the genes that each call touches")
-    add("--targets", metavar="BED", help="those of an exome or a gene panel; implies --preset exome")
-    add("--snvs", metavar="VCF", help="small variants, or only their sites: gives allele fractions and LOH")
+    add(
+        "--targets", metavar="BED", help="those of an exome or a gene panel; implies --preset exome"
+    )
+    add(
+        "--snvs",
+        metavar="VCF",
+        help="small variants, or only their sites: gives allele fractions and LOH",
+    )
     add = parser.add_argument_group("tumours").add_argument
     add("--normal", metavar="INPUT", help="the matched normal: a file, or the name of a sample")
-    add("--purity", type=float, metavar="P", help="fix the share of tumour cells, and refit the rest")
+    add(
+        "--purity",
+        type=float,
+        metavar="P",
+        help="fix the share of tumour cells, and refit the rest",
+    )
     add("--tumour-ploidy", "--tumor-ploidy", type=float, metavar="N", help="fix their mean copies")
     add = parser.add_argument_group("method").add_argument
-    add("--preset", choices=preset_names(), type=lambda word: word.replace("tumor", "tumour"), help="default: genomes")
-    add("--alpha", type=float, metavar="A", help="chance of any false call in a sample (default 0.05)")
-    add("--false-calls", type=float, metavar="N", help="for exomes: false calls to expect in a sample (default 0.6)")
+    add(
+        "--preset",
+        choices=preset_names(),
+        type=lambda word: word.replace("tumor", "tumour"),
+        help="default: genomes",
+    )
+    add(
+        "--alpha",
+        type=float,
+        metavar="A",
+        help="chance of any false call in a sample (default 0.05)",
+    )
+    add(
+        "--false-calls",
+        type=float,
+        metavar="N",
+        help="for exomes: false calls to expect in a sample (default 0.6)",
+    )
     add("--ploidy", type=int, metavar="N", help="copies of an autosome (default 2)")
-    add("--sex", metavar="XX|XY|...", help="or male, female, ZW, XXY; default: counted from the depth")
-    add("--par", metavar="BED", help="pseudoautosomal regions; default: known for human and mouse, else inferred")
+    add(
+        "--sex",
+        metavar="XX|XY|...",
+        help="or male, female, ZW, XXY; default: counted from the depth",
+    )
+    add(
+        "--par",
+        metavar="BED",
+        help="pseudoautosomal regions; default: known for human and mouse, else inferred",
+    )
     add("--bin-size", type=int, metavar="BP", help="default: 200, or wider at low depth")
-    add("--panel", metavar="FILE", help="a saved panel; or cohort, none, auto (default: cohort from 10 samples on)")
+    add(
+        "--panel",
+        metavar="FILE",
+        help="a saved panel; or cohort, none, auto (default: cohort from 10 samples on)",
+    )
     add("--seed", type=int, metavar="N", help="for breaking ties (default 0)")
     _add_cores(parser)
     add = parser.add_argument_group("cluster").add_argument
     add("--profile", metavar="NAME", help="slurm, or any Snakemake profile")
     add("--account", metavar="NAME", help="Slurm account")
     add("--partition", metavar="NAME", help="Slurm partition")
-    add("--jobs", type=_within(int, 1, 1_000_000), metavar="N", help="most jobs at a time (default 100 on Slurm)")
+    add(
+        "--jobs",
+        type=_within(int, 1, 1_000_000),
+        metavar="N",
+        help="most jobs at a time (default 100 on Slurm)",
+    )
     parser.add_argument("--verbose", action="store_true", help="show Snakemake's own messages")
 
 
@@ -85,34 +138,82 @@ def _add_depth(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="FILE.bed.gz", help="chrom, start, end, count")
     add("--reference", type=Path, metavar="FASTA", help="needed for CRAM")
     add("--bin-size", type=_within(int, 1, 10**9), default=200, metavar="BP", help="default 200")
-    add("--min-mapq", type=_within(int, 0, 255), default=0, metavar="Q", help="default 0: count every fragment")
+    add(
+        "--min-mapq",
+        type=_within(int, 0, 255),
+        default=0,
+        metavar="Q",
+        help="default 0: count every fragment",
+    )
     _add_cores(parser)
 
 
 def _add_plot(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="the --out of a finished run")
-    add("region", nargs="?", metavar="REGION", help="chr1, chr1:1,200,001-1,300,000 or an exome's gene (default: all)")
+    add(
+        "region",
+        nargs="?",
+        metavar="REGION",
+        help="chr1, chr1:1,200,001-1,300,000 or an exome's gene (default: all)",
+    )
     add("--out", type=Path, required=True, metavar="FILE", help="ending in .png, .svg or .pdf")
-    add("--sample", action="append", default=[], metavar="NAME", help="may be repeated (default: all, up to 12)")
+    add(
+        "--sample",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="may be repeated (default: all, up to 12)",
+    )
 
 
 def _add_demo(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, default=Path("rankscan-demo"), metavar="DIR", help="default rankscan-demo")
     parser.add_argument(
-        "kind", nargs="?", choices=["genome", "exome", "tumour"], default="genome", help="default genome"
+        "--out",
+        type=Path,
+        default=Path("rankscan-demo"),
+        metavar="DIR",
+        help="default rankscan-demo",
+    )
+    parser.add_argument(
+        "kind",
+        nargs="?",
+        choices=["genome", "exome", "tumour"],
+        default="genome",
+        help="default genome",
     )
     _add_cores(parser)
 
 
 def _add_simulate(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--out", type=Path, required=True, metavar="DIR", help="folder for NAME.bam, NAME.truth.bed and NAME.fa")
+    add(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="folder for NAME.bam, NAME.truth.bed and NAME.fa",
+    )
     add("--name", default="demo", help="the sample's name (default demo)")
-    add("--reference", type=Path, metavar="FASTA", help="genome to draw reads from (default: a random one)")
-    add("--length", type=_within(int, 10_000, 2 * 10**9), metavar="BP", help="of the random genome (default 3 Mb)")
+    add(
+        "--reference",
+        type=Path,
+        metavar="FASTA",
+        help="genome to draw reads from (default: a random one)",
+    )
+    add(
+        "--length",
+        type=_within(int, 10_000, 2 * 10**9),
+        metavar="BP",
+        help="of the random genome (default 3 Mb)",
+    )
     add("--depth", type=_within(float, 0.01, 1000), metavar="X", help="default 30")
-    add("--cnvs", type=_within(int, 0, 10_000), metavar="N", help="default 8; half of them leave a junction")
+    add(
+        "--cnvs",
+        type=_within(int, 0, 10_000),
+        metavar="N",
+        help="default 8; half of them leave a junction",
+    )
     add("--min-size", type=_within(int, 300, 10**9), metavar="BP", help="default 3000")
     add("--max-size", type=_within(int, 300, 10**9), metavar="BP", help="default 100000")
     add("--seed", type=_within(int, 0, 2**32 - 1), metavar="N", help="default 0")
@@ -123,7 +224,10 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
 _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
     "run": ("Call CNVs and write a report.", _add_run),
     "plot": ("Draw a region of a finished run.", _add_plot),
-    "depth": ("Count each fragment once, in bins; of long reads, count the aligned bases.", _add_depth),
+    "depth": (
+        "Count each fragment once, in bins; of long reads, count the aligned bases.",
+        _add_depth,
+    ),
     "demo": ("Plant CNVs in simulated reads, and find them.", _add_demo),
     "simulate": ("Simulate paired reads with planted CNVs.", _add_simulate),
     "study": ("Repeat the experiments of the paper.", _study.add_arguments),
@@ -141,9 +245,13 @@ def _parse(words: list[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"rankscan {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (purpose, add_arguments) in _COMMANDS.items():
-        add_arguments(commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False))
+        add_arguments(
+            commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        )
     if words[:1] == ["plot"]:  # REGION may come after an option
-        return commands.choices["plot"].parse_intermixed_args(words[1:], argparse.Namespace(command="plot"))
+        return commands.choices["plot"].parse_intermixed_args(
+            words[1:], argparse.Namespace(command="plot")
+        )
     if words[:1] != ["run"]:
         return parser.parse_args(words)
     ours = words.index("--") if "--" in words else len(words)
@@ -155,7 +263,9 @@ def main(words: Sequence[str] | None = None) -> int:
     arguments = _parse(list(sys.argv[1:] if words is None else words))
     from rankscan._cache import point_libraries_at_cache
 
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a sample's name may not fit the terminal's encoding
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # a sample's name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments.environment = dict(os.environ)  # jobs choose their own caches, on their own machines
     try:
@@ -173,7 +283,9 @@ def main(words: Sequence[str] | None = None) -> int:
         say(f"rankscan: error: {describe_os_error(error)}")
         return 1
     except MemoryError:
-        say("rankscan: error: there is not enough memory for this input. Give more, or use a larger --bin-size.")
+        say(
+            "rankscan: error: there is not enough memory for this input. Give more, or use a larger --bin-size."
+        )
         return 1
     except KeyboardInterrupt:
         say("rankscan: interrupted. The same command goes on from here.")

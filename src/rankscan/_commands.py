@@ -29,18 +29,30 @@ def run(arguments: Namespace) -> None:
 
 def _run(inputs: list[Path], settings: Settings, arguments: Namespace) -> None:
     from rankscan.formats._layout import RunFiles
-    from rankscan.formats._result import Result
+    from rankscan.model._result import Result
     from rankscan.pipeline import _launch
     from rankscan.pipeline._snakemake import Execution
     from rankscan.report._digest import digest
 
-    how = _given(arguments, "cores", "environment", "profile", "account", "partition", "jobs", "verbose", "passed_on")
+    how = _given(
+        arguments,
+        "cores",
+        "environment",
+        "profile",
+        "account",
+        "partition",
+        "jobs",
+        "verbose",
+        "passed_on",
+    )
     samples, failed = _launch.run(inputs, settings, Execution(**how))
     files = RunFiles(Path(settings.out))
     results = [files.sample(sample.folder).calls for sample in samples]
     if samples and all(path.exists() for path in (files.report, *results)):  # not after a dry run
         print(digest([Result.load(path).summary for path in results]))
-        calls = files.cohort if len(samples) > 1 else files.sample(samples[0].folder).result("cnv.bed")
+        calls = (
+            files.cohort if len(samples) > 1 else files.sample(samples[0].folder).result("cnv.bed")
+        )
         print(f"Calls:  {calls}\nReport: {files.report}", flush=True)
     if failed:
         raise UserError("\n".join(failed))
@@ -67,14 +79,21 @@ def depth(arguments: Namespace) -> None:
 
     inputs = [path.resolve() for path in (*arguments.inputs, arguments.reference) if path]
     if arguments.out.is_dir() or arguments.out.resolve() in inputs:
-        raise OptionError(f"--out {arguments.out} is a folder or an input. Give the name of a new file.")
+        raise OptionError(
+            f"--out {arguments.out} is a folder or an input. Give the name of a new file."
+        )
     if len(set(inputs)) < len(inputs):
         raise OptionError("A file is named twice, so its reads would count double. Give each once.")
     first, *lanes = arguments.inputs
-    alignments = Alignments(first, load_reference(arguments.reference) if arguments.reference else None, lanes)
+    alignments = Alignments(
+        first, load_reference(arguments.reference) if arguments.reference else None, lanes
+    )
     say(*alignments.notices)
     grid = alignments.grid(arguments.bin_size)
-    fragments, bases = FragmentCounter(grid, arguments.min_mapq), BaseCounter(grid, arguments.min_mapq)
+    fragments, bases = (
+        FragmentCounter(grid, arguments.min_mapq),
+        BaseCounter(grid, arguments.min_mapq),
+    )
     with ProgressLine() as line:
         alignments.feed(
             [fragments, bases],
@@ -92,8 +111,21 @@ def simulate(arguments: Namespace) -> None:
     from rankscan.simulate import _demo
 
     if not re.fullmatch(r"\w[\w.+-]*", arguments.name):
-        raise OptionError(f"--name {arguments.name!r} cannot be a file's name. Use letters, digits, _ and -.")
-    options = _given(arguments, "name", "reference", "length", "depth", "cnvs", "min_size", "max_size", "seed", "fastq")
+        raise OptionError(
+            f"--name {arguments.name!r} cannot be a file's name. Use letters, digits, _ and -."
+        )
+    options = _given(
+        arguments,
+        "name",
+        "reference",
+        "length",
+        "depth",
+        "cnvs",
+        "min_size",
+        "max_size",
+        "seed",
+        "fastq",
+    )
     print(*_demo.simulate(arguments.out, threads=arguments.cores, **options), sep="\n")
 
 
@@ -105,7 +137,7 @@ def study(arguments: Namespace) -> None:
 
 def demo(arguments: Namespace) -> None:
     from rankscan.formats._layout import RunFiles
-    from rankscan.formats._result import Result
+    from rankscan.model._result import Result
     from rankscan.simulate import _demo
 
     prepared = _demo.KINDS[arguments.kind](arguments.out / "simulated", arguments.cores)

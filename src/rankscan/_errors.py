@@ -13,7 +13,9 @@ class UserError(Exception):
 class InputError(UserError):
     """A file cannot be used. The message names the file, the cause and the fix."""
 
-    def __init__(self, path: str | PathLike[str], cause: str, fix: str, line: int | None = None) -> None:
+    def __init__(
+        self, path: str | PathLike[str], cause: str, fix: str, line: int | None = None
+    ) -> None:
         where = f"{path}, line {line}" if line else f"{path}"
         super().__init__(f"{where}: {cause}. {fix}")
         self._parts = (path, cause, fix, line)

@@ -75,5 +75,7 @@ def sex_chromosomes(text: str, system: str = "XY") -> str | None:
     male, female = ("XY", "XX") if system == "XY" else ("ZZ", "ZW")
     if re.fullmatch(r"X{1,8}(Y{0,8}|[0O])|Z{1,8}(W{0,8}|[0O])", word):
         return word.rstrip("0O")
-    unknown = dict.fromkeys(("", ".", "?", "-", "0", "U", "NA", "N/A", "NONE", "UNKNOWN", "AUTO"), "")
+    unknown = dict.fromkeys(
+        ("", ".", "?", "-", "0", "U", "NA", "N/A", "NONE", "UNKNOWN", "AUTO"), ""
+    )
     return {"M": male, "MALE": male, "F": female, "FEMALE": female, **unknown}.get(word)

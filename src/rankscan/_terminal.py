@@ -18,7 +18,12 @@ class ProgressLine:
     def show(self, text: str) -> None:
         if self.enabled and text != self._text:
             self._text = text
-            print(f"\r\x1b[K{text[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True)
+            print(
+                f"\r\x1b[K{text[: shutil.get_terminal_size().columns - 1]}",
+                end="",
+                file=sys.stderr,
+                flush=True,
+            )
 
     def __enter__(self) -> Self:
         return self

@@ -9,7 +9,9 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
-def in_order(function: Callable[[_Item], _Result], items: Iterable[_Item], threads: int) -> Iterator[_Result]:
+def in_order(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], threads: int
+) -> Iterator[_Result]:
     """``map`` on threads, never more than a few items ahead of the consumer."""
     if threads == 1:
         yield from map(function, items)
@@ -47,7 +49,9 @@ def through(stages: Sequence[Stage], items: Iterable[Any], threads: int) -> Iter
                     previous[number].result()
                 item = stage.run(item)
             except BaseException as error:
-                for turn in own[number:]:  # later items must neither wait for this one nor overtake it
+                for turn in own[
+                    number:
+                ]:  # later items must neither wait for this one nor overtake it
                     turn.set_exception(error)
                 raise
             own[number].set_result(None)

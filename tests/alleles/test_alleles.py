@@ -8,9 +8,9 @@ import pytest
 from helpers import rankscan, read_bed, write_table
 
 from rankscan import InputError, call_cnvs
-from rankscan.alleles._loh import find_loh
-from rankscan.formats._sites import HETEROZYGOUS, HOMOZYGOUS, SITE, Sites
+from rankscan.annotate._loh import find_loh
 from rankscan.formats._snvs import read_snvs
+from rankscan.model._sites import HETEROZYGOUS, HOMOZYGOUS, SITE, Sites
 from rankscan.simulate._genome import Event
 from rankscan.simulate._tumours import write_snvs
 
@@ -48,7 +48,10 @@ def test_every_callers_file_gives_the_same_site(tmp_path, caller):
 
 def test_bcf_and_bad_files(tmp_path):
     (vcf := tmp_path / "s.vcf").write_text(vcf_text(CALLERS["DeepVariant"]))
-    with pysam.VariantFile(vcf) as records, pysam.VariantFile(tmp_path / "s.bcf", "wb", header=records.header) as out:
+    with (
+        pysam.VariantFile(vcf) as records,
+        pysam.VariantFile(tmp_path / "s.bcf", "wb", header=records.header) as out,
+    ):
         for record in records:
             out.write(record)
     assert read_snvs(tmp_path / "s.bcf", 0).rows.tolist() == read_snvs(vcf, 0).rows.tolist()
@@ -65,24 +68,51 @@ def sites_with(lengths, shifts, seed=0):
     rng, parts = np.random.default_rng(seed), []
     for number, (name, length) in enumerate(lengths.items()):
         rows, shift = np.zeros(length // 1000, SITE), np.zeros(length // 1000)
-        rows["contig"], rows["position"], rows["first"], rows["second"] = number, np.arange(len(rows)) * 1000, *b"AC"
+        rows["contig"], rows["position"], rows["first"], rows["second"] = (
+            number,
+            np.arange(len(rows)) * 1000,
+            *b"AC",
+        )
         for contig, start, end, size in shifts:
             shift[start // 1000 : end // 1000] += size * (contig == name)
-        fractions = np.where(rng.random(len(rows)) < 0.4, 1, 0.5 + shift * rng.choice([-1, 1], len(rows)))
-        rows["firsts"], rows["seconds"] = rng.poisson(40 * (1 - fractions)), rng.poisson(38 * fractions)
+        fractions = np.where(
+            rng.random(len(rows)) < 0.4, 1, 0.5 + shift * rng.choice([-1, 1], len(rows))
+        )
+        rows["firsts"], rows["seconds"] = (
+            rng.poisson(40 * (1 - fractions)),
+            rng.poisson(38 * fractions),
+        )
         parts.append(rows)
     return Sites(tuple(lengths), np.concatenate(parts))
 
 
 def test_loh_and_the_verdict_on_each_call(tmp_path):
     lengths = {"chr1": 12 * MB, "chr2": 10 * MB, "chr3": 10 * MB, "chrX": 6 * MB}
-    events = [Event("chr1", MB, 1_200_000, 1), Event("chr1", 3 * MB, 3_200_000, 3), Event("chr1", 5 * MB, 5_200_000, 1)]
-    shifts = [(*events[0][:3], 0.5), (*events[1][:3], 1 / 6), ("chr2", 2 * MB, 7 * MB, 0.5), ("chr3", 0, 6 * MB, 0.15)]
-    write_snvs(tmp_path / "s.vcf", {"other name": sites_with(lengths, [*shifts, ("chrX", 0, 6 * MB, 0.5)])})
-    table = write_table(tmp_path / "s.bed", lengths, events, width=2000, mean=100, copies={"chrX": 1})
-    assert "chr2 holds most" in rankscan("run", table, "--snvs", tmp_path / "s.vcf", "--out", tmp_path).stdout
+    events = [
+        Event("chr1", MB, 1_200_000, 1),
+        Event("chr1", 3 * MB, 3_200_000, 3),
+        Event("chr1", 5 * MB, 5_200_000, 1),
+    ]
+    shifts = [
+        (*events[0][:3], 0.5),
+        (*events[1][:3], 1 / 6),
+        ("chr2", 2 * MB, 7 * MB, 0.5),
+        ("chr3", 0, 6 * MB, 0.15),
+    ]
+    write_snvs(
+        tmp_path / "s.vcf", {"other name": sites_with(lengths, [*shifts, ("chrX", 0, 6 * MB, 0.5)])}
+    )
+    table = write_table(
+        tmp_path / "s.bed", lengths, events, width=2000, mean=100, copies={"chrX": 1}
+    )
+    assert (
+        "chr2 holds most"
+        in rankscan("run", table, "--snvs", tmp_path / "s.vcf", "--out", tmp_path).stdout
+    )
     run, mosaic = read_bed(tmp_path / "s/s.loh.bed")
-    assert (run[0], run[4], mosaic[0]) == ("chr2", "1", "chr3") and float(mosaic[4]) == pytest.approx(0.3, abs=0.04)
+    assert (run[0], run[4], mosaic[0]) == ("chr2", "1", "chr3") and float(
+        mosaic[4]
+    ) == pytest.approx(0.3, abs=0.04)
     assert [*run[1:3], *mosaic[1:3]] == pytest.approx([2 * MB, 7 * MB, 0, 6 * MB], abs=150_000)
     with pysam.VariantFile(tmp_path / "s/s.cnv.vcf.gz") as vcf:
         assert [record.info["ALLELES"] for record in vcf] == ["support", "support", "contradict"]
@@ -92,7 +122,13 @@ def test_loh_and_the_verdict_on_each_call(tmp_path):
 
 
 def test_no_loh_where_there_is_none():
-    assert sum(bool(find_loh(sites_with({"1": 20 * MB}, [], seed), 20 * MB, 0.05)) for seed in range(30)) <= 3
+    assert (
+        sum(
+            bool(find_loh(sites_with({"1": 20 * MB}, [], seed), 20 * MB, 0.05))
+            for seed in range(30)
+        )
+        <= 3
+    )
 
 
 def test_real_snvs_with_and_without_a_run(data):

@@ -22,11 +22,17 @@ def test_a_trisomy_a_mosaic_and_a_mitochondrion_under_any_name(tmp_path):
     assert "All of 2 is gained (trisomy)" in printed.stdout + printed.stderr
     assert "wavy" not in printed.stdout + printed.stderr
     assert_calls(read_bed(tmp_path / "s/s.cnv.bed"), [Event("2", 0, 3_000_000, 3)], within=0)
-    rows = list(csv.DictReader((tmp_path / "s/s.contigs.tsv").read_text().splitlines(), delimiter="\t"))
+    rows = list(
+        csv.DictReader((tmp_path / "s/s.contigs.tsv").read_text().splitlines(), delimiter="\t")
+    )
     assert [row["chrom"] for row in rows] == list(lengths)
-    assert [float(row["estimate"]) for row in rows] == pytest.approx([copies.get(n, 2) for n in lengths], rel=0.02)
+    assert [float(row["estimate"]) for row in rows] == pytest.approx(
+        [copies.get(n, 2) for n in lengths], rel=0.02
+    )
     (mosaic,) = read_bed(tmp_path / "s/s.mosaic.bed")
-    assert mosaic[:4] == ("4", 0, 3_000_000, "DEL") and float(mosaic[5]) == pytest.approx(0.4, abs=0.03)
+    assert mosaic[:4] == ("4", 0, 3_000_000, "DEL") and float(mosaic[5]) == pytest.approx(
+        0.4, abs=0.03
+    )
     with pysam.VariantFile(tmp_path / "s/s.cnv.vcf.gz") as vcf:
         assert [list(record.filter) for record in vcf.fetch("4")] == [["Fractional"]]
     assert read_bed(tmp_path / "s/s.masked.bed") == [("scaffold_7", 0, 60_000, "skipped contig")]
@@ -38,14 +44,21 @@ def test_a_mosaic_beyond_the_stated_limit_is_found():
 
     length = result([], 0).summary.smallest_mosaic.length
     planted = {
-        share: result([Change("3", 10**6, 10**6 + length, 2 + share)], 1).summary for share in np.r_[0.1:0.5:20j]
+        share: result([Change("3", 10**6, 10**6 + length, 2 + share)], 1).summary
+        for share in np.r_[0.1:0.5:20j]
     }
-    promised = [summary.mosaics for share, summary in planted.items() if share >= summary.smallest_mosaic.fraction]
+    promised = [
+        summary.mosaics
+        for share, summary in planted.items()
+        if share >= summary.smallest_mosaic.fraction
+    ]
     assert len(promised) >= 10 and promised.count(1) >= 0.9 * len(promised)
     assert not any(result([], seed).summary.mosaics for seed in range(20))
 
 
-@pytest.mark.parametrize("name", ["chr6_GL000250v2_alt", "chrUn_JTFH01000001v1_decoy", "hs37d5", "HLA-A*01:01:01:01"])
+@pytest.mark.parametrize(
+    "name", ["chr6_GL000250v2_alt", "chrUn_JTFH01000001v1_decoy", "hs37d5", "HLA-A*01:01:01:01"]
+)
 @pytest.mark.parametrize("lost", [Change("", 0, 400_000, 0.3), Change("", 100_000, 150_000, 0)])
 def test_alternate_contigs_have_no_losses(name, lost):
     table = simulated_table(LENGTHS | {name: 400_000}, [lost._replace(contig=name)])
@@ -54,7 +67,10 @@ def test_alternate_contigs_have_no_losses(name, lost):
 
 def test_a_long_stretch_without_reads_is_a_filtered_record():
     result = finish(work_on(simulated_table(LENGTHS, [Change("2", 1_000_000, 2_500_000, 0)])))
-    assert as_rows(result.calls) == [("2", 1_000_000, 2_500_000, "DEL", 0)] and result.calls[0].filter == "NoReads"
+    assert (
+        as_rows(result.calls) == [("2", 1_000_000, 2_500_000, "DEL", 0)]
+        and result.calls[0].filter == "NoReads"
+    )
 
 
 def test_a_plasmid_does_not_move_the_other_calls():

@@ -6,7 +6,7 @@ import pytest
 from helpers import as_rows, assert_calls, rankscan, read_bed, write_table
 
 from rankscan._errors import InputError
-from rankscan.depth._panel import Panel
+from rankscan.detect.genome._panel import Panel
 from rankscan.formats import _store
 from rankscan.pipeline._plan import Plan
 from rankscan.reads._coverage import measure_coverage
@@ -21,19 +21,29 @@ BIAS[2000:2040], BIAS[5000:5060] = 0.45, 2.2  # bad in every sample
 
 
 def events_of(number):
-    events = [Event("c", 200_000, 215_000, COMMON[number % 10]), Event("c", 700_000, 730_000, 3 if number == 3 else 2)]
+    events = [
+        Event("c", 200_000, 215_000, COMMON[number % 10]),
+        Event("c", 700_000, 730_000, 3 if number == 3 else 2),
+    ]
     return [event for event in events if event.copies != 2]
 
 
 def table(folder, number, **options):
-    return write_table(folder / f"s{number}.bed", LENGTHS, events_of(number), seed=number, bias=BIAS, **options)
+    return write_table(
+        folder / f"s{number}.bed", LENGTHS, events_of(number), seed=number, bias=BIAS, **options
+    )
 
 
 @pytest.fixture(scope="module")
 def cohort(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cohort")
     rankscan(
-        "run", *(table(folder, number, mean=30) for number in range(6)), "--panel", "cohort", "--out", folder / "out"
+        "run",
+        *(table(folder, number, mean=30) for number in range(6)),
+        "--panel",
+        "cohort",
+        "--out",
+        folder / "out",
     )
     return folder
 
@@ -46,12 +56,25 @@ def test_a_cohort_from_tables_to_genotypes(cohort, tmp_path):
     with pysam.VariantFile(out / "cohort.vcf.gz") as vcf:
         loss, gain = vcf.fetch("c")
     assert [sample["CN"] for sample in loss.samples.values()] == COMMON[:6]
-    assert [sum(sample["GT"]) for sample in loss.samples.values()] == [2 - copies for copies in COMMON[:6]]
-    assert (loss.info["AF"], gain.info["AC"], gain.info["AN"]) == ((pytest.approx(5 / 12, abs=1e-3),), (1,), 12)
+    assert [sum(sample["GT"]) for sample in loss.samples.values()] == [
+        2 - copies for copies in COMMON[:6]
+    ]
+    assert (loss.info["AF"], gain.info["AC"], gain.info["AN"]) == (
+        (pytest.approx(5 / 12, abs=1e-3),),
+        (1,),
+        12,
+    )
 
     before = (out / "cohort.vcf.gz").read_bytes()
     (out / "cohort.vcf.gz").unlink()
-    rankscan("run", *(cohort / f"s{number}.bed" for number in reversed(range(6))), "--panel", "cohort", "--out", out)
+    rankscan(
+        "run",
+        *(cohort / f"s{number}.bed" for number in reversed(range(6))),
+        "--panel",
+        "cohort",
+        "--out",
+        out,
+    )
     assert (out / "cohort.vcf.gz").read_bytes() == before
 
     saved = shutil.copy(out / "cohort.panel", tmp_path / "saved.panel")
@@ -61,7 +84,9 @@ def test_a_cohort_from_tables_to_genotypes(cohort, tmp_path):
 
 @pytest.mark.parametrize(("count", "has_panel"), [(9, False), (10, True)])
 def test_a_panel_is_automatic_from_ten_samples(count, has_panel):
-    plan = Plan({"samples": [{"sample": f"s{number}", "path": "unread.bam"} for number in range(count)]})
+    plan = Plan(
+        {"samples": [{"sample": f"s{number}", "path": "unread.bam"} for number in range(count)]}
+    )
     assert bool(plan.panel(None)) == has_panel
 
 
@@ -76,7 +101,10 @@ def test_a_panel_serves_other_bin_sizes_and_refuses_other_genomes(tmp_path):
 def test_a_panel_keeps_the_false_alarm_rate_of_its_members(tmp_path):
     alarms = 0
     for seeds in np.arange(100).reshape(10, 10):
-        members = [measure_coverage(write_table(tmp_path / "s.bed", LENGTHS, seed=seed, bias=BIAS)) for seed in seeds]
+        members = [
+            measure_coverage(write_table(tmp_path / "s.bed", LENGTHS, seed=seed, bias=BIAS))
+            for seed in seeds
+        ]
         panel = panel_of(members, tmp_path)
         alarms += sum(bool(call_in_process(member, panel=panel)[1]) for member in members)
     assert alarms <= 10  # the 97.5th percentile of 100 runs at 5 %
@@ -97,7 +125,11 @@ def test_real_cohort_without_the_blacklist(data, tmp_path):
     folder = data / "1000g_lowcov_chr1"
     coverages = {path.name[:7]: measure_coverage(path) for path in sorted(folder.glob("*.bed.gz"))}
     panel = panel_of(list(coverages.values()), tmp_path)
-    calls = {name: call_in_process(coverage, panel=panel)[1] for name, coverage in coverages.items() if "HG01" in name}
+    calls = {
+        name: call_in_process(coverage, panel=panel)[1]
+        for name, coverage in coverages.items()
+        if "HG01" in name
+    }
     found, covered, _ = score_sites(folder / "HG01770.truth.tsv", calls["HG01770"])
     assert found >= 13 and covered <= 1
     totals = [sum(call.end - call.start for call in one) for one in calls.values()]

@@ -13,7 +13,9 @@ def test_repeats_whose_reads_have_no_mapq_are_not_losses(tmp_path):
             read.mapping_quality = 0 if read.reference_start // 500_000 % 3 == 1 else 60
             yield read
 
-    bam = simulate_bam(tmp_path / "s.bam", genome_of(c=4_000_000), depth=3, insert=0, read_length=100)
+    bam = simulate_bam(
+        tmp_path / "s.bam", genome_of(c=4_000_000), depth=3, insert=0, read_length=100
+    )
     assert call_in_process(rewrite_bam(bam, tmp_path / "blurred.bam", blur))[1] == []
 
 
@@ -33,5 +35,8 @@ def test_copies_that_duplicate_marking_caps_get_a_warning(tmp_path):
     events = [Event("c", 100_000, 110_000, 40)]
     bam = simulate_bam(tmp_path / "s.bam", genome_of(c=400_000), events, insert=0, read_length=75)
     marked = rewrite_bam(bam, tmp_path / "marked.bam", mark)
-    warned = [any("Duplicate" in line for line in finish(work_on(path)).summary.warnings) for path in (bam, marked)]
+    warned = [
+        any("Duplicate" in line for line in finish(work_on(path)).summary.warnings)
+        for path in (bam, marked)
+    ]
     assert warned == [False, True]

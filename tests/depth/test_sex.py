@@ -21,8 +21,16 @@ def result_of(lengths, changes, width=1000, **settings):
 @pytest.mark.parametrize(("x", "y"), [("chrX", "chrY"), ("CM000685.2", "CM000686.2"), ("23", "24")])
 def test_grch38_is_known_by_its_lengths_and_its_par_is_a_fact(x, y):
     lengths = {"first": 248_956_422, "second": 242_193_529, x: 156_040_895, y: 57_227_415}
-    male = [Change(x, 2_780_000, 155_700_000, 1), Change(y, 0, 57_227_415, 0), Change(y, 2_780_000, 56_880_000, 1)]
-    events = [Event(x, 600_000, 1_000_000, 1), Event(x, 2_800_000, 4_000_000, 2), Event(y, 9 * MB, 10 * MB, 2)]
+    male = [
+        Change(x, 2_780_000, 155_700_000, 1),
+        Change(y, 0, 57_227_415, 0),
+        Change(y, 2_780_000, 56_880_000, 1),
+    ]
+    events = [
+        Event(x, 600_000, 1_000_000, 1),
+        Event(x, 2_800_000, 4_000_000, 2),
+        Event(y, 9 * MB, 10 * MB, 2),
+    ]
     result = result_of(lengths, male + events, width=20_000)
     assert (result.summary.assembly, result.summary.sex) == ("GRCh38", "XY")
     assert_calls(as_rows(result.passing), events, within=20_000)
@@ -39,13 +47,20 @@ def test_a_woman_who_lost_most_of_one_x_is_not_a_man():
 def test_a_stated_sex_sets_the_normal_and_a_contradiction_warns():
     assert result_of(SMALL, MALE, sex="male").summary.warnings == ()
     result = result_of(SMALL, MALE, sex="XX")
-    assert any("stated as XX, but the depth gives XY" in warning for warning in result.summary.warnings)
+    assert any(
+        "stated as XX, but the depth gives XY" in warning for warning in result.summary.warnings
+    )
     assert_calls(as_rows(result.passing), [Event("X", 0, 4 * MB, 1)], within=0)
 
 
 def test_birds():
-    lengths, event = {"1": 6 * MB, "2": 5 * MB, "Z": 4 * MB, "W": MB}, Event("Z", 2 * MB, 2_100_000, 2)
-    result = result_of(lengths, [Change("Z", 0, 4 * MB, 1), Change("W", 0, MB, 1), event], sex="female")
+    lengths, event = (
+        {"1": 6 * MB, "2": 5 * MB, "Z": 4 * MB, "W": MB},
+        Event("Z", 2 * MB, 2_100_000, 2),
+    )
+    result = result_of(
+        lengths, [Change("Z", 0, 4 * MB, 1), Change("W", 0, MB, 1), event], sex="female"
+    )
     assert (result.summary.sex, result.summary.warnings) == ("ZW", ())
     assert_calls(as_rows(result.passing), [event], within=1000)
 
@@ -53,9 +68,15 @@ def test_birds():
 def test_given_pars_tell_a_gain_at_the_tip_from_a_par(tmp_path):
     changes = [*MALE, Change("X", 0, 500_000, 2)]
     inferred = result_of(SMALL, changes)
-    assert not inferred.passing and any("pseudoautosomal" in notice for notice in inferred.summary.notices)
+    assert not inferred.passing and any(
+        "pseudoautosomal" in notice for notice in inferred.summary.notices
+    )
     (par := tmp_path / "par.bed").write_text("chrX\t0\t200000\n")
-    assert_calls(as_rows(result_of(SMALL, changes, par=par).passing), [Event("X", 200_000, 500_000, 2)], within=1000)
+    assert_calls(
+        as_rows(result_of(SMALL, changes, par=par).passing),
+        [Event("X", 200_000, 500_000, 2)],
+        within=1000,
+    )
     par.write_text("2\t0\t200000\n")
     with pytest.raises(InputError, match="no sex chromosome"):
         result_of(SMALL, changes, par=par)
@@ -74,4 +95,6 @@ def test_a_mistyped_contig_of_a_par_is_refused_but_a_genome_may_lack_y(tmp_path)
     with pytest.raises(InputError, match=r"line 1: 'X\.' is no contig"):
         result_of(SMALL, MALE, par=par)
     par.write_text("X\t0\t300000\nY\t0\t300000\n")
-    assert not result_of({"1": 6 * MB, "X": 4 * MB}, [Change("X", 300_000, 4 * MB, 1)], par=par).passing
+    assert not result_of(
+        {"1": 6 * MB, "X": 4 * MB}, [Change("X", 300_000, 4 * MB, 1)], par=par
+    ).passing

@@ -5,7 +5,9 @@ from pathlib import Path
 
 def test_mutated_files_are_read_or_refused():
     done = subprocess.run(
-        [sys.executable, Path(__file__).parents[1] / "fuzz.py", "600"], capture_output=True, text=True
+        [sys.executable, Path(__file__).parents[1] / "fuzz.py", "600"],
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, done.stderr
     for name in ("inside.bam", "inside.cram", "depth.bed", "sheet.csv"):

@@ -10,9 +10,9 @@ from helpers import rankscan, read_bed
 from stored_sample import call_at
 
 from rankscan._errors import InputError
-from rankscan.formats._gene_index import name_genes, write_gene_index
+from rankscan.annotate._genes import name_genes, write_gene_index
 from rankscan.formats._genes import Gene, read_genes
-from rankscan.formats._genome import Grid
+from rankscan.model._genome import Grid
 
 GENES = [Gene("chr1", 100, 900, "ABC1"), Gene("chr2", 0, 50, "X;Y 2")]
 BED = "track name=genes\nchr1\t100\t900\tABC1\t0\t+\nchr2\t0\t50\tX;Y 2\t0\t-\n"
@@ -47,7 +47,9 @@ SAVED = {
 
 
 @pytest.mark.parametrize("saved", SAVED)
-@pytest.mark.parametrize("text", [BED, TABLE, GFF3, GFF3_WITHOUT_GENES, GTF, GTF.replace("\t", " ")], ids=range(6))
+@pytest.mark.parametrize(
+    "text", [BED, TABLE, GFF3, GFF3_WITHOUT_GENES, GTF, GTF.replace("\t", " ")], ids=range(6)
+)
 def test_every_format_gives_the_same_genes(tmp_path, text, saved):
     (tmp_path / "genes").write_bytes(SAVED[saved](text))
     assert read_genes(tmp_path / "genes") == GENES
@@ -59,7 +61,10 @@ def genes_of(tmp_path, text):
 
 
 def test_copies_of_a_gene_do_not_claim_what_lies_between(tmp_path):
-    rows = (f'1\ts\texon\t{at}\t{at + 9}\t.\t+\t.\tgene_id "MIR"; transcript_id "T{at}";\n' for at in (1, 9001))
+    rows = (
+        f'1\ts\texon\t{at}\t{at + 9}\t.\t+\t.\tgene_id "MIR"; transcript_id "T{at}";\n'
+        for at in (1, 9001)
+    )
     assert genes_of(tmp_path, "".join(rows)) == [("1", 0, 10, "MIR"), ("1", 9000, 9010, "MIR")]
 
 
@@ -96,17 +101,27 @@ def test_overlaps_agree_with_brute_force_without_bedtools(tmp_path, monkeypatch)
     rng, contigs = np.random.default_rng(0), dict.fromkeys(["track1", "#2", "a b", "3"], 2**31 - 1)
 
     def places(count):  # on a coarse grid, so that many just abut
-        starts = rng.choice([0, 2**29 - 50_000, 2 * 10**9], count) + 10_000 * rng.integers(0, 30, count)
+        starts = rng.choice([0, 2**29 - 50_000, 2 * 10**9], count) + 10_000 * rng.integers(
+            0, 30, count
+        )
         ends = starts + 10_000 * rng.integers(1, 5, count)
-        return zip(rng.choice(list(contigs), count).tolist(), starts.tolist(), ends.tolist(), strict=True)
+        return zip(
+            rng.choice(list(contigs), count).tolist(), starts.tolist(), ends.tolist(), strict=True
+        )
 
     genes = [Gene(*place, f"{i:03}") for i, place in enumerate(places(300))]
     calls = [call_at(*place) for place in places(200)]
     calls, notices = annotate(tmp_path, genes, calls, contigs)
     assert notices == []
     for call in calls:
-        touched = [g for g in genes if g.contig == call.contig and g.start < call.end and g.end > call.start]
-        assert list(call.genes) == [gene.name for gene in sorted(touched, key=lambda gene: gene.start)]
+        touched = [
+            g
+            for g in genes
+            if g.contig == call.contig and g.start < call.end and g.end > call.start
+        ]
+        assert list(call.genes) == [
+            gene.name for gene in sorted(touched, key=lambda gene: gene.start)
+        ]
     assert sum(len(call.genes) for call in calls) > 200
 
 
@@ -115,23 +130,47 @@ def test_contigs_are_matched_with_notices_or_refused(tmp_path):
     calls, (named, beyond) = annotate(
         tmp_path, [*GENES, Gene("chr1", 5000, 6000, "FAR")], calls, {"1": 1000, "3": 1000}
     )
-    assert [call.genes for call in calls] == [("ABC1",), ()] and "1 = chr1" in named and "another assembly" in beyond
+    assert (
+        [call.genes for call in calls] == [("ABC1",), ()]
+        and "1 = chr1" in named
+        and "another assembly" in beyond
+    )
     with pytest.raises(InputError, match=r"mine.gtf: none of its contigs \(chr1, chr2\)"):
         annotate(tmp_path, GENES, [], {"I": 1000})
 
 
 def test_a_run_names_genes_in_bed_vcf_and_report(small, finished, tmp_path):
     out, genes = shutil.copytree(finished, tmp_path / "out"), tmp_path / "my {genes} $x.bed"
-    genes.write_text("1\t90000\t101000\tLEFT\n1\t105000\t106000\t<b>x;1\n1\t200000\t210000\tAPART\n2\t0\t300000\tALL\n")
-    rankscan("run", small / "s.bam", "--reference", small / "genome.fa", "--genes", genes, "--out", out)
-    assert [row[-1] for row in read_bed(out / "s" / "s.cnv.bed")] == ["LEFT,<b>x;1", ".", ".", "ALL"]
-    assert next(pysam.VariantFile(str(out / "s" / "s.cnv.vcf.gz"))).info["GENES"] == ("LEFT", "<b>x%3B1")
+    genes.write_text(
+        "1\t90000\t101000\tLEFT\n1\t105000\t106000\t<b>x;1\n1\t200000\t210000\tAPART\n2\t0\t300000\tALL\n"
+    )
+    rankscan(
+        "run", small / "s.bam", "--reference", small / "genome.fa", "--genes", genes, "--out", out
+    )
+    assert [row[-1] for row in read_bed(out / "s" / "s.cnv.bed")] == [
+        "LEFT,<b>x;1",
+        ".",
+        ".",
+        "ALL",
+    ]
+    assert next(pysam.VariantFile(str(out / "s" / "s.cnv.vcf.gz"))).info["GENES"] == (
+        "LEFT",
+        "<b>x%3B1",
+    )
     report = (out / "report.html").read_text()
-    assert '["LEFT","\\u003cb\\u003ex;1"]' in report and "APART" not in report and "(chr1 = 1)" in report
+    assert (
+        '["LEFT","\\u003cb\\u003ex;1"]' in report
+        and "APART" not in report
+        and "(chr1 = 1)" in report
+    )
 
 
-@pytest.mark.parametrize(("text", "said"), [("I\t0\t5\tA\n", "none of its contigs"), ("chr1\t9\t5\tA\n", "line 1")])
+@pytest.mark.parametrize(
+    ("text", "said"), [("I\t0\t5\tA\n", "none of its contigs"), ("chr1\t9\t5\tA\n", "line 1")]
+)
 def test_a_bad_gene_file_stops_the_run_before_any_work(small, tmp_path, text, said):
     (tmp_path / "genes.bed").write_text(text)
-    done = rankscan("run", small / "s.bam", "--genes", tmp_path / "genes.bed", "--out", tmp_path / "out", code=1)
+    done = rankscan(
+        "run", small / "s.bam", "--genes", tmp_path / "genes.bed", "--out", tmp_path / "out", code=1
+    )
     assert said in done.stderr and not (tmp_path / "out").exists()

@@ -30,9 +30,13 @@ SAVED = {
     "commas": lambda text: text.replace("\t", ",").encode(),
     "semicolons": lambda text: ("sep=;\n" + text.replace("\t", ";")).encode(),
     "padded": lambda text: text.replace("\t", " \t ").replace("\n", "\t\n").encode(),
-    "quoted": lambda text: "".join('"' + line.replace("\t", '","') + '"\n' for line in text.splitlines()).encode(),
+    "quoted": lambda text: "".join(
+        '"' + line.replace("\t", '","') + '"\n' for line in text.splitlines()
+    ).encode(),
 }
-TABLE = "chr1\t0\t200\t1.5\nchr1\t200\t400\tNA\nchr1\t600\t800\t3\nchr2\t0\t200\t4\nchr2\t200\t250\t0\n"
+TABLE = (
+    "chr1\t0\t200\t1.5\nchr1\t200\t400\tNA\nchr1\t600\t800\t3\nchr2\t0\t200\t4\nchr2\t200\t250\t0\n"
+)
 VALUES = [1.5, np.nan, np.nan, 3, 4, 0]
 
 
@@ -43,7 +47,10 @@ def saved(tmp_path, content):
 
 @pytest.mark.parametrize("how", SAVED)
 def test_sample_sheet(tmp_path, how):
-    path = saved(tmp_path, SAVED[how]("Sample ID\tNotes\tPATH\n001\t\ta b.bam\nNA\tx\t/data/\xe9.cram\n\t\tc.bam\n"))
+    path = saved(
+        tmp_path,
+        SAVED[how]("Sample ID\tNotes\tPATH\n001\t\ta b.bam\nNA\tx\t/data/\xe9.cram\n\t\tc.bam\n"),
+    )
     assert read_sample_sheet(path) == [
         SheetRow(str(tmp_path / "a b.bam"), "001"),
         SheetRow("/data/\xe9.cram", "NA"),
@@ -51,7 +58,9 @@ def test_sample_sheet(tmp_path, how):
     ]
 
 
-@pytest.mark.parametrize("header", ["", "Chrom\tStart\tEnd\tDepth\n", "track type=bedGraph\n#chrom\tstart\tend\tx\n"])
+@pytest.mark.parametrize(
+    "header", ["", "Chrom\tStart\tEnd\tDepth\n", "track type=bedGraph\n#chrom\tstart\tend\tx\n"]
+)
 @pytest.mark.parametrize("how", SAVED)
 def test_depth_table(tmp_path, how, header):
     grid, values = read_depth_table(saved(tmp_path, SAVED[how](header + TABLE)))
@@ -68,7 +77,8 @@ def test_depth_table(tmp_path, how, header):
         TABLE.replace("\t", "  "),
         TABLE.replace("600", "6e+02"),
         "".join("{}\t{}\t{}\tname\t{}\n".format(*line.split()) for line in TABLE.splitlines()),
-        "depth,end,chr,start\n" + "".join("{3},{2},{0},{1}\n".format(*line.split()) for line in TABLE.splitlines()),
+        "depth,end,chr,start\n"
+        + "".join("{3},{2},{0},{1}\n".format(*line.split()) for line in TABLE.splitlines()),
     ],
 )
 def test_other_layouts_of_a_depth_table(tmp_path, text):
@@ -84,9 +94,13 @@ def test_wig_and_bedgraph_runs(tmp_path):
     np.testing.assert_array_equal(read_depth_table(saved(tmp_path, per_base))[1], [2, 4])
 
 
-@pytest.mark.parametrize("names", [("chr2", "chr10", "chr1"), ("2", "10", "01"), ("1", "NA", "1e3")], ids=" ".join)
+@pytest.mark.parametrize(
+    "names", [("chr2", "chr10", "chr1"), ("2", "10", "01"), ("1", "NA", "1e3")], ids=" ".join
+)
 def test_the_quick_parser_agrees_with_the_careful_one(tmp_path, monkeypatch, names):
-    path = write_table(tmp_path / "t.bed", dict(zip(names, (4_000_000, 2_000_050, 500_000), strict=True)))
+    path = write_table(
+        tmp_path / "t.bed", dict(zip(names, (4_000_000, 2_000_050, 500_000), strict=True))
+    )
     assert _depth_table._read_plain(path) is not None
     quick = read_depth_table(path)
     monkeypatch.setattr(_depth_table, "_read_plain", lambda path: None)
@@ -118,7 +132,9 @@ def test_a_faulty_table_names_line_and_cause(tmp_path, text, message):
 
 
 def test_a_row_of_totals_is_no_contig(tmp_path):
-    np.testing.assert_array_equal(read_depth_table(saved(tmp_path, TABLE + "Total\t1000\t1850\t8.5\n"))[1], VALUES)
+    np.testing.assert_array_equal(
+        read_depth_table(saved(tmp_path, TABLE + "Total\t1000\t1850\t8.5\n"))[1], VALUES
+    )
 
 
 @pytest.mark.parametrize("how", SAVED)
@@ -167,14 +183,26 @@ def test_spreadsheet_files_through_the_command_line(tmp_path):
     events, folder = [Event("c", 200_000, 220_000, 1)], tmp_path / "sheets"
     folder.mkdir()
     lines = write_table(folder / "clean.bed", {"c": 600_000}, events).read_text().splitlines()
-    untidy = "Depth\nCHROM;START;END;DEPTH\n" + "".join(line.replace("\t", ";") + ",0\r\n" for line in reversed(lines))
+    untidy = "Depth\nCHROM;START;END;DEPTH\n" + "".join(
+        line.replace("\t", ";") + ",0\r\n" for line in reversed(lines)
+    )
     (folder / "untidy.csv").write_bytes(untidy.encode("utf-16"))
     (folder / "sheet.csv").write_bytes(
         "My samples\r\n\r\nSAMPLE;Path\r\n001;clean.bed\r\nN\xc4;untidy.csv".encode("utf-16")
     )
-    (folder / "config.yaml").write_bytes("samples: sheet.csv\r\nalpha: 0,01\r\n".encode("utf-8-sig"))
+    (folder / "config.yaml").write_bytes(
+        "samples: sheet.csv\r\nalpha: 0,01\r\n".encode("utf-8-sig")
+    )
     rankscan(
-        "run", "--config", Path("sheets/config.yaml"), "--out", "out", cwd=tmp_path, env={"PYTHONIOENCODING": "ascii"}
+        "run",
+        "--config",
+        Path("sheets/config.yaml"),
+        "--out",
+        "out",
+        cwd=tmp_path,
+        env={"PYTHONIOENCODING": "ascii"},
     )
     assert_calls(read_bed(tmp_path / "out/001/001.cnv.bed"), events, within=600)
-    assert read_bed(tmp_path / "out/N\xc4/N\xc4.cnv.bed") == read_bed(tmp_path / "out/001/001.cnv.bed")
+    assert read_bed(tmp_path / "out/N\xc4/N\xc4.cnv.bed") == read_bed(
+        tmp_path / "out/001/001.cnv.bed"
+    )

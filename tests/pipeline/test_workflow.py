@@ -22,7 +22,7 @@ from helpers import (
     write_table,
 )
 
-from rankscan.calling._calibration import load_null
+from rankscan.detect._calibration import load_null
 from rankscan.formats._layout import RunFiles
 from rankscan.simulate._genome import Event, read_truth
 from rankscan.stats._scores import random_ranks
@@ -35,15 +35,25 @@ def test_the_demo_finds_what_it_planted(tmp_path):
     said = rankscan("demo", cwd=tmp_path).stdout
     assert "Found 8 of 8 planted CNVs, and 0 that were not planted." in said
     out = tmp_path / "rankscan-demo"
-    assert_calls(read_bed(out / "demo/demo.cnv.bed"), read_truth(out / "simulated/demo.truth.bed"), within=1000)
+    assert_calls(
+        read_bed(out / "demo/demo.cnv.bed"),
+        read_truth(out / "simulated/demo.truth.bed"),
+        within=1000,
+    )
 
 
 def test_a_clean_sample_gives_valid_empty_results(tmp_path):
-    rankscan("run", simulate_bam(tmp_path / "s.bam", genome_of(c=1_000_000)), "--out", tmp_path / "out")
+    rankscan(
+        "run", simulate_bam(tmp_path / "s.bam", genome_of(c=1_000_000)), "--out", tmp_path / "out"
+    )
     assert read_bed(tmp_path / "out/s/s.cnv.bed") == []
     with pysam.VariantFile(tmp_path / "out/s/s.cnv.vcf.gz") as vcf:
-        assert list(vcf.header.samples) == ["s"] and not any("PASS" in record.filter for record in vcf)
-    assert (tmp_path / "out/report.html").stat().st_size and (tmp_path / "out/s/s.histogram.png").stat().st_size
+        assert list(vcf.header.samples) == ["s"] and not any(
+            "PASS" in record.filter for record in vcf
+        )
+    assert (tmp_path / "out/report.html").stat().st_size and (
+        tmp_path / "out/s/s.histogram.png"
+    ).stat().st_size
 
 
 def test_rsi_finds_the_large_events(finished):
@@ -68,7 +78,12 @@ def test_only_what_depends_on_a_change_is_redone(small, finished, tmp_path):
     rankscan(*run, "--alpha", 0.01)
     assert set(steps_run(out)) == CALLING
 
-    rankscan(*run, simulate_bam(tmp_path / "new.bam", genome_of(chr1=600_000, chr2=300_000)), "--alpha", 0.01)
+    rankscan(
+        *run,
+        simulate_bam(tmp_path / "new.bam", genome_of(chr1=600_000, chr2=300_000)),
+        "--alpha",
+        0.01,
+    )
     assert set(steps_run(out).values()) == {1} and {"extend_reads", "cohort"} < set(steps_run(out))
 
     (tmp_path / "skip.bed").write_text("chr2\t0\t300000\n")
@@ -84,7 +99,9 @@ def test_only_what_depends_on_a_change_is_redone(small, finished, tmp_path):
 
 def test_the_paper_preset_against_the_recipe_by_brute_force(tmp_path):
     length, gains = 200_000, [Event("c", 30_000, 36_000, 4), Event("c", 120_000, 140_000, 3)]
-    bam = simulate_bam(tmp_path / "s.bam", genome_of(c=length), [*gains, Event("c", 70_000, 80_000, 0)], depth=20)
+    bam = simulate_bam(
+        tmp_path / "s.bam", genome_of(c=length), [*gains, Event("c", 70_000, 80_000, 0)], depth=20
+    )
     rankscan("run", bam, "--preset", "paper", "--out", tmp_path / "out")
 
     depth = np.zeros(length)
@@ -96,24 +113,36 @@ def test_the_paper_preset_against_the_recipe_by_brute_force(tmp_path):
     n, rng = len(ranks), np.random.default_rng(1)
 
     def scan(ranks):
-        return {k: np.convolve(ranks - (n + 1) / 2, np.ones(k), "valid") / k**0.5 for k in 2 ** np.arange(1, 9)}
+        return {
+            k: np.convolve(ranks - (n + 1) / 2, np.ones(k), "valid") / k**0.5
+            for k in 2 ** np.arange(1, 9)
+        }
 
     null = np.sort(load_null(RunFiles(tmp_path / "out").sample("s").null))
     maxima = [max(map(np.max, scan(rng.permutation(ranks)).values())) for _ in range(1000)]
     assert len(null) == 1000 and null[950] == pytest.approx(np.quantile(maxima, 0.95), rel=0.04)
     taken = np.zeros(n, bool)
-    over = [(value, at, k) for k, row in scan(ranks).items() for at, value in enumerate(row) if value > null[950]]
+    over = [
+        (value, at, k)
+        for k, row in scan(ranks).items()
+        for at, value in enumerate(row)
+        if value > null[950]
+    ]
     for _, at, k in sorted(over, reverse=True):
         taken[at : at + k] |= not taken[at : at + k].any()
     edges = 200 * np.flatnonzero(np.diff(taken, prepend=False, append=False)).reshape(-1, 2)
     assert len(edges) >= len(gains)
-    assert [row[1:4] for row in read_bed(tmp_path / "out/s/s.cnv.bed")] == [(*pair, "DUP") for pair in edges.tolist()]
+    assert [row[1:4] for row in read_bed(tmp_path / "out/s/s.cnv.bed")] == [
+        (*pair, "DUP") for pair in edges.tolist()
+    ]
 
 
 def test_the_output_of_depth_is_an_input_of_run(small, tmp_path):
     rankscan("depth", small / "s.bam", "--out", tmp_path / "s.bed.gz")
     assert gzip.decompress((tmp_path / "s.bed.gz").read_bytes()).startswith(b"chr1\t0\t200\t")
-    rankscan("run", tmp_path / "s.bed.gz", "--reference", small / "genome.fa", "--out", tmp_path / "out")
+    rankscan(
+        "run", tmp_path / "s.bed.gz", "--reference", small / "genome.fa", "--out", tmp_path / "out"
+    )
     assert_calls(read_bed(tmp_path / "out/s/s.cnv.bed"), DEMO_EVENTS, within=1000)
 
 
@@ -125,7 +154,9 @@ def test_plain_snakemake_in_a_checkout(tmp_path):
     def snakemake(*words):
         command = [sys.executable, "-m", "snakemake", *words]
         environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=environment)
+        return subprocess.run(
+            command, cwd=tmp_path, capture_output=True, text=True, env=environment
+        )
 
     assert (done := snakemake("--cores", "2")).returncode == 0, done.stderr
     truth = read_truth(tmp_path / "results/simulated/demo.truth.bed")
@@ -136,10 +167,21 @@ def test_plain_snakemake_in_a_checkout(tmp_path):
 
 @pytest.mark.parametrize(
     "words",
-    [["--alpha", 2], ["--ploidy", 0], ["--cores", 0], ["--preset", "best"], ["--seed", -1], ["--bin-size", 0], ["-x"]],
+    [
+        ["--alpha", 2],
+        ["--ploidy", 0],
+        ["--cores", 0],
+        ["--preset", "best"],
+        ["--seed", -1],
+        ["--bin-size", 0],
+        ["-x"],
+    ],
     ids=lambda words: words[0],
 )
 def test_a_bad_option_exits_with_2_and_writes_nothing(tmp_path, words):
     table = write_table(tmp_path / "s.bed", {"c": 100_000})
     said = rankscan("run", table, "--out", tmp_path / "out", *words, code=2).stderr
-    assert words[0].lstrip("-") in said.replace("_", "-").splitlines()[-1] and not (tmp_path / "out").exists()
+    assert (
+        words[0].lstrip("-") in said.replace("_", "-").splitlines()[-1]
+        and not (tmp_path / "out").exists()
+    )

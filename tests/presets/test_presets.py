@@ -26,10 +26,20 @@ def test_a_new_preset_is_one_new_file(tmp_path):
         shutil.copytree(checkout / folder, tmp_path / folder)
     (tmp_path / "src/rankscan/presets/_counting.py").write_text(NEW_PRESET)
     table = write_table(tmp_path / "s.bed", {"c": 400_000}, [Event("c", 100_000, 120_000, 1)])
-    rankscan("run", table, "--preset", "counting", "--out", tmp_path / "out", env={"PYTHONPATH": str(tmp_path / "src")})
+    rankscan(
+        "run",
+        table,
+        "--preset",
+        "counting",
+        "--out",
+        tmp_path / "out",
+        env={"PYTHONPATH": str(tmp_path / "src")},
+    )
     assert (tmp_path / "out/s/s.count.txt").read_text() == "1"
 
 
 def test_the_schema_states_the_defaults_that_are_used():
     schema = yaml.safe_load((package.snakefile().parent / "schemas/config.schema.yaml").read_text())
-    assert {key: rules.get("default") for key, rules in schema["properties"].items()} == to_json(Settings())
+    assert {key: rules.get("default") for key, rules in schema["properties"].items()} == to_json(
+        Settings()
+    )

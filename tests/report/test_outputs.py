@@ -19,10 +19,10 @@ from stored_sample import ODD, OF_THE_PAPER, call_at, store_sample
 from rankscan._cli import main
 from rankscan._errors import OptionError
 from rankscan._settings import Settings
-from rankscan.formats._calls import GENOTYPE, Filter
-from rankscan.formats._genome import Grid
 from rankscan.formats._layout import SAMPLE_RESULTS
 from rankscan.formats._vcf import Cohort, Site, write_cohort_vcf, write_sample_vcf
+from rankscan.model._calls import GENOTYPE, Filter
+from rankscan.model._genome import Grid
 from rankscan.report import _stretches
 from rankscan.report._region import parse_region
 from rankscan.report._result import SampleResult
@@ -47,9 +47,13 @@ def odd_vcfs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("vcf")
     write_sample_vcf(folder / "odd.vcf.gz", ODD, CONTIGS, CALLS, None)
     write_sample_vcf(folder / "empty.vcf.gz", "s", CONTIGS, [], None)
-    genotypes = np.array([[(call.copy_number, 1, call.normal_copies, 9), (-1, 0, 2, 0)] for call in CALLS], GENOTYPE)
+    genotypes = np.array(
+        [[(call.copy_number, 1, call.normal_copies, 9), (-1, 0, 2, 0)] for call in CALLS], GENOTYPE
+    )
     write_cohort_vcf(
-        folder / "cohort.vcf.gz", Cohort([ODD, "b"], CONTIGS, [Site(call, 1) for call in CALLS], genotypes), None
+        folder / "cohort.vcf.gz",
+        Cohort([ODD, "b"], CONTIGS, [Site(call, 1) for call in CALLS], genotypes),
+        None,
     )
     return folder
 
@@ -60,9 +64,16 @@ def test_bcftools_reads_every_vcf_without_a_warning(program, finished, odd_vcfs,
         real: 4,
         **{odd_vcfs / f"{n}.vcf.gz": 3 * (n != "empty") for n in ("odd", "empty", "cohort")},
     }.items():
-        quietly(bcftools, "view", "-Ob", "-o", tmp_path / "strict.bcf", vcf)  # BCF needs every key declared
+        quietly(
+            bcftools, "view", "-Ob", "-o", tmp_path / "strict.bcf", vcf
+        )  # BCF needs every key declared
         assert (
-            len(quietly(bcftools, "view", "-H", "-f", "PASS,Masked", tmp_path / "strict.bcf").splitlines()) == records
+            len(
+                quietly(
+                    bcftools, "view", "-H", "-f", "PASS,Masked", tmp_path / "strict.bcf"
+                ).splitlines()
+            )
+            == records
         )
     query = (bcftools, "query", "-f", "%POS %END %SVLEN[ %GT %CN]\n")
     found = quietly(*query, "-r", "huge:600005000", odd_vcfs / "odd.vcf.gz")
@@ -72,7 +83,12 @@ def test_bcftools_reads_every_vcf_without_a_warning(program, finished, odd_vcfs,
 
 def test_vcf_follows_the_specification(finished, small, odd_vcfs):
     """VCF 4.2: sections 1.4 (data lines), 3 (INFO keys for structural variants) and 4 (their FORMAT keys)."""
-    reserved = {"END": "1,Type=Integer", "SVTYPE": "1,Type=String", "SVLEN": ".,Type=Integer", "CN": "1,Type=Integer"}
+    reserved = {
+        "END": "1,Type=Integer",
+        "SVTYPE": "1,Type=String",
+        "SVLEN": ".,Type=Integer",
+        "CN": "1,Type=Integer",
+    }
     reserved |= {"IMPRECISE": "0,Type=Flag", "CIPOS": "2,Type=Integer", "CIEND": "2,Type=Integer"}
     real = finished / "s" / "s.cnv.vcf.gz"
     for path in (real, odd_vcfs / "odd.vcf.gz", odd_vcfs / "cohort.vcf.gz"):
@@ -84,19 +100,35 @@ def test_vcf_follows_the_specification(finished, small, odd_vcfs):
         for _, position, _, ref, alt, _, _, info, keys, first, *_ in rows:
             assert re.fullmatch(r"\w+(=[^\s;=]+)?(;\w+(=[^\s;=]+)?)*", info) and ref in "ACGTN"
             values = dict(field.partition("=")[::2] for field in info.split(";"))
-            assert alt == f"<{values['SVTYPE']}>" and keys.startswith("GT:") and "1" in first.split(":")[0]
-            assert int(values["SVLEN"]) == (int(values["END"]) - int(position)) * (-1 if alt == "<DEL>" else 1)
+            assert (
+                alt == f"<{values['SVTYPE']}>"
+                and keys.startswith("GT:")
+                and "1" in first.split(":")[0]
+            )
+            assert int(values["SVLEN"]) == (int(values["END"]) - int(position)) * (
+                -1 if alt == "<DEL>" else 1
+            )
             for low, high in (values[key].split(",") for key in ("CIPOS", "CIEND")):
                 assert int(low) <= 0 <= int(high)
     genome = {entry.name: entry.sequence for entry in pysam.FastxFile(str(small / "genome.fa"))}
-    found = [(v.chrom, v.pos, v.stop, v.ref) for v in pysam.VariantFile(str(real)) if "PASS" in v.filter]
-    assert found == [(*row[:3], genome[row[0]][row[1] - 1]) for row in read_bed(finished / "s" / "s.cnv.bed")]
+    found = [
+        (v.chrom, v.pos, v.stop, v.ref) for v in pysam.VariantFile(str(real)) if "PASS" in v.filter
+    ]
+    assert found == [
+        (*row[:3], genome[row[0]][row[1] - 1]) for row in read_bed(finished / "s" / "s.cnv.bed")
+    ]
 
 
 def test_truvari_scores_the_vcf_against_the_truth(program, finished, tmp_path):
-    header = ["##fileformat=VCFv4.2", "##contig=<ID=chr1,length=600000>", "##contig=<ID=chr2,length=300000>"]
+    header = [
+        "##fileformat=VCFv4.2",
+        "##contig=<ID=chr1,length=600000>",
+        "##contig=<ID=chr2,length=300000>",
+    ]
     kinds = {"END": "Integer", "SVTYPE": "String", "SVLEN": "Integer"}
-    header += [f'##INFO=<ID={key},Number=1,Type={kind},Description="">' for key, kind in kinds.items()]
+    header += [
+        f'##INFO=<ID={key},Number=1,Type={kind},Description="">' for key, kind in kinds.items()
+    ]
     header += ['##FORMAT=<ID=GT,Number=1,Type=String,Description="">']
     header += ["#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT truth".replace(" ", "\t")]
     rows = []
@@ -105,7 +137,9 @@ def test_truvari_scores_the_vcf_against_the_truth(program, finished, tmp_path):
         ("chr2", 250_000, 260_000, 1),
     ]:
         kind, length = ("DEL", start - end) if copies < 2 else ("DUP", end - start)
-        rows.append(f"{contig}\t{start}\t.\tN\t<{kind}>\t.\tPASS\tEND={end};SVTYPE={kind};SVLEN={length}\tGT\t0/1")
+        rows.append(
+            f"{contig}\t{start}\t.\tN\t<{kind}>\t.\tPASS\tEND={end};SVTYPE={kind};SVLEN={length}\tGT\t0/1"
+        )
     (tmp_path / "truth.vcf").write_text("\n".join([*header, *rows, ""]))
     truth = pysam.tabix_index(str(tmp_path / "truth.vcf"), preset="vcf")
     command = [
@@ -118,9 +152,15 @@ def test_truvari_scores_the_vcf_against_the_truth(program, finished, tmp_path):
         "-o",
         tmp_path / "scores",
     ]
-    subprocess.run([*command, "--pctseq", "0", "--passonly", "--no-ref", "c"], check=True, capture_output=True)
+    subprocess.run(
+        [*command, "--pctseq", "0", "--passonly", "--no-ref", "c"], check=True, capture_output=True
+    )
     scores = json.loads((tmp_path / "scores" / "summary.json").read_text())
-    assert (scores["TP-base"], scores["FP"], scores["FN"]) == (4, 0, 1)  # the fifth was never planted
+    assert (scores["TP-base"], scores["FP"], scores["FN"]) == (
+        4,
+        0,
+        1,
+    )  # the fifth was never planted
 
 
 def test_multiqc_joins_the_summaries_of_all_samples(program, finished, tmp_path):
@@ -128,11 +168,23 @@ def test_multiqc_joins_the_summaries_of_all_samples(program, finished, tmp_path)
     write_sample_outputs(paper, Settings(preset="paper"))
     for name in ("s.sorted", "s_trimmed"):
         write_sample_outputs(store_sample(tmp_path / "run", name, {"1": 50_000}), Settings())
-    command = [program("multiqc"), "--no-version-check", "--no-ai", "--strict", "-o", tmp_path / "qc"]
-    subprocess.run([*command, finished, tmp_path / "run"], check=True, capture_output=True, cwd=tmp_path)
+    command = [
+        program("multiqc"),
+        "--no-version-check",
+        "--no-ai",
+        "--strict",
+        "-o",
+        tmp_path / "qc",
+    ]
+    subprocess.run(
+        [*command, finished, tmp_path / "run"], check=True, capture_output=True, cwd=tmp_path
+    )
     data = json.loads((tmp_path / "qc" / "multiqc_data" / "multiqc_data.json").read_text())
     table = data["report_saved_raw_data"]["multiqc_rankscan_summary"]
-    assert set(table) == {"s", "s-sorted", "s-trimmed", "b_x"} and (table["s"]["losses"], table["s"]["gains"]) == (2, 2)
+    assert set(table) == {"s", "s-sorted", "s-trimmed", "b_x"} and (
+        table["s"]["losses"],
+        table["s"]["gains"],
+    ) == (2, 2)
     assert table["s"]["depth"] == pytest.approx(30, rel=0.1) and table["b_x"]["gains"] == 0
     assert "<b>x" not in (tmp_path / "qc" / "multiqc_report.html").read_text()
 
@@ -143,23 +195,38 @@ def assert_sorted_and_apart(rows):
 
 
 def test_the_copy_number_track_shows_what_was_planted(finished):
-    track, *lines = gzip.decompress((finished / "s" / "s.cn.bedgraph.gz").read_bytes()).decode().splitlines()
-    rows = [(contig, int(start), int(end), float(value)) for contig, start, end, value in map(str.split, lines)]
+    track, *lines = (
+        gzip.decompress((finished / "s" / "s.cn.bedgraph.gz").read_bytes()).decode().splitlines()
+    )
+    rows = [
+        (contig, int(start), int(end), float(value))
+        for contig, start, end, value in map(str.split, lines)
+    ]
     assert track.startswith('track type=bedGraph name="s copy number"')
     assert_sorted_and_apart(rows)
     assert np.median([row[3] for row in rows]) == pytest.approx(2, abs=0.1)
     for event in DEMO_EVENTS:
-        inside = [row[3] for row in rows if row[0] == event.contig and event.start <= row[1] < row[2] <= event.end]
+        inside = [
+            row[3]
+            for row in rows
+            if row[0] == event.contig and event.start <= row[1] < row[2] <= event.end
+        ]
         assert np.mean(inside) == pytest.approx(event.copies, abs=0.35)
 
 
 def test_segments_are_the_calls_and_what_lies_between(finished):
-    _, headings, *lines = (line.split("\t") for line in (finished / "s" / "s.cnv.seg").read_text().splitlines())
-    rows = [(contig, int(start), int(end), float(ratio)) for _, contig, start, end, _, ratio in lines]
+    _, headings, *lines = (
+        line.split("\t") for line in (finished / "s" / "s.cnv.seg").read_text().splitlines()
+    )
+    rows = [
+        (contig, int(start), int(end), float(ratio)) for _, contig, start, end, _, ratio in lines
+    ]
     assert headings == ["sample", "chrom", "start", "end", "bins", "log2_ratio"]
     assert_sorted_and_apart(rows)
     changed = [row for row in rows if abs(row[3]) > 0.15]
-    assert [row[:3] for row in changed] == [row[:3] for row in read_bed(finished / "s" / "s.cnv.bed")]
+    assert [row[:3] for row in changed] == [
+        row[:3] for row in read_bed(finished / "s" / "s.cnv.bed")
+    ]
     assert [round(2 * 2 ** row[3]) for row in changed] == [event.copies for event in DEMO_EVENTS]
     assert sum(row[2] - row[1] for row in rows) > 890_000
 
@@ -193,7 +260,9 @@ def test_regions(text, region):
     assert parse_region(text, GRID) == region
 
 
-@pytest.mark.parametrize("text", ["", "chr9", "chr1:", "chr1:20-10", "chr1:3000000-4000000", "chr1:a-b", "chr1:-5-9"])
+@pytest.mark.parametrize(
+    "text", ["", "chr9", "chr1:", "chr1:20-10", "chr1:3000000-4000000", "chr1:a-b", "chr1:-5-9"]
+)
 def test_bad_regions(text):
     with pytest.raises(OptionError, match="Give"):
         parse_region(text, GRID)
@@ -207,7 +276,9 @@ def svg_texts(path):
     return [node.text for node in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")]
 
 
-@pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("PDF", b"%PDF")])
+@pytest.mark.parametrize(
+    ("ending", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("PDF", b"%PDF")]
+)
 def test_plot_writes_each_format_alike_every_time(finished, tmp_path, ending, start, monkeypatch):
     first, second = tmp_path / f"a.{ending}", tmp_path / "new" / f"b.{ending}"
     assert plot(finished, "chr1:90,000-125,000", "--out", first) == 0
@@ -219,14 +290,18 @@ def test_plot_writes_each_format_alike_every_time(finished, tmp_path, ending, st
 def test_plot_labels_the_calls_in_view(finished, tmp_path):
     rankscan("plot", finished, "2:110000-140000", "--out", tmp_path / "a.svg")
     texts = svg_texts(tmp_path / "a.svg")
-    assert {"DUP, 4 copies", "Position on chr2 (kb)", "Copy number"} <= set(texts) and "DEL, 1 copy" not in texts
+    assert {"DUP, 4 copies", "Position on chr2 (kb)", "Copy number"} <= set(
+        texts
+    ) and "DEL, 1 copy" not in texts
     assert plot(finished, "--out", tmp_path / "all.svg") == 0
     assert {"chr1", "chr2"} <= set(svg_texts(tmp_path / "all.svg"))
 
 
 def test_plot_shows_calls_narrower_than_a_pixel(tmp_path):
     starts = range(1_000_000, 19_000_000, 911_000)
-    store_sample(tmp_path, "s", {"1": 20_000_000}, [call_at("1", start, start + 400, 5) for start in starts])
+    store_sample(
+        tmp_path, "s", {"1": 20_000_000}, [call_at("1", start, start + 400, 5) for start in starts]
+    )
     assert plot(tmp_path, "--out", tmp_path / "a.png") == 0
     upper_half = imread(tmp_path / "a.png")[:200]
     orange = (upper_half[..., 0] - upper_half[..., 2] > 0.5).any(axis=0)
@@ -238,7 +313,9 @@ def test_plot_keeps_names_as_text_and_draws_masked_regions(tmp_path):
     names = [ODD, "\u6837\u672c"]
     for name in names:
         calls = [call_at("$c_{$", 2000, 4000, genes=["$g^$"])]
-        store_sample(tmp_path, name, {"$c_{$": 20_000, "gap": 9000}, calls, masked=[("gap", 0, 9000)])
+        store_sample(
+            tmp_path, name, {"$c_{$": 20_000, "gap": 9000}, calls, masked=[("gap", 0, 9000)]
+        )
     assert plot(tmp_path, "$c_{$", "--out", tmp_path / "a.svg") == 0
     assert {*names, "$g^$", "Position on $c_{$ (kb)"} <= set(svg_texts(tmp_path / "a.svg"))
     assert plot(tmp_path, "gap", "--sample", ODD, "--out", tmp_path / "a.svg") == 0
@@ -261,18 +338,26 @@ def test_plot_says_what_is_wrong(finished, tmp_path, capsys):
 
 def test_help_shows_examples_and_loads_nothing_heavy():
     done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "rankscan", "--help"], capture_output=True, text=True
+        [sys.executable, "-X", "importtime", "-m", "rankscan", "--help"],
+        capture_output=True,
+        text=True,
     )
     assert "rankscan run sample.bam" in done.stdout and "rankscan plot results" in done.stdout
-    assert "argparse" in done.stderr and not re.search("numpy|pysam|matplotlib|snakemake|yaml", done.stderr)
+    assert "argparse" in done.stderr and not re.search(
+        "numpy|pysam|matplotlib|snakemake|yaml", done.stderr
+    )
 
 
 def test_the_manual_names_every_output_and_column(finished, odd_vcfs):
     manual, folder = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text(), finished / "s"
     names = {f"<sample>.{ending}" for ending in SAMPLE_RESULTS} | set(Filter)
     for ending, line in (("cnv.bed", 0), ("rsi.bed", 0), ("cnv.seg", 1)):
-        names |= set((folder / f"s.{ending}").read_text().splitlines()[line].lstrip("#").split("\t"))
+        names |= set(
+            (folder / f"s.{ending}").read_text().splitlines()[line].lstrip("#").split("\t")
+        )
     names |= set(json.loads((folder / "s.rankscan_mqc.json").read_text())["headers"])
-    for header in (pysam.VariantFile(str(odd_vcfs / f"{name}.vcf.gz")).header for name in ("odd", "cohort")):
+    for header in (
+        pysam.VariantFile(str(odd_vcfs / f"{name}.vcf.gz")).header for name in ("odd", "cohort")
+    ):
         names |= {*header.info, *header.formats}
     assert [name for name in sorted(names) if f"`{name}`" not in manual] == []

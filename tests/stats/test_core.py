@@ -21,15 +21,19 @@ from rankscan.stats._selection import EffectFloor, Selection, merge_touching, se
 
 signs = st.sampled_from([1, -1, 0])
 sequences = st.lists(st.integers(-9, 9), min_size=8, max_size=40).map(np.array)
-families = st.lists(st.tuples(st.integers(1, 5), st.integers(1, 3), st.integers(0, 3)), min_size=1, max_size=4).map(
-    lambda rows: Family(*np.array(rows).T.copy())
-)
+families = st.lists(
+    st.tuples(st.integers(1, 5), st.integers(1, 3), st.integers(0, 3)), min_size=1, max_size=4
+).map(lambda rows: Family(*np.array(rows).T.copy()))
 
 
 def members(family, n):
     """Row, start and end of every interval."""
     rows = enumerate(zip(family.lengths, family.strides, family.offsets, strict=True))
-    return [(row, a, a + length) for row, (length, step, first) in rows for a in range(first, n - length + 1, step)]
+    return [
+        (row, a, a + length)
+        for row, (length, step, first) in rows
+        for a in range(first, n - length + 1, step)
+    ]
 
 
 def strength(x, start, end, sign):
@@ -39,7 +43,9 @@ def strength(x, start, end, sign):
 
 def greedy(x, candidates, critical, sign):
     kept = []
-    for value, _, start, end in sorted((-strength(x, a, b, sign), row, a, b) for row, a, b in candidates):
+    for value, _, start, end in sorted(
+        (-strength(x, a, b, sign), row, a, b) for row, a, b in candidates
+    ):
         if -value > critical and all(end <= a or b <= start for a, b in kept):
             kept.append((start, end))
     return sorted(kept)
@@ -51,7 +57,10 @@ def spans(selection):
 
 @given(sequences, families, signs)
 def test_row_maxima_and_sizes(x, family, sign):
-    rows = [[(a, b) for r, a, b in members(family, len(x)) if r == row] for row in range(len(family.lengths))]
+    rows = [
+        [(a, b) for r, a, b in members(family, len(x)) if r == row]
+        for row in range(len(family.lengths))
+    ]
     assert family.sizes(len(x)).tolist() == [len(row) for row in rows]
     expected = [max(strength(x, a, b, sign) for a, b in row) for row in rows]
     assert row_maxima(prefix_sums(x), family, sign) == pytest.approx(expected)
@@ -59,10 +68,16 @@ def test_row_maxima_and_sizes(x, family, sign):
 
 @given(sequences, families, signs, st.floats(0, 8), st.lists(st.integers(1, 7), max_size=2))
 def test_selection_is_greedy_and_stops_at_breaks(x, family, sign, critical, breaks):
-    allowed = [(row, a, b) for row, a, b in members(family, len(x)) if not any(a < stop < b for stop in breaks)]
+    allowed = [
+        (row, a, b)
+        for row, a, b in members(family, len(x))
+        if not any(a < stop < b for stop in breaks)
+    ]
     found = select(prefix_sums(x), family, critical, sign, breaks=np.array(breaks))
     assert spans(found) == greedy(x, allowed, critical, sign)
-    assert found.statistics == pytest.approx([x[a:b].sum() / np.sqrt(b - a) for a, b in spans(found)])
+    assert found.statistics == pytest.approx(
+        [x[a:b].sum() / np.sqrt(b - a) for a, b in spans(found)]
+    )
 
 
 @pytest.mark.parametrize("family", [dyadic(64), fine_grid(64)])
@@ -70,11 +85,15 @@ def test_selection_on_a_long_sequence_with_an_effect_floor(family):
     x = np.random.default_rng(0).integers(-20, 21, size=1500)
     allowed = [(row, a, b) for row, a, b in members(family, len(x)) if abs(x[a:b].mean()) >= 6]
     floor = EffectFloor(prefix_sums(x), prefix_sums(np.full(len(x), 6)))
-    assert spans(select(prefix_sums(x), family, 15.0, 0, floor=floor)) == greedy(x, allowed, 15.0, 0)
+    assert spans(select(prefix_sums(x), family, 15.0, 0, floor=floor)) == greedy(
+        x, allowed, 15.0, 0
+    )
 
 
 def test_merging_joins_touching_intervals_of_one_direction_within_breaks():
-    parts = Selection(np.array([0, 2, 4, 7, 9]), np.array([2, 4, 6, 9, 11]), np.array([3.0, 5, -4, -6, -7]))
+    parts = Selection(
+        np.array([0, 2, 4, 7, 9]), np.array([2, 4, 6, 9, 11]), np.array([3.0, 5, -4, -6, -7])
+    )
     merged = merge_touching(parts)
     assert (spans(merged), merged.statistics.tolist()) == ([(0, 4), (4, 6), (7, 11)], [5, -4, -7])
     assert spans(merge_touching(parts, np.array([9]))) == [(0, 4), (4, 6), (7, 9), (9, 11)]
@@ -83,17 +102,25 @@ def test_merging_joins_touching_intervals_of_one_direction_within_breaks():
 def test_permutations_are_uniform():
     x = np.array([1.0, 10, 100, 1000])
     single_positions = Family(np.ones(4, dtype=int), np.full(4, 4), np.arange(4))
-    drawn = Counter(map(tuple, permutation_maxima(x, single_positions, 1, 4800, np.random.default_rng(0))))
+    drawn = Counter(
+        map(tuple, permutation_maxima(x, single_positions, 1, 4800, np.random.default_rng(0)))
+    )
     assert set(drawn) == set(itertools.permutations(x))
     assert stats.chisquare(list(drawn.values())).pvalue > 0.001
 
 
 def test_permutations_are_the_same_on_any_number_of_threads():
-    one, three = (permutation_maxima(np.arange(99.0), dyadic(8), 0, 50, np.random.default_rng(1), n) for n in (1, 3))
+    one, three = (
+        permutation_maxima(np.arange(99.0), dyadic(8), 0, 50, np.random.default_rng(1), n)
+        for n in (1, 3)
+    )
     assert np.array_equal(one, three)
 
 
-@given(st.lists(st.integers(0, 9), min_size=1, max_size=99).map(np.array), st.sampled_from([0.01, 0.05, 0.1, 0.5]))
+@given(
+    st.lists(st.integers(0, 9), min_size=1, max_size=99).map(np.array),
+    st.sampled_from([0.01, 0.05, 0.1, 0.5]),
+)
 def test_p_values_count_the_data_and_agree_with_the_critical_value(null, alpha):
     observed = np.arange(-1, 11, 0.5)
     p = p_values(observed, null)
@@ -112,11 +139,18 @@ def net_by_definition(n, b):
 
     net = set()
     for j in range(n.bit_length()):
-        layer = tiles(j) | {(a, d) for a, left in tiles(j - 1) for right, d in tiles(j - 1) if left == right}
+        layer = tiles(j) | {
+            (a, d) for a, left in tiles(j - 1) for right, d in tiles(j - 1) if left == right
+        }
         for k in range(1, b + 1):
             pieces = tiles(j - k if k < b else j - b + 1)
             before, after = {end: start for start, end in pieces}, dict(pieces)
-            layer = {(a, d) for s, e in layer for a in (s, before.get(s, s)) for d in (e, after.get(e, e))}
+            layer = {
+                (a, d)
+                for s, e in layer
+                for a in (s, before.get(s, s))
+                for d in (e, after.get(e, e))
+            }
         net |= layer
     return net
 
@@ -157,7 +191,9 @@ def test_scores_and_scales_agree_with_scipy():
 
 
 def test_rsi_selects_standardised_medians_above_its_threshold():
-    medians = np.random.default_rng(2).normal(30, 4, size=300) + np.repeat([0, 9, 0, 20, 0], [50, 12, 100, 3, 135])
+    medians = np.random.default_rng(2).normal(30, 4, size=300) + np.repeat(
+        [0, 9, 0, 20, 0], [50, 12, 100, 3, 135]
+    )
     z = (medians - np.median(medians)) / stats.median_abs_deviation(medians, scale="normal")
     family = every_start(range(1, 9))
     expected = greedy(z, members(family, 300), np.sqrt(2 * np.log(3000)), 1)
@@ -171,12 +207,17 @@ def test_stopping_early_gives_the_full_permutation_verdict():
         x -= x.mean()
         null = permutation_maxima(x, family, 1, 39, np.random.default_rng(seed)).max(axis=1)
         verdicts.append(p_values(row_maxima(prefix_sums(x), family, 1).max(), null) <= 0.25)
-        assert permutation_rejects(x, family.lengths, 39, 0.25, np.random.default_rng(seed)) == verdicts[-1]
+        assert (
+            permutation_rejects(x, family.lengths, 39, 0.25, np.random.default_rng(seed))
+            == verdicts[-1]
+        )
     assert 0 < sum(verdicts) < 200
 
 
 @pytest.mark.parametrize("n", [4, 33, 1000, 4095, 4096, 300_001])
 def test_the_quick_null_of_ranks_is_the_plain_one(n):
     family = dyadic(min(2**16, n // 2))
-    plain = permutation_maxima(centred_ranks(n), family, 1, 40, np.random.default_rng(1)).max(axis=1)
+    plain = permutation_maxima(centred_ranks(n), family, 1, 40, np.random.default_rng(1)).max(
+        axis=1
+    )
     assert (rank_maxima(n, family.lengths, 40, np.random.default_rng(1), threads=2) == plain).all()

@@ -39,16 +39,25 @@ def spans(result):
 
 
 def same(one, other):
-    return (one.statistic, one.p_value) == (other.statistic, other.p_value) and one.segments.equals(other.segments)
+    return (one.statistic, one.p_value) == (other.statistic, other.p_value) and one.segments.equals(
+        other.segments
+    )
 
 
 def largest(scores, lengths, alternative="greater"):
-    sums = [scores[a : a + k].sum() / np.sqrt(k) for k in lengths for a in range(len(scores) - k + 1)]
+    sums = [
+        scores[a : a + k].sum() / np.sqrt(k) for k in lengths for a in range(len(scores) - k + 1)
+    ]
     return DIRECTIONS[alternative](sums).max()
 
 
 def assert_level(rejections, alpha, exact=True):
-    assert stats.binomtest(sum(rejections), len(rejections), alpha, "two-sided" if exact else "greater").pvalue > 0.001
+    assert (
+        stats.binomtest(
+            sum(rejections), len(rejections), alpha, "two-sided" if exact else "greater"
+        ).pvalue
+        > 0.001
+    )
 
 
 @given(
@@ -73,7 +82,12 @@ def test_statistics_equal_brute_force(x, intervals, alternative):
     ("method", "options", "x", "score"),
     [
         (rank_scan, {}, [0.1, 0.7, 0.9, 0.3, 0.5, 0.2], stats.rankdata),
-        (rank_scan, {"scores": "normal"}, [3, 1, 6, 5, 2, 4], lambda x: stats.norm.ppf(np.array(x) / 7)),
+        (
+            rank_scan,
+            {"scores": "normal"},
+            [3, 1, 6, 5, 2, 4],
+            lambda x: stats.norm.ppf(np.array(x) / 7),
+        ),
         (rank_scan, {"scores": np.square}, [3, 1, 6, 5, 2, 4], np.square),
         (rank_scan, {"ties": "average"}, [0, 2, 2, 1, 0, 0], stats.rankdata),
         (permutation_scan, {}, [0.1, 0.7, 0.7, 0.3, 0.1, 0.2], np.array),
@@ -82,7 +96,9 @@ def test_statistics_equal_brute_force(x, intervals, alternative):
 )
 def test_p_value_equals_that_of_all_permutations(method, options, x, score, alternative):
     scores = stats.zscore(score(x))
-    null = np.array([largest(np.array(order), [2, 3], alternative) for order in itertools.permutations(scores)])
+    null = np.array(
+        [largest(np.array(order), [2, 3], alternative) for order in itertools.permutations(scores)]
+    )
     result = method(x, intervals="all", alternative=alternative, draws=4000, **options)
     assert result.statistic == pytest.approx(null[0])
     assert result.p_value == pytest.approx(np.mean(null >= null[0] - 1e-9), abs=0.03)
@@ -99,8 +115,12 @@ def test_oracle_p_value_equals_the_closed_form_for_single_values():
     "test",
     [
         lambda x, null, seed: rank_scan(x, draws=19, seed=seed),
-        lambda x, null, seed: rank_scan(x, draws=19, seed=seed, ties="average", alternative="two-sided"),
-        lambda x, null, seed: rank_scan(x, draws=59, seed=seed, intervals="all", max_length=4, bonferroni=True),
+        lambda x, null, seed: rank_scan(
+            x, draws=19, seed=seed, ties="average", alternative="two-sided"
+        ),
+        lambda x, null, seed: rank_scan(
+            x, draws=59, seed=seed, intervals="all", max_length=4, bonferroni=True
+        ),
         lambda x, null, seed: permutation_scan(x, draws=19, seed=seed),
         lambda x, null, seed: oracle_scan(x, null=null, draws=4000),
     ],
@@ -115,7 +135,9 @@ def test_level_holds(test, null):
 
 @pytest.mark.parametrize("null", NULLS)
 def test_rank_p_values_are_uniform_with_the_default_seed(null):
-    p = np.array([rank_scan(x, draws=9999).p_value for x in NULLS[null].rvs((600, 200), random_state=1)])
+    p = np.array(
+        [rank_scan(x, draws=9999).p_value for x in NULLS[null].rvs((600, 200), random_state=1)]
+    )
     for alpha in (0.05, 0.5):
         assert_level(p <= alpha, alpha)
 
@@ -125,9 +147,14 @@ def test_rsi_holds_its_level_on_normal_data_when_given_one():
     assert_level([not rsi(x, alpha=0.1, bin_size=9).segments.empty for x in samples], 0.1)
 
 
-@given(st.lists(st.integers(-9, 9), min_size=4, max_size=60).map(np.array), st.sampled_from(["random", "average"]))
+@given(
+    st.lists(st.integers(-9, 9), min_size=4, max_size=60).map(np.array),
+    st.sampled_from(["random", "average"]),
+)
 def test_ranks_ignore_monotone_transforms(x, ties):
-    results = [rank_scan(y, ties=ties, alpha=0.5, draws=19) for y in (x, np.exp(x), x**3 - 7, x + 2**60)]
+    results = [
+        rank_scan(y, ties=ties, alpha=0.5, draws=19) for y in (x, np.exp(x), x**3 - 7, x + 2**60)
+    ]
     assert all(same(results[0], result) for result in results)
 
 
@@ -147,7 +174,9 @@ def test_alternatives(method):
     x[96:128] -= 6
     assert spans(method(x, max_length=64)) == [(400, 432)]
     assert spans(method(x, max_length=64, alternative="less")) == [(96, 128)]
-    assert np.sign(method(x, max_length=64, alternative="two-sided").segments.statistic).tolist() == [-1, 1]
+    assert np.sign(
+        method(x, max_length=64, alternative="two-sided").segments.statistic
+    ).tolist() == [-1, 1]
 
 
 def test_touching_intervals_merge_and_keep_the_strongest_evidence():
@@ -156,13 +185,17 @@ def test_touching_intervals_merge_and_keep_the_strongest_evidence():
     parts = oracle_scan(x, max_length=4, merge=False).segments
     assert parts[["start", "end"]].to_numpy().tolist() == [[100, 104], [104, 106]]
     assert parts.p_value[0] < parts.p_value[1]
-    assert oracle_scan(x, max_length=4).segments.to_numpy().tolist() == [[100, 106, 8, parts.p_value[0]]]
+    assert oracle_scan(x, max_length=4).segments.to_numpy().tolist() == [
+        [100, 106, 8, parts.p_value[0]]
+    ]
 
 
 def test_bonferroni_multiplies_the_best_single_length_p_value():
     x = planted(200, 50, 53)
     result = rank_scan(x, intervals="all", max_length=5, bonferroni=True)
-    assert result.p_value == pytest.approx(4 * min(rank_scan(x, intervals=k).p_value for k in range(2, 6)))
+    assert result.p_value == pytest.approx(
+        4 * min(rank_scan(x, intervals=k).p_value for k in range(2, 6))
+    )
 
 
 def test_bonferroni_finds_a_very_short_interval_that_the_joint_scan_cannot():
@@ -182,7 +215,9 @@ def test_rsi_statistic_equals_brute_force_and_ignores_a_partial_bin():
     x = planted(805)
     medians = np.array([np.median(x[a : a + 10]) for a in range(0, 800, 10)])
     z = (medians - np.median(medians)) / stats.median_abs_deviation(medians, scale="normal")
-    assert rsi(x, bin_size=10, max_length=50).statistic == pytest.approx(largest(z, [1, 2, 4]), rel=1e-4)
+    assert rsi(x, bin_size=10, max_length=50).statistic == pytest.approx(
+        largest(z, [1, 2, 4]), rel=1e-4
+    )
 
 
 def test_ranks_are_calibrated_once_per_size(monkeypatch):
@@ -206,7 +241,14 @@ def test_the_seed_decides_the_result(method):
 def test_containers_and_integer_types_give_one_result(method):
     x = (planted() * 10 + 100).astype(np.uint8)
     series = pd.Series(x, index=np.arange(len(x))[::-1])
-    for other in (x.tolist(), tuple(x), series, series.astype("Int64"), x.astype(np.float32), x.astype(object)):
+    for other in (
+        x.tolist(),
+        tuple(x),
+        series,
+        series.astype("Int64"),
+        x.astype(np.float32),
+        x.astype(object),
+    ):
         assert same(method(x, draws=19), method(other, draws=19))
 
 
@@ -217,7 +259,11 @@ def test_nan_policy(method):
         method(gappy)
     propagated = method(gappy, nan_policy="propagate")
     assert np.isnan(propagated.p_value) and propagated.segments.empty
-    for x in (gappy, pd.Series(gappy, dtype="Float64"), np.ma.array(np.nan_to_num(gappy), mask=np.isnan(gappy))):
+    for x in (
+        gappy,
+        pd.Series(gappy, dtype="Float64"),
+        np.ma.array(np.nan_to_num(gappy), mask=np.isnan(gappy)),
+    ):
         omitted = method(x, nan_policy="omit")
         assert (spans(omitted), omitted.statistic) == ([(402, 435)], method(planted()).statistic)
 
@@ -288,12 +334,17 @@ def test_too_few_draws_give_a_valid_p_value_and_a_warning():
 
 
 def test_importing_the_package_loads_no_numpy():
-    subprocess.run([sys.executable, "-c", "import sys, rankscan; assert 'numpy' not in sys.modules"], check=True)
+    subprocess.run(
+        [sys.executable, "-c", "import sys, rankscan; assert 'numpy' not in sys.modules"],
+        check=True,
+    )
     assert isinstance(rank_scan(planted()), rankscan.ScanResult)
     assert not hasattr(rankscan, "Plan")
 
 
 def test_examples_in_the_guide_and_the_docstrings():
-    guide = doctest.testfile(str(Path(__file__).parents[2] / "docs/library.md"), module_relative=False)
+    guide = doctest.testfile(
+        str(Path(__file__).parents[2] / "docs/library.md"), module_relative=False
+    )
     for outcome in (guide, doctest.testmod(_library)):
         assert outcome.attempted and not outcome.failed

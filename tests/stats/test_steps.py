@@ -34,7 +34,9 @@ def test_the_interval_and_its_height_are_those_of_brute_force(seed):
 
     found = scan.search(values)
     assert (found.starts.tolist(), found.ends.tolist()) == ([starts[best]], [ends[best]])
-    assert found.heights[0] == pytest.approx((sums[ends] - sums[starts])[best] / information[best], rel=1e-3)
+    assert found.heights[0] == pytest.approx(
+        (sums[ends] - sums[starts])[best] / information[best], rel=1e-3
+    )
     assert found.errors[0] == pytest.approx(information[best] ** -0.5, rel=1e-3)
 
 
@@ -42,4 +44,6 @@ def test_the_interval_and_its_height_are_those_of_brute_force(seed):
 def test_noise_and_waves_keep_the_level(height):
     rng, runs = np.random.default_rng(0), 200
     samples = (wavy(rng, 3000, height) for _ in range(runs))
-    assert sum(len(scan_of(values).search(values).starts) > 0 for values in samples) <= binom.ppf(0.975, runs, 0.05)
+    assert sum(len(scan_of(values).search(values).starts) > 0 for values in samples) <= binom.ppf(
+        0.975, runs, 0.05
+    )

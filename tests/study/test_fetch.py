@@ -23,13 +23,25 @@ def served(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("served"), np.random.default_rng(0)
     sequence = "".join(rng.choice(list("ACGT"), LENGTH))
     (folder / "genome.fa").write_text("".join(f">{contig}\n{sequence}\n" for contig in CONTIGS))
-    lines = ["@HD\tVN:1.6\tSO:coordinate", *(f"@SQ\tSN:{contig}\tLN:{LENGTH}" for contig in CONTIGS)]
+    lines = [
+        "@HD\tVN:1.6\tSO:coordinate",
+        *(f"@SQ\tSN:{contig}\tLN:{LENGTH}" for contig in CONTIGS),
+    ]
     for contig, count in CONTIGS.items():
         for number, start in enumerate(np.sort(rng.integers(LENGTH - 36, size=count))):
-            lines.append(f"r{number}\t0\t{contig}\t{start + 1}\t60\t36M\t*\t0\t0\t{sequence[start : start + 36]}\t*")
+            lines.append(
+                f"r{number}\t0\t{contig}\t{start + 1}\t60\t36M\t*\t0\t0\t{sequence[start : start + 36]}\t*"
+            )
     (folder / "reads.sam").write_text("\n".join(lines) + "\n")
     for name in ("reads.bam", "reads.cram"):
-        pysam.view("-T", f"{folder}/genome.fa", "-o", f"{folder}/{name}", f"{folder}/reads.sam", catch_stdout=False)
+        pysam.view(
+            "-T",
+            f"{folder}/genome.fa",
+            "-o",
+            f"{folder}/{name}",
+            f"{folder}/reads.sam",
+            catch_stdout=False,
+        )
         pysam.index(f"{folder}/{name}")
     return folder
 
@@ -44,7 +56,11 @@ class Handler(BaseHTTPRequestHandler):
             self.send_response(429)
             self.send_header("Retry-After", "0")
             return self.end_headers()
-        server.etag = server.etag_after_index if self.path.endswith(".bai") and server.etag_after_index else server.etag
+        server.etag = (
+            server.etag_after_index
+            if self.path.endswith(".bai") and server.etag_after_index
+            else server.etag
+        )
         asked = server.ranges and re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
         self.send_response(206 if asked else 200)
         if asked:
@@ -87,7 +103,9 @@ def reads_of(path, served):
 @pytest.mark.parametrize("contig", ["chr1", "chr19", "tiny"])
 def test_only_the_contig_is_fetched(server, served, tmp_path, name, contig):
     path = fetch(server, name, tmp_path, contig)
-    assert reads_of(path, served) == [read for read in reads_of(served / "reads.sam", served) if read[0] == contig]
+    assert reads_of(path, served) == [
+        read for read in reads_of(served / "reads.sam", served) if read[0] == contig
+    ]
     assert server.sent < 0.7 * len(server.files[name])
 
 
@@ -126,7 +144,9 @@ def test_a_changed_file_is_not_continued(server, tmp_path):
     server.cut_after = 1000
     with pytest.raises(InputError):
         fetch(server, "reads.bam", tmp_path)
-    changed = server.files["reads.bam"] = server.files["reads.bam"][:4] + b"new!" + server.files["reads.bam"][8:]
+    changed = server.files["reads.bam"] = (
+        server.files["reads.bam"][:4] + b"new!" + server.files["reads.bam"][8:]
+    )
     server.cut_after, server.etag = None, "second"
     assert fetch(server, "reads.bam", tmp_path).read_bytes() == changed
 
@@ -136,7 +156,9 @@ def test_without_byte_ranges_the_whole_file_is_fetched_and_checked(server, tmp_p
     with pytest.raises(InputError, match=f"checksum md5:{hashlib.md5(content).hexdigest()}"):
         fetch(server, "reads.cram", tmp_path, checksum="md5:" + "0" * 32)
     assert not list(tmp_path.iterdir())
-    path = fetch(server, "reads.cram", tmp_path, checksum=f"sha256:{hashlib.sha256(content).hexdigest()}")
+    path = fetch(
+        server, "reads.cram", tmp_path, checksum=f"sha256:{hashlib.sha256(content).hexdigest()}"
+    )
     assert path.read_bytes() == content
     with pytest.raises(InputError, match="checksum"):
         fetch(server, "reads.cram", tmp_path, checksum="md5:" + "0" * 32)
@@ -172,7 +194,10 @@ def test_a_cram_is_not_fetched_without_its_reference(server, tmp_path):
 def test_the_study_of_a_url_equals_that_of_the_local_file(server, served, tmp_path):
     tables = []
     for source in (f"--url={server.url}/reads.cram", f"--reads={served}/reads.cram"):
-        assert main(["study", "chr19", source, f"--reference={served}/genome.fa", f"--out={tmp_path}"]) == 0
+        assert (
+            main(["study", "chr19", source, f"--reference={served}/genome.fa", f"--out={tmp_path}"])
+            == 0
+        )
         tables.append((tmp_path / "chr19.tsv").read_text())
     assert tables[0] == tables[1]
     assert f"\treads\t{CONTIGS['chr19']}\t" in tables[0]

@@ -28,11 +28,16 @@ COUNT = 80_000
 @pytest.fixture(scope="module")
 def bam(tmp_path_factory):
     """chr19 lies between two other contigs, starts with a gap, and has a third gain beyond its first reads."""
-    folder, genome = tmp_path_factory.mktemp("reads"), genome_of(chr18=30_000, chr19=400_000, chr20=30_000)
+    folder, genome = (
+        tmp_path_factory.mktemp("reads"),
+        genome_of(chr18=30_000, chr19=400_000, chr20=30_000),
+    )
     genome["chr19"][:20_000] = ord("N")
     write_fasta(folder / "genome.fa", genome)
     events = [*GAINS, Event("chr19", 370_000, 380_000, 4)]
-    return simulate_bam(folder / "s.bam", genome, events, depth=10, read_length=36, insert=0, gc_bias=0, waves=0)
+    return simulate_bam(
+        folder / "s.bam", genome, events, depth=10, read_length=36, insert=0, gc_bias=0, waves=0
+    )
 
 
 def study(out, *words, name="chr19"):
@@ -57,20 +62,32 @@ def test_the_first_reads_give_the_depth_of_brute_force_and_the_planted_gains(bam
     assert summary["value"][["reads", "locations"]].tolist() == [COUNT, len(covered)]
     assert summary["value"]["bases scanned"] == pytest.approx(np.ptp(covered), abs=400)
     assert summary["paper_chr19"].dropna().tolist() == [10**6, 1_281_502, 34, 30]
-    expected = [depth[start:end].mean() for start, end in zip(segments["start"], segments["end"], strict=True)]
+    expected = [
+        depth[start:end].mean()
+        for start, end in zip(segments["start"], segments["end"], strict=True)
+    ]
     assert segments["mean_depth"].tolist() == pytest.approx(expected, abs=0.01)
     for method in ("rank scan", "RSI"):
         ours = segments[segments["method"] == method]
         assert summary["value"][f"{method} segments"] == len(ours)
-        assert ours[["start", "end"]].to_numpy() == pytest.approx(np.array([gain[1:3] for gain in GAINS]), abs=800)
+        assert ours[["start", "end"]].to_numpy() == pytest.approx(
+            np.array([gain[1:3] for gain in GAINS]), abs=800
+        )
 
 
 def test_cram_and_unsorted_reads_give_the_same_study(bam, tmp_path):
-    reference, cram, by_name = bam.with_name("genome.fa"), tmp_path / "s.cram", tmp_path / "by name.bam"
+    reference, cram, by_name = (
+        bam.with_name("genome.fa"),
+        tmp_path / "s.cram",
+        tmp_path / "by name.bam",
+    )
     pysam.view("-T", str(reference), "-o", str(cram), str(bam), catch_stdout=False)
     pysam.sort("-n", "-o", str(by_name), str(bam))
     options = ("--count", COUNT, "--reference", reference)
-    found = [study(tmp_path, "--reads", reads, *options)[1].drop(columns="data") for reads in (bam, cram, by_name)]
+    found = [
+        study(tmp_path, "--reads", reads, *options)[1].drop(columns="data")
+        for reads in (bam, cram, by_name)
+    ]
     assert found[0].equals(found[1]) and found[0].equals(found[2])
 
 
@@ -78,7 +95,9 @@ def test_random_reads_are_a_fair_sample_of_the_contig(bam):
     starts = np.array([read.reference_start for read in reads_on_chr19(bam)])
     chosen = choose_reads(Alignments(bam), "chr19", 5000, np.random.default_rng(0), 1)["start"]
     assert len(chosen) == 5000 and np.isin(chosen, starts).all()
-    assert np.searchsorted(chosen, np.quantile(starts, [0.1, 0.5, 0.9])) == pytest.approx([500, 2500, 4500], abs=110)
+    assert np.searchsorted(chosen, np.quantile(starts, [0.1, 0.5, 0.9])) == pytest.approx(
+        [500, 2500, 4500], abs=110
+    )
 
 
 def test_without_reads_a_stand_in_is_labelled_and_the_network_is_left_alone(tmp_path, monkeypatch):
@@ -94,7 +113,9 @@ def test_real_depth_of_na19240_gives_the_segments_of_the_library(data, tmp_path)
     assert summary["value"]["bases scanned"] == 1000 * bins["NA19240"].count()
     expected = rank_scan(bins["NA19240"], nan_policy="omit").segments
     ours = segments[segments["method"] == "rank scan"]
-    assert ours["start"].tolist() == pytest.approx(bins["start"][expected["start"]].tolist(), abs=5000)
+    assert ours["start"].tolist() == pytest.approx(
+        bins["start"][expected["start"]].tolist(), abs=5000
+    )
 
 
 @pytest.mark.parametrize(
@@ -113,7 +134,17 @@ def test_real_depth_of_na19240_gives_the_segments_of_the_library(data, tmp_path)
     ],
 )
 def test_mistakes_are_named(bam, tmp_path, capsys, words, code, message):
-    assert main(["study", *(str(bam) if word == "BAM" else word for word in words), "--out", str(tmp_path)]) == code
+    assert (
+        main(
+            [
+                "study",
+                *(str(bam) if word == "BAM" else word for word in words),
+                "--out",
+                str(tmp_path),
+            ]
+        )
+        == code
+    )
     assert message in capsys.readouterr().err
 
 
@@ -125,12 +156,38 @@ def test_the_configured_url_is_used_only_when_fetching_is_asked_for():
 
 
 def test_the_workflow_writes_what_the_command_does(bam, tmp_path):
-    settings = {"out": "by rules", "seed": 3, "study": {"quick": True, "reads": str(bam), "choose": "random"}}
+    settings = {
+        "out": "by rules",
+        "seed": 3,
+        "study": {"quick": True, "reads": str(bam), "choose": "random"},
+    }
     (config := tmp_path / "config.yaml").write_text(yaml.safe_dump(settings))
     options = ["--snakefile", ROOT / "workflow/Snakefile", "--configfile", config, "--cores", "2"]
-    command = [sys.executable, "-m", "snakemake", "study", *options, "--omit-from", "study_power", "study_detection"]
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "study",
+        *options,
+        "--omit-from",
+        "study_power",
+        "study_detection",
+    ]
     subprocess.run(command, cwd=tmp_path, check=True)
-    assert main(["study", "all", "--quick", "--seed=3", f"--reads={bam}", "--choose=random", f"--out={tmp_path}"]) == 0
+    assert (
+        main(
+            [
+                "study",
+                "all",
+                "--quick",
+                "--seed=3",
+                f"--reads={bam}",
+                "--choose=random",
+                f"--out={tmp_path}",
+            ]
+        )
+        == 0
+    )
     assert len(list(tmp_path.glob("*.png"))) == 4
     for name in ("identification.tsv", "chr19.tsv", "chr19.segments.tsv"):
         assert (tmp_path / name).read_text() == (tmp_path / "by rules/study" / name).read_text()

@@ -20,7 +20,9 @@ def table_of(experiment, folder, **settings):
 def test_power_of_a_z_test_equals_its_closed_form():
     z_test = Method("z", "black", "-", lambda x, _length, _rng: x.sum() / 8 > stats.norm.isf(0.05))
     table = power_table(Design(64, [16], [0, 0.5, 1], 2000), [z_test], Trials())
-    expected = stats.norm.sf(stats.norm.isf(0.05) - table["t"] * np.sqrt(2 * np.log(64) / 16) * 16 / 8)
+    expected = stats.norm.sf(
+        stats.norm.isf(0.05) - table["t"] * np.sqrt(2 * np.log(64) / 16) * 16 / 8
+    )
     assert table["power"].to_numpy() == pytest.approx(expected, abs=0.03)
     assert ((table["power_low"] < table["power"]) & (table["power"] < table["power_high"])).all()
 
@@ -35,17 +37,28 @@ def test_curves_rise_from_the_level_on_any_number_of_cores(experiment, tmp_path)
 
 
 def test_dissimilarity_and_over_selection():
-    segments = pd.DataFrame({"start": [10, 999, 1999, 2015, 3063], "end": [20, 1015, 2007, 2047, 3070]})
+    segments = pd.DataFrame(
+        {"start": [10, 999, 1999, 2015, 3063], "end": [20, 1015, 2007, 2047, 3070]}
+    )
     assert _identification.measures(segments) == pytest.approx([0, 1 - 16 / 32, 1, 2])
     assert _identification.measures(segments[:0]) == [1, 1, 1, 0]
 
 
 def test_rank_scan_agrees_with_the_published_tables_at_full_size(tmp_path):
-    table = table_of(_identification, tmp_path).set_index(["method", "measure", "noise", "theta"]).sort_index()
+    table = (
+        table_of(_identification, tmp_path)
+        .set_index(["method", "measure", "noise", "theta"])
+        .sort_index()
+    )
     assert len(table) == 108
-    assert table.loc[("RSI m=8", "O", "t(1)", 1), ["paper_mean", "paper_sd"]].tolist() == [4.305, 5.653]
+    assert table.loc[("RSI m=8", "O", "t(1)", 1), ["paper_mean", "paper_sd"]].tolist() == [
+        4.305,
+        5.653,
+    ]
     ours = table.loc["rank scan"].drop("O", level="measure")
     standard_errors = np.hypot(ours["sd"], ours["paper_sd"]) / np.sqrt(200)
-    assert ours["z"].to_numpy() == pytest.approx((ours["mean"] - ours["paper_mean"]) / standard_errors, abs=1e-3)
+    assert ours["z"].to_numpy() == pytest.approx(
+        (ours["mean"] - ours["paper_mean"]) / standard_errors, abs=1e-3
+    )
     assert ours["z"].abs().max() < stats.norm.isf(0.025 / len(ours))
     assert table.loc[("rank scan", "O"), "mean"].mean() < 0.05

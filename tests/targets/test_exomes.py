@@ -11,6 +11,8 @@ from helpers import rankscan, read_bed, rewrite_bam, steps_run
 
 from rankscan import InputError, OptionError, call_cnvs
 from rankscan._settings import Settings
+from rankscan.detect.exome._counting import count_targets
+from rankscan.detect.exome._segments import LEAST_SCORE
 from rankscan.formats._count_table import read_count_table
 from rankscan.formats._depth_frame import FRAME, read_count_frame
 from rankscan.formats._targets import read_targets
@@ -20,8 +22,6 @@ from rankscan.reads._counted import Counted
 from rankscan.simulate._exomes import simulate_batch, simulated_counts
 from rankscan.simulate._genome import Event
 from rankscan.stats._paths import likeliest_path
-from rankscan.targets._counting import count_targets
-from rankscan.targets._segments import LEAST_SCORE
 
 
 def counts_of(samples=16, targets=2000, seed=0, depth=500):
@@ -32,20 +32,30 @@ def change(table, sample, rows, ratio):
     """By thinning, so that the noise stays that of counts."""
     counts = table.loc[rows, sample].to_numpy()
     rng = np.random.default_rng(len(counts))
-    table.loc[rows, sample] = rng.binomial(counts, ratio) if ratio < 1 else (counts * ratio).round().astype(int)
+    table.loc[rows, sample] = (
+        rng.binomial(counts, ratio) if ratio < 1 else (counts * ratio).round().astype(int)
+    )
 
 
 def called(table, sex=None, **settings):
-    samples = [Sample(name, FRAME, name, (sex or {}).get(name)) for name in table.columns if name[1].isdigit()]
+    samples = [
+        Sample(name, FRAME, name, (sex or {}).get(name))
+        for name in table.columns
+        if name[1].isdigit()
+    ]
     settings = Settings(preset="exome", **settings)
     batch = Batch(settings, lambda path: Counted(path, read_count_frame(table, "s01")), None)
     panel = batch.fit_panel(samples)
-    return {sample.name: batch.preset.call(batch.case(sample), panel, settings) for sample in samples}
+    return {
+        sample.name: batch.preset.call(batch.case(sample), panel, settings) for sample in samples
+    }
 
 
 def sure_calls(one):
     return [
-        (call.contig, call.start, call.targets, call.copy_number) for call in one.result.passing if call.p_value < 0.01
+        (call.contig, call.start, call.targets, call.copy_number)
+        for call in one.result.passing
+        if call.p_value < 0.01
     ]
 
 
@@ -56,7 +66,10 @@ def test_the_path_is_the_best_of_all():
     for _ in range(100):
         evidence = rng.normal(0, 5, (7, 2))
         totals = (evidence[np.arange(7), paths] * (paths >= 0)).sum(axis=1) - LEAST_SCORE * openings
-        assert likeliest_path(evidence, np.array([0, 7]), LEAST_SCORE).tolist() == paths[totals.argmax()].tolist()
+        assert (
+            likeliest_path(evidence, np.array([0, 7]), LEAST_SCORE).tolist()
+            == paths[totals.argmax()].tolist()
+        )
 
 
 def test_from_one_target_to_a_chromosome_and_from_no_copies_up():
@@ -74,16 +87,24 @@ def test_from_one_target_to_a_chromosome_and_from_no_copies_up():
     expected = [(deep, 1, 1), (130, 3, 0), (250, 10, 3), (400, 5, 8), (600, 120, 3)]
     assert sure_calls(one) == [(table.chrom[at], table.start[at], *rest) for at, *rest in expected]
     call = next(call for call in one.result.passing if call.copy_number == 0)
-    assert (call.start_range[0], call.end_range[1], call.genes) == (table.end[129], table.start[133], ("GENE14",))
+    assert (call.start_range[0], call.end_range[1], call.genes) == (
+        table.end[129],
+        table.start[133],
+        ("GENE14",),
+    )
     assert any("chr6 is gained" in warning for warning in one.result.summary.warnings)
 
 
 @pytest.mark.parametrize("false_calls", [0.2, 2])
 def test_the_stated_false_calls_hold(false_calls):
     results = [
-        one for seed in range(2) for one in called(counts_of(30, 3000, seed, 100), false_calls=false_calls).values()
+        one
+        for seed in range(2)
+        for one in called(counts_of(30, 3000, seed, 100), false_calls=false_calls).values()
     ]
-    assert false_calls / 10 < np.mean([len(one.result.calls) for one in results]) < 1.4 * false_calls
+    assert (
+        false_calls / 10 < np.mean([len(one.result.calls) for one in results]) < 1.4 * false_calls
+    )
 
 
 def test_a_detectable_loss_is_found_and_an_empty_gene_is_not_called_normal():
@@ -96,7 +117,10 @@ def test_a_detectable_loss_is_found_and_an_empty_gene_is_not_called_normal():
     change(table, "s02", rows := list(range(100, 2000, 25)), 0.5)
     calls = called(table)["s02"].result.passing
     found = np.array(
-        [any(c.contig == table.chrom[at] and c.start <= table.start[at] < c.end for c in calls) for at in rows]
+        [
+            any(c.contig == table.chrom[at] and c.start <= table.start[at] < c.end for c in calls)
+            for at in rows
+        ]
     )
     assert found[detectable[rows]].mean() >= 0.9 > found[~detectable[rows]].mean()
 
@@ -120,7 +144,9 @@ def test_sex(men):
         change(table, name, table.index[table.chrom == "chrY"], 0.5 if number < men else 0)
     change(table, "s01", [1850, 1851, 1852], 2 if men else 1.5)
     results = called(table, sex={"s16": "XY" if men < 16 else "XX"})
-    assert [one.result.summary.sex for one in results.values()][:15] == (["XY"] * men + ["XX"] * 16)[:15]
+    assert [one.result.summary.sex for one in results.values()][:15] == (
+        ["XY"] * men + ["XX"] * 16
+    )[:15]
     assert [call[2:] for call in sure_calls(results["s01"])] == [(3, 2 if men else 3)]
     assert not any(sure_calls(one) for one in list(results.values())[1:15])
     assert any("stated as" in warning for warning in results["s16"].result.summary.warnings)
@@ -128,7 +154,10 @@ def test_sex(men):
 
 def test_bad_samples_get_their_verdict():
     table = counts_of()
-    table["s01"], table["s02"] = 0, (table.s02 * np.random.default_rng(1).lognormal(0, 0.2, 2000)).astype(int)
+    table["s01"], table["s02"] = (
+        0,
+        (table.s02 * np.random.default_rng(1).lognormal(0, 0.2, 2000)).astype(int),
+    )
     first, second, third, *_ = (one.result.summary.warnings for one in called(table).values())
     assert "too few reads" in first[0] and "fits its references poorly" in second[0] and not third
     with pytest.raises(OptionError, match="3 or more different samples"):
@@ -163,9 +192,9 @@ def test_tables_of_other_programs(tmp_path):
     for name, text in files.items():
         (tmp_path / name).write_text(text)
         table = read_count_table(tmp_path / name)
-        assert table.regions.starts.tolist() == [100, 500] and [one.tolist() for one in table.columns.values()] == [
-            [7, 9]
-        ]
+        assert table.regions.starts.tolist() == [100, 500] and [
+            one.tolist() for one in table.columns.values()
+        ] == [[7, 9]]
 
 
 @pytest.fixture(scope="module")
@@ -178,20 +207,30 @@ def test_counts_against_pysam_with_and_without_duplicates(reads, tmp_path):
     def marking(share):
         def mark(records):
             for read in records:
-                read.is_duplicate = min(read.reference_start, read.next_reference_start) % 10 < 10 * share
+                read.is_duplicate = (
+                    min(read.reference_start, read.next_reference_start) % 10 < 10 * share
+                )
                 yield read
 
         return mark
 
     targets = read_bed(reads[0] / "targets.bed")
     for share, are_counted in ((0.2, False), (0.9, True)):
-        with pysam.AlignmentFile(bam := rewrite_bam(reads[1][1], tmp_path / "s.bam", marking(share))) as records:
-            kept = [r for r in records if r.template_length > 0 and (are_counted or not r.is_duplicate)]
+        with pysam.AlignmentFile(
+            bam := rewrite_bam(reads[1][1], tmp_path / "s.bam", marking(share))
+        ) as records:
+            kept = [
+                r for r in records if r.template_length > 0 and (are_counted or not r.is_duplicate)
+            ]
         starts, ends = np.array(
             [(read.reference_start, read.reference_start + read.template_length) for read in kept]
         ).T
-        counts = count_targets([bam], reads[0] / "targets.bed", None, 1, lambda share: None).table.columns[""]
-        assert counts.tolist() == [((starts < end) & (ends > start)).sum() for _, start, end, _ in targets]
+        counts = count_targets(
+            [bam], reads[0] / "targets.bed", None, 1, lambda share: None
+        ).table.columns[""]
+        assert counts.tolist() == [
+            ((starts < end) & (ends > start)).sum() for _, start, end, _ in targets
+        ]
 
 
 def test_a_batch_from_reads_to_genes_and_a_saved_panel(reads, tmp_path):
@@ -214,7 +253,9 @@ def test_a_batch_from_reads_to_genes_and_a_saved_panel(reads, tmp_path):
     (call,) = read_bed(out / "s01/s01.cnv.bed")
     assert (*call[:5], *call[-2:]) == ("chr1", 30_000, 32_150, "DEL", "1", "GENE2", "2")
     with pysam.VariantFile(out / "cohort.vcf.gz") as vcf:
-        assert [sample["CN"] for sample in next(vcf.fetch("chr1", 30_000, 30_100)).samples.values()] == [
+        assert [
+            sample["CN"] for sample in next(vcf.fetch("chr1", 30_000, 30_100)).samples.values()
+        ] == [
             1,
             2,
             2,
@@ -230,7 +271,10 @@ def test_a_batch_from_reads_to_genes_and_a_saved_panel(reads, tmp_path):
         and "<svg" in (out / "report.html").read_text()
     )
     rankscan("plot", out, "gene2", "--out", tmp_path / "gene.png")
-    assert "No target has the gene" in rankscan("plot", out, "BRCA1", "--out", tmp_path / "gene.png", code=2).stderr
+    assert (
+        "No target has the gene"
+        in rankscan("plot", out, "BRCA1", "--out", tmp_path / "gene.png", code=2).stderr
+    )
     rankscan(*words, "--false-calls", 0.1)
     assert "count_regions" not in steps_run(out) and "batch_panel" not in steps_run(out)
 
@@ -238,23 +282,41 @@ def test_a_batch_from_reads_to_genes_and_a_saved_panel(reads, tmp_path):
     written = pd.read_csv(out / "s01/s01.cnv.bed", sep="\t").rename(columns={"#chrom": "chrom"})
     pd.testing.assert_frame_equal(result.calls, written, check_dtype=False)
     assert len(result.tables["targets"]) == 60
-    (fewer := tmp_path / "fewer.bed").write_text("".join(options["targets"].read_text().splitlines(True)[1:]))
+    (fewer := tmp_path / "fewer.bed").write_text(
+        "".join(options["targets"].read_text().splitlines(True)[1:])
+    )
     with pytest.raises(InputError, match=r"other targets.* 1 fewer, such as chr1:2,001-2,150"):
         call_cnvs(bams[0], panel=out / "cohort.panel", targets=fewer)
-    assert "--targets" in rankscan("run", *bams, "--preset", "exome", "--out", tmp_path / "other", code=1).stderr
+    assert (
+        "--targets"
+        in rankscan("run", *bams, "--preset", "exome", "--out", tmp_path / "other", code=1).stderr
+    )
 
 
-@pytest.mark.parametrize(("name", "least_found", "most_extra"), [("canoes_chr22", 0.74, 3), ("cardio_panel", 0.96, 1)])
+@pytest.mark.parametrize(
+    ("name", "least_found", "most_extra"), [("canoes_chr22", 0.74, 3), ("cardio_panel", 0.96, 1)]
+)
 def test_events_planted_in_real_counts(data, name, least_found, most_extra):
     """Here the extra calls include those of common CNVs."""
     folder, settings = data / "exome" / name / "planted", Settings(preset="exome")
     counted = count_targets([folder / "counts.tsv.gz"], None, None, 1, print)
-    batch, samples = Batch(settings, lambda path: counted, None), [Sample(one, folder) for one in counted.table.columns]
+    batch, samples = (
+        Batch(settings, lambda path: counted, None),
+        [Sample(one, folder) for one in counted.table.columns],
+    )
     panel = batch.fit_panel(samples)
-    calls = {one.name: batch.preset.call(batch.case(one), panel, settings).result.passing for one in samples}
+    calls = {
+        one.name: batch.preset.call(batch.case(one), panel, settings).result.passing
+        for one in samples
+    }
     truth = pd.read_csv(folder / "truth.tsv", sep="\t", dtype={"chrom": str})
     found = [
-        any((c.contig, c.kind) == (t.chrom, t.type) and c.start < t.end and c.end > t.start for c in calls[t.sample])
+        any(
+            (c.contig, c.kind) == (t.chrom, t.type) and c.start < t.end and c.end > t.start
+            for c in calls[t.sample]
+        )
         for t in truth.itertuples()
     ]
-    assert np.mean(found) >= least_found and sum(map(len, calls.values())) - sum(found) <= most_extra * len(calls)
+    assert np.mean(found) >= least_found and sum(map(len, calls.values())) - sum(
+        found
+    ) <= most_extra * len(calls)

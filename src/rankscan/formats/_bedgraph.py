@@ -7,7 +7,7 @@ import numpy as np
 from rankscan._threads import in_order
 from rankscan.formats import _bgzf
 from rankscan.formats._atomic import atomic
-from rankscan.formats._genome import Grid
+from rankscan.model._genome import Grid
 from rankscan.stats._arrays import Bytes, Ints
 from rankscan.stats._jit import kernel
 
@@ -25,7 +25,9 @@ def write_counts(path: Path, grid: Grid, counts: Ints, threads: int) -> None:
     def render(first: int) -> bytes:
         chunk = counts[first : first + _BINS_AT_ONCE]
         text = np.empty(len(chunk) * longest_line, dtype=np.uint8)
-        size = _format_lines(chunk, first, grid.offsets, grid.lengths, grid.width, names, name_ends, text)
+        size = _format_lines(
+            chunk, first, grid.offsets, grid.lengths, grid.width, names, name_ends, text
+        )
         return _bgzf.compress(text.data[:size]) if compressed else text[:size].tobytes()
 
     with atomic(path) as temporary, temporary.open("wb") as stream:
@@ -56,7 +58,14 @@ def _put_number(text: Bytes, at: int, value: int) -> int:
 
 @kernel
 def _format_lines(
-    counts: Ints, first: int, offsets: Ints, lengths: Ints, width: int, names: Bytes, name_ends: Ints, text: Bytes
+    counts: Ints,
+    first: int,
+    offsets: Ints,
+    lengths: Ints,
+    width: int,
+    names: Bytes,
+    name_ends: Ints,
+    text: Bytes,
 ) -> int:
     at = contig = 0
     for i in range(len(counts)):

@@ -48,13 +48,19 @@ def compress(data: bytes | memoryview, level: int = 1) -> bytes:
 
 def write_indexed(content: IO[bytes], path: Path) -> None:
     """As `bgzip --index` does."""
-    with atomic(Path(f"{path}.gzi")) as index, atomic(path) as temporary, temporary.open("wb") as stream:
+    with (
+        atomic(Path(f"{path}.gzi")) as index,
+        atomic(path) as temporary,
+        temporary.open("wb") as stream,
+    ):
         starts: list[tuple[int, int]] = []
         while piece := content.read(_WRITTEN_BLOCK):
             starts.append((stream.tell(), len(starts) * _WRITTEN_BLOCK))
             stream.write(compress(piece))
         stream.write(EOF_BLOCK)
-        index.write_bytes(struct.pack("<Q", len(starts[1:])) + np.array(starts[1:], "<u8").tobytes())
+        index.write_bytes(
+            struct.pack("<Q", len(starts[1:])) + np.array(starts[1:], "<u8").tobytes()
+        )
 
 
 def blocks(stream: io.BufferedReader) -> Iterator[bytes]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankscan._errors import InputError
-from rankscan.formats._genome import Grid, natural_order
+from rankscan.model._genome import Grid, natural_order
 from rankscan.stats._arrays import Floats, Ints
 
 LARGEST_DEPTH = 1e12  # sums of such values still fit 32-bit floats
@@ -50,10 +50,17 @@ def _in_order(path: Path, rows: DepthRows) -> DepthRows:
     contigs = np.array([places[name] for name in rows.names], dtype=np.int32)[rows.contigs]
     order = np.argsort((contigs.astype(np.int64) << 32) | rows.starts, kind="stable")
     rows = DepthRows._make([names, *(column[order] for column in (rows.lines, contigs, *rows[3:]))])
-    clashes = np.flatnonzero((rows.contigs[1:] == rows.contigs[:-1]) & (rows.starts[1:] < rows.ends[:-1]))
+    clashes = np.flatnonzero(
+        (rows.contigs[1:] == rows.contigs[:-1]) & (rows.starts[1:] < rows.ends[:-1])
+    )
     if len(clashes):
         first, second = sorted(rows.lines[clashes[0] : clashes[0] + 2])
-        raise InputError(path, f"the bin overlaps the one on line {first}", "Give each position once.", int(second))
+        raise InputError(
+            path,
+            f"the bin overlaps the one on line {first}",
+            "Give each position once.",
+            int(second),
+        )
     return rows
 
 

@@ -13,8 +13,8 @@ from rankscan._cache import cache_file, content_key
 from rankscan._errors import InputError
 from rankscan.formats import _store
 from rankscan.formats._bgzf import EOF_BLOCK, write_indexed
-from rankscan.formats._genome import LONGEST_CONTIG, Grid, match_names, some_names
 from rankscan.formats._text import open_bytes
+from rankscan.model._genome import LONGEST_CONTIG, Grid, match_names, some_names
 from rankscan.stats._arrays import Bytes, Ints
 from rankscan.stats._jit import kernel
 
@@ -49,7 +49,9 @@ class Reference:
         """Letters other than ACGT in each cell of the grid."""
         return self._store["unknown"]
 
-    def match(self, source: Path, names: Sequence[str], lengths: Ints, slack: int | None = None) -> Ints:
+    def match(
+        self, source: Path, names: Sequence[str], lengths: Ints, slack: int | None = None
+    ) -> Ints:
         """Our index of each of a sample's contigs, or -1. With a slack, lengths are lower bounds, as in a table."""
         matches = match_names(names, self.grid.names)
         fix = "Give the reference that the reads were aligned to."
@@ -85,7 +87,9 @@ class Reference:
         matches = match_names([name for name, _ in places], self.grid.names)
         with self.indexed() as link, pysam.FastaFile(str(link)) as fasta:
             found = [
-                fasta.fetch(self.grid.names[match], position, position + 1).upper() if match >= 0 else "N"
+                fasta.fetch(self.grid.names[match], position, position + 1).upper()
+                if match >= 0
+                else "N"
                 for match, (_, position) in zip(matches, places, strict=True)
             ]
         return [base if base in ("A", "C", "G", "T") else "N" for base in found]
@@ -94,13 +98,17 @@ class Reference:
 def check_fasta(path: Path) -> None:
     with open_bytes(path) as stream:
         if not stream.read(1000).lstrip().startswith(b">"):
-            raise InputError(path, "it is not a FASTA file", "Give the reference that the reads were aligned to.")
+            raise InputError(
+                path, "it is not a FASTA file", "Give the reference that the reads were aligned to."
+            )
     with path.open("rb") as raw:
         if raw.read(2) != _GZIP or _is_plain_gzip(path):
             return
         raw.seek(-min(len(EOF_BLOCK), path.stat().st_size), 2)
         if raw.read() != EOF_BLOCK:
-            raise InputError(path, "it is truncated (no end-of-file block)", "Copy or make it again.")
+            raise InputError(
+                path, "it is truncated (no end-of-file block)", "Copy or make it again."
+            )
 
 
 def _is_plain_gzip(path: Path) -> bool:
@@ -144,22 +152,39 @@ def _summarise(fasta: Path, summary: Path) -> None:
     with _linked(fasta) as link:
         try:
             with pysam.FastaFile(str(link)) as sequences:
-                grid = Grid(list(sequences.references), np.array(sequences.lengths, dtype=np.int64), _CELL)
+                grid = Grid(
+                    list(sequences.references), np.array(sequences.lengths, dtype=np.int64), _CELL
+                )
                 if grid.lengths.max(initial=0) > LONGEST_CONTIG:
-                    raise InputError(fasta, f"a contig is longer than the limit of {LONGEST_CONTIG:,} bp", "Split it.")
+                    raise InputError(
+                        fasta,
+                        f"a contig is longer than the limit of {LONGEST_CONTIG:,} bp",
+                        "Split it.",
+                    )
                 gc, unknown = np.zeros(grid.size, np.uint8), np.zeros(grid.size, np.uint8)
                 checksums = []
-                for name, length, offset in zip(grid.names, grid.lengths, grid.offsets, strict=False):
+                for name, length, offset in zip(
+                    grid.names, grid.lengths, grid.offsets, strict=False
+                ):
                     md5 = hashlib.md5(usedforsecurity=False)
                     for start in range(0, length, _STRETCH):
-                        bases = np.frombuffer(sequences.fetch(name, start, start + _STRETCH).encode(), np.uint8)
+                        bases = np.frombuffer(
+                            sequences.fetch(name, start, start + _STRETCH).encode(), np.uint8
+                        )
                         first = offset + start // _CELL
-                        md5.update(_count_bases(bases[: length - start], gc[first:], unknown[first:]).data)
+                        md5.update(
+                            _count_bases(bases[: length - start], gc[first:], unknown[first:]).data
+                        )
                     checksums.append(md5.hexdigest())
         except (OSError, ValueError) as error:
             cause = "it is corrupt, or its lines are not all of one length"
-            raise InputError(fasta, cause, "Check it with `samtools faidx`, and copy or make it again.") from error
-        indexes = {index.suffix[1:]: np.fromfile(index, np.uint8) for index in link.parent.glob(f"{link.name}.*")}
+            raise InputError(
+                fasta, cause, "Check it with `samtools faidx`, and copy or make it again."
+            ) from error
+        indexes = {
+            index.suffix[1:]: np.fromfile(index, np.uint8)
+            for index in link.parent.glob(f"{link.name}.*")
+        }
     _store.save(summary, _KIND, _Contigs(grid, tuple(checksums)), gc=gc, unknown=unknown, **indexes)
 
 

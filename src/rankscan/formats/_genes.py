@@ -8,13 +8,24 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from rankscan._errors import InputError
-from rankscan.formats._genome import LONGEST_CONTIG
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._text import find_column, parse_position, read_lines, require_readable
+from rankscan.model._genome import LONGEST_CONTIG
 
 _NAME_HEADINGS = ("genename", "genesymbol", "symbol", "gene", "genes", "name", "geneid")
-_NAME_KEYS = ("gene_name", "Name", "gene", "gene_symbol", "gene_id", "locus_tag", "ID", "transcript_id")
-_WHOLE_SEQUENCES = frozenset({"region", "chromosome", "contig", "scaffold", "supercontig", "biological_region"})
+_NAME_KEYS = (
+    "gene_name",
+    "Name",
+    "gene",
+    "gene_symbol",
+    "gene_id",
+    "locus_tag",
+    "ID",
+    "transcript_id",
+)
+_WHOLE_SEQUENCES = frozenset(
+    {"region", "chromosome", "contig", "scaffold", "supercontig", "biological_region"}
+)
 _ATTRIBUTE = re.compile(r'([^\s;="]+)\s*(?:=\s*([^;]*)|\s"([^"]*)"|\s([^;]*))')
 _GTF_GENE = re.compile(r'\bgene_id\s+"?([^";]+)')
 _COMMA = "%2C"
@@ -77,7 +88,11 @@ def _is_gff(path: Path) -> bool:
     if next(read_lines(path), (0, ""))[1].startswith("##gff-version"):
         return True
     for _, cells in islice(_gff_rows(path), _LINES_TO_TELL):
-        if len(cells) >= 8 and cells[6].strip() in ("+", "-", ".", "?") and parse_position(cells[2].strip()) is None:
+        if (
+            len(cells) >= 8
+            and cells[6].strip() in ("+", "-", ".", "?")
+            and parse_position(cells[2].strip()) is None
+        ):
             return parse_position(cells[3].strip()) is not None
     return False
 
@@ -102,10 +117,14 @@ def _from_gff(path: Path) -> Iterator[Gene]:
             part, attributes = _feature(path, line, cells)
             key = (gene_id, part.contig, attributes.get("transcript_id", ""))
             whole = transcripts.get(key, part)
-            transcripts[key] = whole._replace(start=min(whole.start, part.start), end=max(whole.end, part.end))
+            transcripts[key] = whole._replace(
+                start=min(whole.start, part.start), end=max(whole.end, part.end)
+            )
         elif kind not in _WHOLE_SEQUENCES and "Parent=" not in cells[8]:
             parentless.append(_feature(path, line, cells)[0])
-    yield from (span for (gene_id, _, _), span in transcripts.items() if gene_id not in with_own_row)
+    yield from (
+        span for (gene_id, _, _), span in transcripts.items() if gene_id not in with_own_row
+    )
     if not with_own_row:  # a GFF3 of mRNA or CDS rows alone, as annotators of bacteria write
         yield from parentless
 
@@ -116,7 +135,9 @@ def _feature(path: Path, line: int, cells: list[str]) -> tuple[Gene, dict[str, s
         cause = f"{cells[3][:20]!a} to {cells[4][:20]!a} is not an interval"
         raise InputError(path, cause, "Give 1 <= start <= end in columns 4 and 5.", line)
     attributes = {
-        key: (join_genes(map(unquote, gff3.split(","))).strip().strip('"') or quoted or bare).strip()
+        key: (
+            join_genes(map(unquote, gff3.split(","))).strip().strip('"') or quoted or bare
+        ).strip()
         for key, gff3, quoted, bare in _ATTRIBUTE.findall(cells[8])
     }
     name = next((attributes[key] for key in _NAME_KEYS if attributes.get(key)), "")

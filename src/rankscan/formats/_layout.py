@@ -9,7 +9,14 @@ WORK = ".rankscan"
 SAMPLE_VIEWS = ("report.html", "cn.bedgraph.gz", "cnv.seg", "rankscan_mqc.json")
 # What every preset writes; each may add more.
 SAMPLE_RESULTS = ("cnv.bed", "cnv.vcf.gz", "cnv.vcf.gz.csi", *SAMPLE_VIEWS)
-_TAKEN = ("report.html", "run.log", "cohort.panel", "cohort.vcf.gz", "cohort.vcf.gz.csi", "cohort.vcf.gz.tbi")
+_TAKEN = (
+    "report.html",
+    "run.log",
+    "cohort.panel",
+    "cohort.vcf.gz",
+    "cohort.vcf.gz.csi",
+    "cohort.vcf.gz.tbi",
+)
 _LONGEST_FOLDER = 100  # bytes
 
 
@@ -98,7 +105,9 @@ class RunFiles:
     def finished_samples(self) -> list[str]:
         folders = sorted(calls.parent.name for calls in self.work.glob("samples/*/calls.json"))
         return [
-            name for name in folders if any(self.sample(name).result(last).exists() for last in ("rsi.bed", "cnv.bed"))
+            name
+            for name in folders
+            if any(self.sample(name).result(last).exists() for last in ("rsi.bed", "cnv.bed"))
         ]
 
     def log(self, step: str) -> Path:

@@ -37,10 +37,14 @@ def _library() -> _Library:
             ctypes.CFUNCTYPE(None, _WORD)(("libdeflate_free_decompressor", built)),
         )
     except (AttributeError, OSError):  # a build that keeps its symbols to itself
-        return _Library(_GUNZIP(_gunzip_in_python), _CRC(_crc_in_python), lambda: 1, lambda address: None)
+        return _Library(
+            _GUNZIP(_gunzip_in_python), _CRC(_crc_in_python), lambda: 1, lambda address: None
+        )
 
 
-def _gunzip_in_python(decompressor: int, source: int, size: int, target: int, wanted: int, unused: int) -> int:
+def _gunzip_in_python(
+    decompressor: int, source: int, size: int, target: int, wanted: int, unused: int
+) -> int:
     try:
         content = bytes(deflate.gzip_decompress(ctypes.string_at(source, size), wanted))
     except (deflate.DeflateError, ValueError, MemoryError):

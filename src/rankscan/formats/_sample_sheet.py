@@ -39,25 +39,45 @@ def read_sample_sheet(sheet: Path) -> list[SheetRow]:
     if (at := next(headers, None)) is None:
         raise InputError(sheet, "no line has a column 'path'", _FIX, rows[0][0] if rows else None)
     header = rows[at][1]
-    columns = {key: index for key, names in _HEADINGS.items() if (index := find_column(header, names)) is not None}
+    columns = {
+        key: index
+        for key, names in _HEADINGS.items()
+        if (index := find_column(header, names)) is not None
+    }
     entries = []
     for line, cells in rows[at + 1 :]:
         if cells[0].startswith("#") or cells == header:
             continue
         if any(cells[len(header) :]):
-            raise InputError(sheet, "the row has more cells than the header", "Put quotes around its path.", line)
-        filled = {key: cells[index] for key, index in columns.items() if index < len(cells) and cells[index]}
+            raise InputError(
+                sheet, "the row has more cells than the header", "Put quotes around its path.", line
+            )
+        filled = {
+            key: cells[index]
+            for key, index in columns.items()
+            if index < len(cells) and cells[index]
+        }
         entry = {key: require_readable(sheet, line, cell) for key, cell in filled.items()}
         if "path" not in entry:
             raise InputError(
-                sheet, f"the row {cells[0][:40]!a} has no path", "Give one, or put # before the line.", line
+                sheet,
+                f"the row {cells[0][:40]!a} has no path",
+                "Give one, or put # before the line.",
+                line,
             )
         entry = {
-            key: cell for key, cell in entry.items() if key in _NEVER_MISSING or cell.lower() not in (*MISSING, "-")
+            key: cell
+            for key, cell in entry.items()
+            if key in _NEVER_MISSING or cell.lower() not in (*MISSING, "-")
         }
         entries.append(
             SheetRow(
-                **entry | {key: str(_locate(sheet.parent, entry[key])) for key in ("path", "snvs") if key in entry}
+                **entry
+                | {
+                    key: str(_locate(sheet.parent, entry[key]))
+                    for key in ("path", "snvs")
+                    if key in entry
+                }
             )
         )
     if not entries:
@@ -67,7 +87,10 @@ def read_sample_sheet(sheet: Path) -> list[SheetRow]:
 
 def _is_header(cells: list[str]) -> bool:
     # A title such as "Input" above the table is one cell too; only 'path' may stand alone.
-    return find_column(cells, _HEADINGS["path"] if sum(map(bool, cells)) > 1 else ("path",)) is not None
+    return (
+        find_column(cells, _HEADINGS["path"] if sum(map(bool, cells)) > 1 else ("path",))
+        is not None
+    )
 
 
 def _locate(folder: Path, cell: str) -> Path:

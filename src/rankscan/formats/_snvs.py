@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from rankscan._errors import InputError
-from rankscan.formats._genome import LONGEST_CONTIG
-from rankscan.formats._sites import HETEROZYGOUS, HOMOZYGOUS, SITE, UNKNOWN, Sites
 from rankscan.formats._text import open_bytes
+from rankscan.model._genome import LONGEST_CONTIG
+from rankscan.model._sites import HETEROZYGOUS, HOMOZYGOUS, SITE, UNKNOWN, Sites
 
 _FIXED_COLUMNS = 9
 _BASES = {letter.encode(): ord(letter.upper()) for letter in "ACGTacgt"}
@@ -34,26 +34,41 @@ def read_snvs(path: Path, column: int | None) -> Sites:
             continue
         cells = line.rstrip(b"\r\n").split(b"\t", _FIXED_COLUMNS + 1 + (column or 0))
         try:
-            if cells[3] in _BASES and cells[6] in (b"PASS", b".") and (site := _site(cells, column)):
+            if (
+                cells[3] in _BASES
+                and cells[6] in (b"PASS", b".")
+                and (site := _site(cells, column))
+            ):
                 if not 0 < (position := int(cells[1])) <= LONGEST_CONTIG:
                     raise ValueError(position)
                 numbers.extend((contigs.setdefault(cells[0], len(contigs)), position - 1, *site))
         except (ValueError, IndexError, OverflowError) as error:
-            raise InputError(path, "the record is cut short or malformed", "Check it with bcftools.", number) from error
+            raise InputError(
+                path, "the record is cut short or malformed", "Check it with bcftools.", number
+            ) from error
     if not numbers:
         raise InputError(path, "it holds no single-base variant that passes its filters", _FIX)
-    rows = np.rec.fromarrays(np.frombuffer(numbers, np.int32).reshape(-1, len(SITE.names or ())).T, SITE).view(
-        np.ndarray
-    )
+    rows = np.rec.fromarrays(
+        np.frombuffer(numbers, np.int32).reshape(-1, len(SITE.names or ())).T, SITE
+    ).view(np.ndarray)
     return Sites(
-        tuple(name.decode(errors="replace") for name in contigs), rows[np.lexsort((rows["position"], rows["contig"]))]
+        tuple(name.decode(errors="replace") for name in contigs),
+        rows[np.lexsort((rows["position"], rows["contig"]))],
     )
 
 
 def _site(cells: list[bytes], column: int | None) -> tuple[int, ...] | None:
-    alleles, first, second, genotype, depths = [cells[3], *cells[4].split(b",")], 0, 1, UNKNOWN, [b"0"] * 2
+    alleles, first, second, genotype, depths = (
+        [cells[3], *cells[4].split(b",")],
+        0,
+        1,
+        UNKNOWN,
+        [b"0"] * 2,
+    )
     if column is not None:
-        fields = dict(zip(cells[8].split(b":"), cells[_FIXED_COLUMNS + column].split(b":"), strict=False))
+        fields = dict(
+            zip(cells[8].split(b":"), cells[_FIXED_COLUMNS + column].split(b":"), strict=False)
+        )
         called = fields.get(b"GT", b".").replace(b"|", b"/").split(b"/")
         if b"." not in called:
             kinds = sorted(set(map(int, called)))
@@ -62,7 +77,10 @@ def _site(cells: list[bytes], column: int | None) -> tuple[int, ...] | None:
         depths = _depths(fields, cells[7], len(cells) == _FIXED_COLUMNS + 1)
     if alleles[first] not in _BASES or alleles[second] not in _BASES:
         return None
-    reads = (int(depths[at]) if at < len(depths) and depths[at].isdigit() else 0 for at in (first, second))
+    reads = (
+        int(depths[at]) if at < len(depths) and depths[at].isdigit() else 0
+        for at in (first, second)
+    )
     return _BASES[alleles[first]], _BASES[alleles[second]], *reads, genotype
 
 
@@ -72,7 +90,9 @@ def _depths(fields: dict[bytes, bytes], info: bytes, is_alone: bool) -> list[byt
         return [fields[b"RD"], fields[b"AD"]] if b"RD" in fields else fields[b"AD"].split(b",")
     if b"RO" in fields and b"AO" in fields:
         return [fields[b"RO"], *fields[b"AO"].split(b",")]
-    strands = fields.get(b"DP4") or (info.partition(b"DP4=")[2].partition(b";")[0] if is_alone else b"")
+    strands = fields.get(b"DP4") or (
+        info.partition(b"DP4=")[2].partition(b";")[0] if is_alone else b""
+    )
     counts = [int(count) for count in strands.split(b",") if count.isdigit()]
     return [b"%d" % sum(counts[:2]), b"%d" % sum(counts[2:])]
 
@@ -92,4 +112,6 @@ def _lines(path: Path) -> Iterator[bytes]:
             yield from str(records.header).encode().splitlines()
             yield from (str(record).encode() for record in records)
     except (OSError, ValueError) as error:
-        raise InputError(path, "it is a corrupt or truncated BCF file", "Copy or make it again.") from error
+        raise InputError(
+            path, "it is a corrupt or truncated BCF file", "Copy or make it again."
+        ) from error

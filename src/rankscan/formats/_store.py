@@ -28,10 +28,17 @@ def save(path: Path, kind: str, facts: object, /, **arrays: NDArray[Any] | None)
                 continue
             stored = np.ascontiguousarray(_narrowest(array))
             packed = stored.dtype.kind != "f"  # measured floats hardly compress
-            layouts[name] = {"dtype": stored.dtype.str, "as": array.dtype.str, "shape": array.shape, "zlib": packed}
+            layouts[name] = {
+                "dtype": stored.dtype.str,
+                "as": array.dtype.str,
+                "shape": array.shape,
+                "zlib": packed,
+            }
             content = stored.reshape(-1).view(np.uint8).data
             # A bare ZipInfo carries no date, so equal content gives equal bytes.
-            archive.writestr(zipfile.ZipInfo(name), deflate.zlib_compress(content, 1) if packed else content)
+            archive.writestr(
+                zipfile.ZipInfo(name), deflate.zlib_compress(content, 1) if packed else content
+            )
         description = {"kind": kind, "version": VERSION, "facts": to_json(facts), "arrays": layouts}
         archive.writestr(zipfile.ZipInfo(_DESCRIPTION), json.dumps(description))
 
@@ -65,7 +72,9 @@ class Store:
         if found != kind:
             raise self._damaged()
         if version > VERSION:
-            raise InputError(path, f"it has format version {version}, from a later rankscan", "Upgrade rankscan.")
+            raise InputError(
+                path, f"it has format version {version}, from a later rankscan", "Upgrade rankscan."
+            )
 
     def facts(self, kind: type[_Facts]) -> _Facts:
         try:
@@ -79,8 +88,16 @@ class Store:
     def __getitem__(self, name: str) -> NDArray[Any]:
         layout, content = self._layouts[name], self._read(name)
         size = int(np.prod(layout["shape"])) * np.dtype(layout["dtype"]).itemsize
-        writable = deflate.zlib_decompress(content, size) if layout["zlib"] and size else bytearray(content[:size])
-        return np.frombuffer(writable, layout["dtype"]).reshape(layout["shape"]).astype(layout["as"], copy=False)
+        writable = (
+            deflate.zlib_decompress(content, size)
+            if layout["zlib"] and size
+            else bytearray(content[:size])
+        )
+        return (
+            np.frombuffer(writable, layout["dtype"])
+            .reshape(layout["shape"])
+            .astype(layout["as"], copy=False)
+        )
 
     def _read(self, member: str) -> bytes:
         try:
@@ -90,4 +107,6 @@ class Store:
             raise self._damaged() from error
 
     def _damaged(self) -> InputError:
-        return InputError(self.path, f"it is not a whole rankscan {self._kind} file", "Make it again.")
+        return InputError(
+            self.path, f"it is not a whole rankscan {self._kind} file", "Make it again."
+        )

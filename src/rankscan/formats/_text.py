@@ -49,9 +49,15 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     require_file(path)
     with path.open("rb") as raw:
         try:
-            yield io.BufferedReader(gzip.GzipFile(fileobj=raw)) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            yield (
+                io.BufferedReader(gzip.GzipFile(fileobj=raw))
+                if raw.peek(2)[:2] == b"\x1f\x8b"
+                else raw
+            )
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(path, "its compressed data are truncated or corrupt", "Copy or make it again.") from error
+            raise InputError(
+                path, "its compressed data are truncated or corrupt", "Copy or make it again."
+            ) from error
 
 
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -60,24 +66,35 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
         start = stream.read(4)
         stream.seek(0)
         if start in _OTHER_FORMATS:
-            raise InputError(path, f"it is {_OTHER_FORMATS[start]}", "Save it as plain or gzipped text.")
+            raise InputError(
+                path, f"it is {_OTHER_FORMATS[start]}", "Save it as plain or gzipped text."
+            )
         text = io.TextIOWrapper(stream, _encoding(start), errors="surrogateescape")
         number = 0
         try:
             while line := text.readline(LONGEST_LINE + 1):
                 number += 1
                 if len(line) > LONGEST_LINE:
-                    raise InputError(path, f"the line has over {LONGEST_LINE:,} characters", "Check the file.", number)
+                    raise InputError(
+                        path,
+                        f"the line has over {LONGEST_LINE:,} characters",
+                        "Check the file.",
+                        number,
+                    )
                 yield number, line.strip("\n\ufeff\x1a")
         except UnicodeError as error:
-            raise InputError(path, "the text is not valid UTF-16", "Save it as UTF-8.", number + 1) from error
+            raise InputError(
+                path, "the text is not valid UTF-16", "Save it as UTF-8.", number + 1
+            ) from error
 
 
 def _encoding(start: bytes) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    return "utf-16-le" if start[1::2] == b"\0\0" else "utf-16-be" if start[::2] == b"\0\0" else "utf-8"
+    return (
+        "utf-16-le" if start[1::2] == b"\0\0" else "utf-16-be" if start[::2] == b"\0\0" else "utf-8"
+    )
 
 
 def read_rows(path: Path, *, split_on_spaces: bool = True) -> Iterator[Row]:
@@ -88,7 +105,9 @@ def read_rows(path: Path, *, split_on_spaces: bool = True) -> Iterator[Row]:
         try:
             cells = [cell.strip() for cell in _split(line, split_on_spaces)]
         except csv.Error as error:
-            raise InputError(path, f"the line cannot be split ({error})", "Check its quotes.", number) from error
+            raise InputError(
+                path, f"the line cannot be split ({error})", "Check its quotes.", number
+            ) from error
         if any(cells):
             yield number, cells
 
@@ -97,7 +116,12 @@ def _split(line: str, split_on_spaces: bool) -> list[str]:
     bare = re.sub(r'"[^"]*"', "", line) if '"' in line else line
     if "\t" in bare.strip():
         separator = "\t"
-    elif split_on_spaces and len(words := bare.split()) > 2 and words[1].isdigit() and words[2].isdigit():
+    elif (
+        split_on_spaces
+        and len(words := bare.split()) > 2
+        and words[1].isdigit()
+        and words[2].isdigit()
+    ):
         return line.split()  # later cells may hold commas or semicolons of their own
     else:
         separator = next((candidate for candidate in "\t;,|" if candidate in bare), "")
@@ -140,4 +164,6 @@ def parse_position(cell: str) -> int | None:
     if re.fullmatch(r"\d{1,3}\.\d{3}", cell):  # 12.000 may be twelve or twelve thousand
         return None
     number = parse_number(cell)
-    return int(number) if number is not None and abs(number) < 1e18 and number.is_integer() else None
+    return (
+        int(number) if number is not None and abs(number) < 1e18 and number.is_integer() else None
+    )

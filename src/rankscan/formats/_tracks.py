@@ -21,7 +21,9 @@ class Stretch(NamedTuple):
     normal_copies: int
 
 
-def write_copy_number_track(path: Path, label: str, ploidy: int, rows: Iterable[tuple[Any, ...]]) -> None:
+def write_copy_number_track(
+    path: Path, label: str, ploidy: int, rows: Iterable[tuple[Any, ...]]
+) -> None:
     """Each row has contig, start, end and copies. A track line cannot escape quotes, so ``label`` has none."""
     track = (
         f'track type=bedGraph name="{label} copy number" graphType=points color=60,70,80 autoScale=off '
@@ -29,14 +31,18 @@ def write_copy_number_track(path: Path, label: str, ploidy: int, rows: Iterable[
     )
     text = track + "".join(map("%s\t%d\t%d\t%.2f\n".__mod__, rows))
     with atomic(path) as temporary:
-        temporary.write_bytes(_bgzf.compress(text.encode(errors="backslashreplace"), 4) + _bgzf.EOF_BLOCK)
+        temporary.write_bytes(
+            _bgzf.compress(text.encode(errors="backslashreplace"), 4) + _bgzf.EOF_BLOCK
+        )
 
 
 def write_segments(path: Path, sample: str, stretches: Iterable[Stretch]) -> None:
     lines = ["#type=COPY_NUMBER\n", "sample\tchrom\tstart\tend\tbins\tlog2_ratio\n"]
     rows = list(stretches)
     ratios = [math.log2(max(row.estimate / row.normal_copies, 2**_LOWEST_LOG2)) for row in rows]
-    if ratios and _JUST_NEGATIVE < min(ratios) < _NEARLY_NORMAL:  # with no negative value, IGV takes them for copies
+    if (
+        ratios and _JUST_NEGATIVE < min(ratios) < _NEARLY_NORMAL
+    ):  # with no negative value, IGV takes them for copies
         ratios[ratios.index(min(ratios))] = _JUST_NEGATIVE
     for (contig, start, end, bins, *_), ratio in zip(rows, ratios, strict=True):
         lines.append(f"{sample}\t{contig}\t{start}\t{end}\t{bins}\t{ratio:z.3f}\n")

@@ -14,10 +14,16 @@ def _from_version_1(content: Any) -> Any:
     changed = {key: _from_version_1(value) for key, value in content.items()}
     if changed.get("library") == {}:
         changed["library"] = None
-    elif (library := changed.get("library")) and library["fragment_length"] == library["read_length"]:
+    elif (library := changed.get("library")) and library["fragment_length"] == library[
+        "read_length"
+    ]:
         library["distinct_per_base"] = 2.0  # single reads, whose duplicates may have been marked
     if "skipped_contigs" in changed:
-        changed["skipped_contigs"] = [{"reason": key, **found} for key, found in changed["skipped_contigs"].items()]
+        changed["skipped_contigs"] = [
+            {"reason": key, **found} for key, found in changed["skipped_contigs"].items()
+        ]
     if "masked_bases" in changed:
-        changed["masked_bases"] = [{"reason": key, "bases": bases} for key, bases in changed["masked_bases"].items()]
+        changed["masked_bases"] = [
+            {"reason": key, "bases": bases} for key, bases in changed["masked_bases"].items()
+        ]
     return changed

@@ -11,10 +11,10 @@ from typing import NamedTuple
 from rankscan._version import __version__
 from rankscan.formats import _bgzf
 from rankscan.formats._atomic import atomic
-from rankscan.formats._calls import FILTER_MEANINGS, Call
 from rankscan.formats._fasta import Reference
-from rankscan.formats._genome import Grid
 from rankscan.formats._layout import with_indexes
+from rankscan.model._calls import FILTER_MEANINGS, Call
+from rankscan.model._genome import Grid
 from rankscan.stats._arrays import Records
 
 _SMALLEST_FLOAT = 1e-37  # readers hold a Float in 32 bits
@@ -31,10 +31,22 @@ _INFO = {
     "TARGETS": ("1", "Integer", "Targets that the event spans"),
 }
 _SAMPLE_INFO = {
-    "PVAL": ("1", "Float", "Genome-wide p-value, at least 1e-37; QUAL is its Phred scale, without that limit"),
+    "PVAL": (
+        "1",
+        "Float",
+        "Genome-wide p-value, at least 1e-37; QUAL is its Phred scale, without that limit",
+    ),
     "EVIDENCE": (".", "String", "Kinds of evidence: depth, split, pair, clip, allele"),
-    "ALLELES": ("1", "String", "Whether allele fractions support or contradict the call, if they can tell"),
-    "INHERITANCE": ("1", "String", "If parents are given: maternal, paternal, both, de_novo or unknown"),
+    "ALLELES": (
+        "1",
+        "String",
+        "Whether allele fractions support or contradict the call, if they can tell",
+    ),
+    "INHERITANCE": (
+        "1",
+        "String",
+        "If parents are given: maternal, paternal, both, de_novo or unknown",
+    ),
     "SR": ("1", "Integer", "Split reads across the junction"),
     "PE": ("1", "Integer", "Discordant pairs across the junction"),
 }
@@ -68,14 +80,20 @@ class Cohort:
     genotypes: Records  # a GENOTYPE for each site (row) and sample (column)
 
 
-def write_sample_vcf(path: Path, sample: str, grid: Grid, calls: Sequence[Call], reference: Reference | None) -> None:
+def write_sample_vcf(
+    path: Path, sample: str, grid: Grid, calls: Sequence[Call], reference: Reference | None
+) -> None:
     def lines() -> Iterator[str]:
         for call, (place, info) in zip(calls, _describe(calls, reference), strict=True):
             info += f";PVAL={max(call.p_value, _SMALLEST_FLOAT):.3g};EVIDENCE={call.evidence}"
-            info += f";SR={call.splits};PE={call.pairs}" + f";ALLELES={call.alleles}" * bool(call.alleles)
+            info += f";SR={call.splits};PE={call.pairs}" + f";ALLELES={call.alleles}" * bool(
+                call.alleles
+            )
             info += f";INHERITANCE={call.inheritance}" * bool(call.inheritance)
             changed = max(_changed_alleles(call.kind, call.copy_number, call.normal_copies), 1)
-            values = _sample_column(changed, call.copy_number, call.estimate, call.normal_copies, call.quality)
+            values = _sample_column(
+                changed, call.copy_number, call.estimate, call.normal_copies, call.quality
+            )
             yield f"{place}\t{_phred(call.p_value)}\t{call.filter}\t{info}\t{':'.join(_FORMAT)}\t{values}\n"
 
     _write(path, chain([_header([sample], grid, _SAMPLE_INFO)], lines()), grid)
@@ -84,12 +102,16 @@ def write_sample_vcf(path: Path, sample: str, grid: Grid, calls: Sequence[Call],
 def write_cohort_vcf(path: Path, cohort: Cohort, reference: Reference | None) -> None:
     def lines() -> Iterator[str]:
         described = _describe([site.call for site in cohort.sites], reference)
-        for (call, called), (place, info), row in zip(cohort.sites, described, cohort.genotypes, strict=True):
+        for (call, called), (place, info), row in zip(
+            cohort.sites, described, cohort.genotypes, strict=True
+        ):
             known = row[row["copy_number"] >= 0]
             changed = [_changed_alleles(call.kind, found[0], found[2]) for found in row.tolist()]
             count, total = sum(changed), int(known["normal_copies"].sum())
             info += f";AC={count};AN={total};AF={count / max(total, 1):.4g};NS={len(known)};NCALLED={called}"
-            columns = "\t".join(_sample_column(n, *found) for n, found in zip(changed, row.tolist(), strict=True))
+            columns = "\t".join(
+                _sample_column(n, *found) for n, found in zip(changed, row.tolist(), strict=True)
+            )
             yield f"{place}\t{_phred(call.p_value)}\tPASS\t{info}\t{':'.join(_FORMAT)}\t{columns}\n"
 
     _write(path, chain([_header(cohort.samples, cohort.grid, _COHORT_INFO)], lines()), cohort.grid)
@@ -100,7 +122,9 @@ def _changed_alleles(kind: str, copy_number: int, normal: int) -> int:
     return min(max(change, 0), normal) if copy_number >= 0 else 0
 
 
-def _sample_column(changed: int, copy_number: int, estimate: float, normal: int, quality: int) -> str:
+def _sample_column(
+    changed: int, copy_number: int, estimate: float, normal: int, quality: int
+) -> str:
     if copy_number < 0:
         return "./.:.:.:."
     return f"{'/'.join('0' * (normal - changed) + '1' * changed)}:{copy_number}:{estimate:.2f}:{quality}"
@@ -111,7 +135,11 @@ def _phred(p_value: float) -> str:
 
 
 def _escape(text: str, special: str) -> str:
-    return re.sub(rf"[\s\x00-\x1f{special}]", lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()), text)
+    return re.sub(
+        rf"[\s\x00-\x1f{special}]",
+        lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()),
+        text,
+    )
 
 
 def _contig_id(name: str) -> str:
@@ -137,15 +165,22 @@ def _describe(calls: Sequence[Call], reference: Reference | None) -> Iterator[tu
             info += f";TARGETS={call.targets}"
         if call.genes:
             info += ";GENES=" + ",".join(_escape(gene, "%,;=") for gene in call.genes)
-        yield f"{_contig_id(call.contig)}\t{position}\trankscan_{call.kind}_{number}\t{base}\t<{call.kind}>", info
+        yield (
+            f"{_contig_id(call.contig)}\t{position}\trankscan_{call.kind}_{number}\t{base}\t<{call.kind}>",
+            info,
+        )
 
 
 def _header(samples: Sequence[str], grid: Grid, more_info: dict[str, tuple[str, str, str]]) -> str:
     lines = ["fileformat=VCFv4.2", f"source=rankscan {__version__}"]
     lines += [
-        f"contig=<ID={_contig_id(name)},length={length}>" for name, length in zip(grid.names, grid.lengths, strict=True)
+        f"contig=<ID={_contig_id(name)},length={length}>"
+        for name, length in zip(grid.names, grid.lengths, strict=True)
     ]
-    lines += ['ALT=<ID=DEL,Description="Loss of copies">', 'ALT=<ID=DUP,Description="Gain of copies">']
+    lines += [
+        'ALT=<ID=DEL,Description="Loss of copies">',
+        'ALT=<ID=DUP,Description="Gain of copies">',
+    ]
     lines += [f'FILTER=<ID={name},Description="{text}">' for name, text in FILTER_MEANINGS.items()]
     for section, fields in (("INFO", _INFO | more_info), ("FORMAT", _FORMAT)):
         for name, (number, kind, text) in fields.items():

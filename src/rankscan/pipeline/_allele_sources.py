@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from rankscan.alleles._gathering import column_of, has_reads, no_depths
 from rankscan.pipeline._samples import Sample
+from rankscan.prepare._allele_counts import column_of, has_reads, no_depths
 
 
 class AlleleSource(NamedTuple):
@@ -26,9 +26,15 @@ def allele_sources(samples: Sequence[Sample]) -> dict[str, AlleleSource]:
         if path := sample.snvs or (partner.snvs if partner else None):
             reads = has_reads(sample.path)
             shares_it = partner.name if partner and partner.snvs in (path, None) else None
-            column = column_of(path, sample.name, shares_it, not sample.normal, reads) if path.exists() else None
+            column = (
+                column_of(path, sample.name, shares_it, not sample.normal, reads)
+                if path.exists()
+                else None
+            )
             if column is not None or reads or not path.exists():
                 sources[sample.name] = AlleleSource(path, column)
-            elif not (partner and not sample.normal) and sample.role != "control":  # a normal can do without
+            elif (
+                not (partner and not sample.normal) and sample.role != "control"
+            ):  # a normal can do without
                 raise no_depths(path, sample.name, None)
     return sources

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from rankscan._settings import Settings
-from rankscan.calling._genotypes import RegionGenotyper
-from rankscan.cohort._inheritance import Parent, with_inheritance
-from rankscan.formats._gene_index import name_regions, read_gene_index
-from rankscan.formats._sites import Sites
+from rankscan.annotate._genes import name_regions, read_gene_index
+from rankscan.annotate._inheritance import Parent, with_inheritance
+from rankscan.finish._genotypes import RegionGenotyper
+from rankscan.model._sites import Sites
 from rankscan.pipeline._samples import Sample
 from rankscan.presets import preset_named
 from rankscan.presets._preset_of_batches import BatchPreset, Called, Case, SavedPanel
@@ -28,7 +28,11 @@ class Batch:
         relatives: Sequence[Sample] = (),
     ) -> None:
         """``counted`` gives the counts of an input file. ``relatives`` are the normals and parents of its samples."""
-        self.settings, self.preset, self._gene_index = settings, batch_preset(settings.preset), gene_index
+        self.settings, self.preset, self._gene_index = (
+            settings,
+            batch_preset(settings.preset),
+            gene_index,
+        )
         self.counted = cache(lambda path: self._with_genes(counted(path)))
         self._alleles, self._relatives = alleles, {one.name: one for one in relatives}
         self._genes = read_gene_index(gene_index) if settings.genes and gene_index else []
@@ -36,8 +40,14 @@ class Batch:
     def _with_genes(self, counted: Counted) -> Counted:
         if not (self.settings.genes and self._gene_index):
             return counted
-        regions, notices = name_regions(counted.table.regions, self._gene_index, self.settings.genes)
-        return replace(counted, table=replace(counted.table, regions=regions), notices=(*counted.notices, *notices))
+        regions, notices = name_regions(
+            counted.table.regions, self._gene_index, self.settings.genes
+        )
+        return replace(
+            counted,
+            table=replace(counted.table, regions=regions),
+            notices=(*counted.notices, *notices),
+        )
 
     def case(self, sample: Sample) -> Case:
         counts, normal = (
@@ -60,11 +70,17 @@ class Batch:
 
         called = self.preset.call(self.case(sample), panel, self.settings)
         parents = {role: partial(parent, name) for role, name in sample.parents.items()}
-        return replace(called, result=with_inheritance(called.result, parents)) if parents else called
+        return (
+            replace(called, result=with_inheritance(called.result, parents)) if parents else called
+        )
 
     def fit_panel(self, references: Sequence[Sample]) -> SavedPanel:
-        chosen = np.linspace(0, len(references) - 1, min(len(references), self.preset.most_references)).round()
-        return self.preset.fit_panel([self.case(references[number]) for number in chosen.astype(int)], self.settings)
+        chosen = np.linspace(
+            0, len(references) - 1, min(len(references), self.preset.most_references)
+        ).round()
+        return self.preset.fit_panel(
+            [self.case(references[number]) for number in chosen.astype(int)], self.settings
+        )
 
 
 def batch_preset(name: str) -> BatchPreset:

@@ -7,16 +7,14 @@ from pathlib import Path
 
 from rankscan._errors import InputError, UserError, describe_os_error
 from rankscan._settings import Settings, SheetRow
-from rankscan.depth._contig_names import is_organelle
-from rankscan.depth._masks import read_exclusions
-from rankscan.depth._sex_contigs import find_sex_contigs
+from rankscan.annotate._genes import cached_gene_index, last_genes, match_contigs, read_gene_index
 from rankscan.formats._depth_table import check_start
 from rankscan.formats._fasta import Reference, load_reference
-from rankscan.formats._gene_index import cached_gene_index, last_genes, match_contigs, read_gene_index
-from rankscan.formats._genome import Grid, plain_name
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._snvs import vcf_samples
 from rankscan.formats._targets import read_targets
+from rankscan.model._contig_names import is_organelle
+from rankscan.model._genome import Grid, plain_name
 from rankscan.pipeline._allele_sources import allele_sources
 from rankscan.pipeline._config import sheet_rows
 from rankscan.pipeline._samples import (
@@ -29,6 +27,8 @@ from rankscan.pipeline._samples import (
     stated_names,
     without_parents,
 )
+from rankscan.prepare._masks import read_exclusions
+from rankscan.prepare._sex_contigs import find_sex_contigs
 from rankscan.presets import preset_named
 from rankscan.reads._counted import on_contigs_of
 from rankscan.reads._coverage import CELL
@@ -89,7 +89,9 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
                     first_with.setdefault(key, sample.path)
                 checked.samples.append(sample)
             sound.append(row)
-    lost = {row.sample.strip() for row in set(rows) - set(sound) if row.sample}  # with all their lanes
+    lost = {
+        row.sample.strip() for row in set(rows) - set(sound) if row.sample
+    }  # with all their lanes
     with _noting(checked.fatal):
         kept = without_parents((one for one in checked.samples if one.name not in lost), lost)
         checked.samples = related(join_lanes(kept, stated_names(rows, kept)), settings)
@@ -135,7 +137,9 @@ def _check_one_assembly(paths: dict[int, Path], grids: dict[int, Grid]) -> None:
             other, path = seen.setdefault(plain_name(name), (length, paths[key]))
             if other != length and path != paths[key] and not is_organelle(name):
                 cause = f"it is of another assembly than {path}: {name} has a length of {length:,} bp, not {other:,}"
-                raise InputError(paths[key], cause, "Call each assembly's samples in a run of their own.")
+                raise InputError(
+                    paths[key], cause, "Call each assembly's samples in a run of their own."
+                )
 
 
 def _check_sample(sample: Sample, settings: Settings, reference: Reference | None) -> Grid | None:
@@ -147,4 +151,6 @@ def _check_sample(sample: Sample, settings: Settings, reference: Reference | Non
     if settings.reference and reference is None:  # its own problem has been noted
         read_header(sample.path, kind)
         return None
-    return Alignments(sample.path, reference, sample.lanes).grid(min(settings.bin_size or CELL, CELL))
+    return Alignments(sample.path, reference, sample.lanes).grid(
+        min(settings.bin_size or CELL, CELL)
+    )

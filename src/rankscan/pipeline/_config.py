@@ -26,7 +26,9 @@ PATH_KEYS = ("samples", "reference", "exclude", "genes", "targets", "snvs", "par
 
 @cache
 def _schema(name: str) -> dict[str, Any]:
-    return yaml.safe_load((workflow_folder() / "schemas" / f"{name}.schema.yaml").read_text(encoding="utf-8"))
+    return yaml.safe_load(
+        (workflow_folder() / "schemas" / f"{name}.schema.yaml").read_text(encoding="utf-8")
+    )
 
 
 def complete(config: Path | None = None, /, **given: Any) -> Settings:
@@ -36,12 +38,18 @@ def complete(config: Path | None = None, /, **given: Any) -> Settings:
     if problems := [f"{key}: {problem}" for key, problem in _problems(given)]:
         raise OptionError("\n".join(problems))
     if isinstance(given.get("samples"), list):
-        given["samples"] = [{key: str(cell) for key, cell in row.items()} for row in given["samples"]]
+        given["samples"] = [
+            {key: str(cell) for key, cell in row.items()} for row in given["samples"]
+        ]
     if given.get("targets"):
         given.setdefault("preset", "exome")
     if "alpha" in given and preset_named(given.get("preset", Settings.preset)).counts_false_calls:
         given.setdefault("false_calls", -math.log1p(-given["alpha"]))  # the same chance of any
-    whole = {key: int(value) for key, value in given.items() if isinstance(value, float) and value.is_integer()}
+    whole = {
+        key: int(value)
+        for key, value in given.items()
+        if isinstance(value, float) and value.is_integer()
+    }
     return from_json(given | whole, Settings)
 
 
@@ -56,14 +64,18 @@ def sheet_rows(settings: Settings) -> list[SheetRow]:
     rows, validator = read_sample_sheet(sheet), jsonschema.Draft202012Validator(_schema("samples"))
     for row in rows:
         for error in validator.iter_errors(_filled(row)):
-            raise InputError(sheet, f"the row of {row.path} is not valid ({error.message[:200]})", "Correct it.")
+            raise InputError(
+                sheet, f"the row of {row.path} is not valid ({error.message[:200]})", "Correct it."
+            )
     return rows
 
 
 def as_config(settings: Settings, rows: Iterable[SheetRow], failed: Sequence[str]) -> str:
     """A config file in JSON, for a workflow that runs in the folder of the results."""
     config = to_json(settings)
-    config |= {key: str(Path(config[key]).absolute()) for key in PATH_KEYS if is_path(key, config[key])}
+    config |= {
+        key: str(Path(config[key]).absolute()) for key in PATH_KEYS if is_path(key, config[key])
+    }
     config |= {
         "out": ".",
         "normal": None,
@@ -83,7 +95,9 @@ def _problems(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for key, value in given.items():
         if key not in known:
             nearest = difflib.get_close_matches(str(key), known, n=1, cutoff=0.5)
-            hint = f"Did you mean '{nearest[0]}'?" if nearest else f"The keys are: {', '.join(known)}."
+            hint = (
+                f"Did you mean '{nearest[0]}'?" if nearest else f"The keys are: {', '.join(known)}."
+            )
             yield key, f"there is no such setting. {hint}"
         elif value != value:  # NaN passes every comparison in a schema
             yield key, f"it is not a number. {known[key]['description']}"
@@ -97,30 +111,54 @@ def _problems(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _read_config(path: Path) -> dict[str, Any]:
     """A relative path in it starts at the current folder, as in Snakemake; failing that, at the file's folder."""
-    lines = [line if line.lstrip().startswith("#") else require_readable(path, n, line) for n, line in read_lines(path)]
-    text = "\n".join("" if line.lstrip().startswith("#") else re.sub("[\t\xa0]", " ", line).rstrip() for line in lines)
+    lines = [
+        line if line.lstrip().startswith("#") else require_readable(path, n, line)
+        for n, line in read_lines(path)
+    ]
+    text = "\n".join(
+        "" if line.lstrip().startswith("#") else re.sub("[\t\xa0]", " ", line).rstrip()
+        for line in lines
+    )
     try:
         tree, content = yaml.compose(text, yaml.SafeLoader), yaml.safe_load(text)
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         cause = f"it is not valid YAML ({getattr(error, 'problem', error)})"
-        raise InputError(path, cause, "Write each setting as `key: value`.", mark and mark.line + 1) from error
+        raise InputError(
+            path, cause, "Write each setting as `key: value`.", mark and mark.line + 1
+        ) from error
     if tree is None or content is None:
         return {}
     if not isinstance(content, dict):
-        raise InputError(path, "it holds no settings", "Write each one as `key: value`, with a space.", 1)
+        raise InputError(
+            path, "it holds no settings", "Write each one as `key: value`, with a space.", 1
+        )
     where: dict[str, int] = {}
     for node, _ in tree.value:
         if (key := _plain_key(node.value)) in where:
-            raise InputError(path, f"'{key}' is set on line {where[key]} too", "Keep one.", node.start_mark.line + 1)
+            raise InputError(
+                path,
+                f"'{key}' is set on line {where[key]} too",
+                "Keep one.",
+                node.start_mark.line + 1,
+            )
         where[key] = node.start_mark.line + 1
-    settings = {_plain_key(key): _as_meant(_plain_key(key), value) for key, value in content.items()}
-    if problems := [f"{path}, line {where.get(key, 1)}: {key}: {problem}" for key, problem in _problems(settings)]:
+    settings = {
+        _plain_key(key): _as_meant(_plain_key(key), value) for key, value in content.items()
+    }
+    if problems := [
+        f"{path}, line {where.get(key, 1)}: {key}: {problem}"
+        for key, problem in _problems(settings)
+    ]:
         raise OptionError("\n".join(problems))
     for key in PATH_KEYS:
         if is_path(key, settings.get(key)):
             named = Path(settings[key]).expanduser()
-            settings[key] = str(path.parent / named if not named.exists() and (path.parent / named).exists() else named)
+            settings[key] = str(
+                path.parent / named
+                if not named.exists() and (path.parent / named).exists()
+                else named
+            )
     return settings
 
 

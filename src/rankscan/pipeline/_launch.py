@@ -19,10 +19,14 @@ from rankscan.pipeline._snakemake import Execution, run_snakemake, why_snakemake
 from rankscan.presets import preset_named
 
 
-def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[list[Sample], list[str]]:
+def run(
+    inputs: list[Path], settings: Settings, execution: Execution
+) -> tuple[list[Sample], list[str]]:
     """Returns the samples that were finished, and a message for each that was not."""
     if not inputs and not settings.samples:
-        raise OptionError("Give at least one BAM, CRAM or depth file, or a sample sheet with --samples.")
+        raise OptionError(
+            "Give at least one BAM, CRAM or depth file, or a sample sheet with --samples."
+        )
     files = RunFiles(Path(settings.out).absolute())
     checked = check_inputs(inputs, settings)
     samples, failed = checked.samples, checked.failed
@@ -31,7 +35,10 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[l
     if checked.fatal or not samples:
         raise UserError("\n".join(checked.fatal + failed))
     if failed:
-        say(f"{len(failed)} of the inputs cannot be used; going on with {len(samples)} samples.", *failed)
+        say(
+            f"{len(failed)} of the inputs cannot be used; going on with {len(samples)} samples.",
+            *failed,
+        )
     endings = (*SAMPLE_RESULTS, "loh.bed", "cnv.vcf.gz.tbi", *preset_named(settings.preset).results)
     with _held(files) as lock, files.run_log.open("w+", errors="replace") as log:
         # The cohort's steps wait for every sample, so after a failure the workflow runs again without that sample.
@@ -50,14 +57,18 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> tuple[l
                 failed.append(f"sample {sample.name}: {cause}")
                 for ending in endings:  # those of an earlier run would pass for this one's
                     files.sample(sample.folder).result(ending).unlink(missing_ok=True)
-            samples = without_parents([one for one in samples if one not in lost], {one.name for one in lost})
+            samples = without_parents(
+                [one for one in samples if one not in lost], {one.name for one in lost}
+            )
         if len(samples) == 1:
             for stale in with_indexes(files.cohort):
                 stale.unlink(missing_ok=True)
     return samples, failed
 
 
-def _lost_samples(samples: Sequence[Sample], failures: Sequence[_status.Status]) -> dict[Sample, str]:
+def _lost_samples(
+    samples: Sequence[Sample], failures: Sequence[_status.Status]
+) -> dict[Sample, str]:
     """Each with the cause: its own failure, that of the table that it shares, or that of its normal."""
     own = {failure.sample: failure.message for failure in failures}
     uncounted = {failure.sample for failure in failures if failure.step == "count_regions"}

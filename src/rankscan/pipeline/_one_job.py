@@ -19,7 +19,9 @@ def run_one(text: str, threads: int) -> int:
     step, sample, files = job["step"], job["sample"], RunFiles(Path(job["out"]))
     name = job.get("rule", step)  # the batches of one step have a rule each
     status = StatusFile(files, name, sample)
-    with suppress(OSError):  # so that the peak is this job's, and not that of an earlier one in this process
+    with suppress(
+        OSError
+    ):  # so that the peak is this job's, and not that of an earlier one in this process
         Path("/proc/self/clear_refs").write_text("5")
     point_libraries_at_cache()
     from rankscan.pipeline._jobs import Job, run_job
@@ -38,7 +40,9 @@ def run_one(text: str, threads: int) -> int:
         message = f"The step {step} met a bug in rankscan ({error!r}). Please report it, with {log.absolute()}."
     else:
         status.succeed()
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+            2**20 if sys.platform == "darwin" else 2**10
+        )
         print(f"{step} took {time.monotonic() - started:.2f} s and {peak:.0f} MB")
         return 0
     status.fail(message)

@@ -27,7 +27,9 @@ def profile_folder(name: str) -> Path | None:
 def read_profile(name: str | None) -> Mapping[str, Any]:
     """Nothing if it cannot be read; Snakemake then says why."""
     folder = profile_folder(name) if name else None
-    for path in sorted(folder.glob("config*.yaml"), key=lambda path: -len(path.name)) if folder else ():
+    for path in (
+        sorted(folder.glob("config*.yaml"), key=lambda path: -len(path.name)) if folder else ()
+    ):
         with suppress(OSError, ValueError, yaml.YAMLError):
             if isinstance(content := yaml.safe_load(path.read_text(encoding="utf-8")), dict):
                 return content
@@ -44,7 +46,9 @@ def executor_of(name: str | None, words: Sequence[str]) -> str:
     )
 
 
-def with_resources(words: Sequence[str], profile: Mapping[str, Any], ours: Mapping[str, str | None]) -> list[str]:
+def with_resources(
+    words: Sequence[str], profile: Mapping[str, Any], ours: Mapping[str, str | None]
+) -> list[str]:
     """Snakemake keeps only the last list of default resources, so the profile's, the user's and ours become one."""
     chosen = [f"{key}={value!r}" for key, value in ours.items() if value]
     if not chosen:
@@ -52,8 +56,11 @@ def with_resources(words: Sequence[str], profile: Mapping[str, Any], ours: Mappi
     at = words.index(_FLAG) if _FLAG in words else len(words)
     typed = list(takewhile(lambda word: not word.startswith("-"), words[at + 1 :]))
     given = profile.get("default-resources") or []
-    listed = [f"{key}={value}" for key, value in given.items()] if isinstance(given, dict) else given
+    listed = (
+        [f"{key}={value}" for key, value in given.items()] if isinstance(given, dict) else given
+    )
     merged = {
-        word.partition("=")[0]: word for word in (*([listed] if isinstance(listed, str) else listed), *typed, *chosen)
+        word.partition("=")[0]: word
+        for word in (*([listed] if isinstance(listed, str) else listed), *typed, *chosen)
     }
     return [*words[:at], *words[at + 1 + len(typed) :], _FLAG, *merged.values()]

@@ -18,7 +18,9 @@ def choose_python(files: RunFiles, uses_conda: bool) -> None:
         folder, package = files.work.absolute() / "conda", Path(__file__).parents[1]
         python, link = folder / "python", folder / package.name
         if link.resolve() != package.resolve() or not os.access(python, os.X_OK):
-            write_text(python, f'#!/bin/sh\nPYTHONPATH={shlex.quote(str(folder))} exec python "$@"\n')
+            write_text(
+                python, f'#!/bin/sh\nPYTHONPATH={shlex.quote(str(folder))} exec python "$@"\n'
+            )
             python.chmod(0o755)
             link.unlink(missing_ok=True)
             link.symlink_to(package)

@@ -9,7 +9,9 @@ from rankscan.presets._preset import Cost, Preset
 from rankscan.reads._header import kind_of, read_header
 
 _HUMAN = 3.1e9
-_BASE_MEMORY = 1000  # MB: Python and its libraries, a compiler, and the copies of Snakemake that run in a job
+_BASE_MEMORY = (
+    1000  # MB: Python and its libraries, a compiler, and the copies of Snakemake that run in a job
+)
 _BASE_MINUTES = 3
 # MB and minutes beyond those for a human genome. With the base, at least 1.5 times the measured memory, and ten times
 # the time.
@@ -32,7 +34,9 @@ _USUAL_COSTS = (
     Cost("cohort", 1200, 1),
     Cost("report", 400, 0),
 )
-_TABLE_MB_PER_GB = 12_000  # a compressed count takes under two bytes, and is held several times in four
+_TABLE_MB_PER_GB = (
+    12_000  # a compressed count takes under two bytes, and is held several times in four
+)
 _READING_MINUTES_PER_GB = 2  # allows for a shared disk at 10 MB/s
 
 
@@ -47,9 +51,14 @@ def measure_input(path: Path) -> InputSize:
     try:
         kind, size = kind_of(path), path.stat().st_size
         if kind == "table":  # a compressed row takes about six bytes, and stands for 200 bp
-            return InputSize(size / 6 * 200 / _HUMAN / (1 if path.suffix == ".gz" else 4), size / 1e9, True)
+            return InputSize(
+                size / 6 * 200 / _HUMAN / (1 if path.suffix == ".gz" else 4), size / 1e9, True
+            )
         return InputSize(int(read_header(path, kind).lengths.sum()) / _HUMAN, size / 1e9)
-    except (UserError, OSError):  # the file is yet to be made, or its own job will say what is wrong
+    except (
+        UserError,
+        OSError,
+    ):  # the file is yet to be made, or its own job will say what is wrong
         return InputSize(0, 0)
 
 
@@ -60,18 +69,23 @@ def reading_threads(size: InputSize) -> int:
 def memory(cost: Cost, size: InputSize, attempt: int, samples: int = 1) -> int:
     """MB, doubled at each retry."""
     table = _TABLE_MB_PER_GB * size.gigabytes * (size.is_table and cost.step == "count_regions")
-    return math.ceil(_BASE_MEMORY + cost.megabytes * size.genomes + cost.least_megabytes + table + samples / 2) * 2 ** (
-        attempt - 1
-    )
+    return math.ceil(
+        _BASE_MEMORY + cost.megabytes * size.genomes + cost.least_megabytes + table + samples / 2
+    ) * 2 ** (attempt - 1)
 
 
 def minutes(cost: Cost, size: InputSize, attempt: int, samples: int = 1) -> int:
     """Doubled at each retry."""
     reading = (
-        _READING_MINUTES_PER_GB * size.gigabytes * (cost.step in ("extend_reads", "count_regions", "count_alleles"))
+        _READING_MINUTES_PER_GB
+        * size.gigabytes
+        * (cost.step in ("extend_reads", "count_regions", "count_alleles"))
     )
     return math.ceil(
-        _BASE_MINUTES + cost.least_minutes + (cost.minutes * size.genomes + 0.02) * samples + reading
+        _BASE_MINUTES
+        + cost.least_minutes
+        + (cost.minutes * size.genomes + 0.02) * samples
+        + reading
     ) * 2 ** (attempt - 1)
 
 

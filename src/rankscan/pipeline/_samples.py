@@ -11,9 +11,9 @@ from pathlib import Path
 from rankscan._errors import InputError
 from rankscan._settings import Settings, SheetRow
 from rankscan.formats._depth_table import sample_columns
-from rankscan.formats._genome import some_names
 from rankscan.formats._layout import folder_name
 from rankscan.formats._text import parse_number
+from rankscan.model._genome import some_names
 from rankscan.reads._header import kind_of, read_header
 
 _PARENTS = ("father", "mother")
@@ -57,7 +57,11 @@ class Sample:
 def stated_names(rows: Iterable[SheetRow], samples: Iterable[Sample]) -> set[str]:
     """Those that no sample has only by its read group or its file's name."""
     stated = Counter(_printable(row.sample) for row in rows if row.sample)
-    return {name for name, count in Counter(sample.name for sample in samples).items() if stated[name] >= count}
+    return {
+        name
+        for name, count in Counter(sample.name for sample in samples).items()
+        if stated[name] >= count
+    }
 
 
 def join_lanes(samples: Iterable[Sample], stated: Container[str]) -> list[Sample]:
@@ -65,7 +69,9 @@ def join_lanes(samples: Iterable[Sample], stated: Container[str]) -> list[Sample
     joined: list[Sample] = []
     places: dict[str, int] = {}
     for sample in samples:
-        if (place := places.setdefault(sample.name, len(joined))) == len(joined) or sample.name not in stated:
+        if (place := places.setdefault(sample.name, len(joined))) == len(
+            joined
+        ) or sample.name not in stated:
             joined.append(sample)
         else:
             joined[place] = _with_lane(joined[place], sample)
@@ -74,7 +80,9 @@ def join_lanes(samples: Iterable[Sample], stated: Container[str]) -> list[Sample
 
 def _with_lane(sample: Sample, lane: Sample) -> Sample:
     if lane.path.resolve() in [path.resolve() for path in sample.files]:
-        raise InputError(lane.path, f"it is listed twice for sample {sample.name!r}", "Remove one row.")
+        raise InputError(
+            lane.path, f"it is listed twice for sample {sample.name!r}", "Remove one row."
+        )
     for path in (sample.path, lane.path):
         if path.is_file() and kind_of(path) == "table":
             cause = f"its sample name {sample.name!r} clashes with another row's, and only files of reads are added up"
@@ -89,7 +97,10 @@ def _with_lane(sample: Sample, lane: Sample) -> Sample:
 
 def without_parents(samples: Iterable[Sample], lost: Container[str]) -> list[Sample]:
     """A child is called even if a parent is lost."""
-    return [replace(one, **{role: None for role, name in one.parents.items() if name in lost}) for one in samples]  # type: ignore[arg-type]
+    return [
+        replace(one, **{role: None for role, name in one.parents.items() if name in lost})
+        for one in samples
+    ]  # type: ignore[arg-type]
 
 
 def name_samples(row: SheetRow) -> list[Sample]:
@@ -119,7 +130,9 @@ def _number(row: SheetRow, key: str, above: float, most: float) -> float | None:
     number = (parse_number(cell.rstrip("% ")) or 0) / (100 if cell.endswith("%") else 1)
     if not above < number <= most:
         raise InputError(
-            row.path, f"its {key} in the sheet, {cell[:20]!a}, is not valid", f"Give a number up to {most:g}."
+            row.path,
+            f"its {key} in the sheet, {cell[:20]!a}, is not valid",
+            f"Give a number up to {most:g}.",
         )
     return number
 
@@ -127,13 +140,20 @@ def _number(row: SheetRow, key: str, above: float, most: float) -> float | None:
 def related(samples: list[Sample], settings: Settings) -> list[Sample]:
     """With what the settings say of those whose rows do not, and with each tumour's normal among them."""
     if settings.normal:
-        known = [one for one in samples if settings.normal == one.name or absolute(Path(settings.normal)) == one.path]
+        known = [
+            one
+            for one in samples
+            if settings.normal == one.name or absolute(Path(settings.normal)) == one.path
+        ]
         (normal, *others) = known or name_samples(SheetRow(settings.normal))
         if others:
-            raise InputError(settings.normal, "it holds several samples", "Give the normal's name as --normal.")
-        samples = [one if one is normal else replace(one, normal=one.normal or normal.name) for one in samples] + [
-            normal
-        ] * (not known)
+            raise InputError(
+                settings.normal, "it holds several samples", "Give the normal's name as --normal."
+            )
+        samples = [
+            one if one is normal else replace(one, normal=one.normal or normal.name)
+            for one in samples
+        ] + [normal] * (not known)
     names = {sample.name: sample for sample in samples}
     samples = without_parents(samples, {"0"} - set(names))  # as in a PED file
     for sample in samples:
@@ -142,7 +162,11 @@ def related(samples: list[Sample], settings: Settings) -> list[Sample]:
                 cause = f"its {role}, {other!r}, is no other sample of this run"
                 raise InputError(sample.path, cause, f"Name one of: {some_names(list(names))}.")
         if sample.father and sample.father == sample.mother:
-            raise InputError(sample.path, f"{sample.father!r} is both its father and its mother", "Leave one out.")
+            raise InputError(
+                sample.path,
+                f"{sample.father!r} is both its father and its mother",
+                "Leave one out.",
+            )
     normals = {sample.normal for sample in samples}
     return [
         replace(

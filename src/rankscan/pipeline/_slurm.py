@@ -24,7 +24,9 @@ class Executor(plugin.Executor):  # type: ignore[misc]
     def run_job(self, job: Any) -> None:
         try:
             super().run_job(job)
-        except Exception as error:  # the plugin's own handler fails on a group of jobs, and nobody hears of it
+        except (
+            Exception
+        ) as error:  # the plugin's own handler fails on a group of jobs, and nobody hears of it
             self.report_job_error(SubmittedJobInfo(job), msg=str(error.__context__ or error))
 
     def report_job_submission(self, *arguments: Any, **options: Any) -> None:
@@ -44,18 +46,32 @@ class Executor(plugin.Executor):  # type: ignore[misc]
         """A job that Slurm has forgotten has ended. Snakemake then judges it by its output files."""
         queued = self._queued() if active_jobs else None
         async for job in super().check_active_jobs(active_jobs):
-            is_elsewhere = any(job.job.resources.get(key) for key in ("cluster", "clusters", "slurm_cluster"))
+            is_elsewhere = any(
+                job.job.resources.get(key) for key in ("cluster", "clusters", "slurm_cluster")
+            )
             if queued is None or is_elsewhere or job.external_jobid.partition("_")[0] in queued:
                 yield job
             else:
                 self.report_job_success(job)
-        self.next_seconds_between_status_checks: int = min(self.next_seconds_between_status_checks, _LONGEST_PAUSE)
+        self.next_seconds_between_status_checks: int = min(
+            self.next_seconds_between_status_checks, _LONGEST_PAUSE
+        )
 
     def _queued(self) -> set[str] | None:
         """None if Slurm does not answer."""
-        command = ["squeue", "--noheader", "--all", "--states=all", "--format=%F|%T", "--name", self.run_uuid]
+        command = [
+            "squeue",
+            "--noheader",
+            "--all",
+            "--states=all",
+            "--format=%F|%T",
+            "--name",
+            self.run_uuid,
+        ]
         try:
-            listed = subprocess.run(command, capture_output=True, text=True, check=True, timeout=_SQUEUE_SECONDS)
+            listed = subprocess.run(
+                command, capture_output=True, text=True, check=True, timeout=_SQUEUE_SECONDS
+            )
         except (OSError, subprocess.SubprocessError):
             return None
         return {line.partition("|")[0].strip() for line in listed.stdout.splitlines()}

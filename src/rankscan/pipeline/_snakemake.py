@@ -46,11 +46,21 @@ class Execution:
 
 
 def _command(files: RunFiles, config: Path, execution: Execution, locked: bool) -> list[str]:
-    command = [sys.executable, "-P", "-m", "rankscan.pipeline._engine", "--snakefile", str(snakefile())]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "rankscan.pipeline._engine",
+        "--snakefile",
+        str(snakefile()),
+    ]
     command += ["--directory", str(files.out), "--configfile", str(config), "--scheduler", "greedy"]
     command += ["--scheduler-subsample", str(max(_JOBS_WEIGHED, execution.cores))]
     command += ["--keep-going", "--rerun-incomplete", "--nocolor", *["--nolock"] * locked]
-    command += ["--cores" if execution.executor == "local" else "--local-cores", str(execution.cores)]
+    command += [
+        "--cores" if execution.executor == "local" else "--local-cores",
+        str(execution.cores),
+    ]
     if execution.profile:
         command += ["--profile", str(profile_folder(execution.profile) or execution.profile)]
     if execution.jobs:
@@ -61,17 +71,24 @@ def _command(files: RunFiles, config: Path, execution: Execution, locked: bool) 
 
 def _environment(files: RunFiles, execution: Execution) -> dict[str, str]:
     # Snakemake caches under XDG_CACHE_HOME, and a compute node's home may be read-only.
-    ours = {"RANKSCAN_CACHE": str(cache_folder().absolute()), "XDG_CACHE_HOME": str(files.work / "cache")}
+    ours = {
+        "RANKSCAN_CACHE": str(cache_folder().absolute()),
+        "XDG_CACHE_HOME": str(files.work / "cache"),
+    }
     if not shutil.which("which"):  # the Slurm plugin runs it on import, and minimal systems lack it
         write_text(which := files.work / "bin" / "which", '#!/bin/sh\ncommand -v "$1"\n')
         which.chmod(0o755)
         ours["PATH"] = os.pathsep.join([os.environ.get("PATH", os.defpath), str(which.parent)])
     return {
-        key: value for key, value in execution.environment.items() if key not in ("SNAKEMAKE_PROFILE", WORKERS)
+        key: value
+        for key, value in execution.environment.items()
+        if key not in ("SNAKEMAKE_PROFILE", WORKERS)
     } | ours
 
 
-def run_snakemake(files: RunFiles, config: str, execution: Execution, lock: IO[str] | None, log: IO[str]) -> bool:
+def run_snakemake(
+    files: RunFiles, config: str, execution: Execution, lock: IO[str] | None, log: IO[str]
+) -> bool:
     config_file = files.work / "config.json"
     if not config_file.exists() or config_file.read_text() != config:
         write_text(config_file, config)
@@ -132,7 +149,9 @@ def _stopping_on_signals(process: subprocess.Popen[bytes]) -> AbstractContextMan
 
 @contextmanager
 def _handling(
-    numbers: list[signal.Signals], handler: Callable[[int, object], None], in_place_of: signal.Handlers
+    numbers: list[signal.Signals],
+    handler: Callable[[int, object], None],
+    in_place_of: signal.Handlers,
 ) -> Iterator[None]:
     """A signal that is treated in any other way is left alone."""
     taken = [number for number in numbers if signal.getsignal(number) == in_place_of]
@@ -146,16 +165,28 @@ def _handling(
 
 
 def _describe(status: _status.Status) -> str:
-    return " ".join(filter(None, [status.sample, status.step, f"{status.share:.0%}" * (status.share > 0)]))
+    return " ".join(
+        filter(None, [status.sample, status.step, f"{status.share:.0%}" * (status.share > 0)])
+    )
 
 
 def why_snakemake_failed(files: RunFiles) -> str:
     if shutil.disk_usage(files.out).free < 2**20:
-        return str(InputError(files.out, "the disk is full", "Free some space and run the same command again."))
+        return str(
+            InputError(
+                files.out, "the disk is full", "Free some space and run the same command again."
+            )
+        )
     lines = [line.strip() for line in files.run_log.read_text(errors="replace").splitlines()]
-    if refusals := [line.removeprefix(_status.REFUSED) for line in lines if line.startswith(_status.REFUSED)]:
-        fix = "Check --account, --partition and the profile; the same command then goes on from here."
+    if refusals := [
+        line.removeprefix(_status.REFUSED) for line in lines if line.startswith(_status.REFUSED)
+    ]:
+        fix = (
+            "Check --account, --partition and the profile; the same command then goes on from here."
+        )
         return f"Slurm refused a job: {refusals[-1][:500].rstrip('.')}. {fix}"
     errors = [i for i, line in enumerate(lines) if re.search(r"(Error|Exception)\b|error:", line)]
     said = " ".join(lines[errors[0] : errors[0] + 3] if errors else lines[-3:])[:500]
-    return str(InputError(files.run_log, f"Snakemake stopped ({said})", "That log has the details."))
+    return str(
+        InputError(files.run_log, f"Snakemake stopped ({said})", "That log has the details.")
+    )

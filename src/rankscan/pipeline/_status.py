@@ -24,7 +24,10 @@ class Status(NamedTuple):
 
 class StatusFile:
     def __init__(self, files: RunFiles, step: str, sample: str | None) -> None:
-        self._path, self._status = files.status / f"{sample or ''}.{step}.json", Status(step, sample)
+        self._path, self._status = (
+            files.status / f"{sample or ''}.{step}.json",
+            Status(step, sample),
+        )
         self._written = 0.0
         files.status.mkdir(parents=True, exist_ok=True)
         self.progress(0.0)
@@ -57,7 +60,11 @@ def failures(files: RunFiles) -> list[Status]:
     """To be asked once no job is running."""
 
     def explain(status: Status) -> str:
-        log = files.sample(status.sample).log(status.step) if status.sample else files.log(status.step)
+        log = (
+            files.sample(status.sample).log(status.step)
+            if status.sample
+            else files.log(status.step)
+        )
         return f"{log}: the step {status.step} was killed, most likely for want of memory or time. Run again with more."
 
     return [status._replace(message=status.message or explain(status)) for status in current(files)]

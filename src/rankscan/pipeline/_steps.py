@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from rankscan.alleles._annotating import on_genome, with_alleles
-from rankscan.calling._junctions import find_junctions
-from rankscan.calling._karyotype import contig_copies
-from rankscan.calling._summary import summarise
-from rankscan.cohort._inheritance import with_inheritance
-from rankscan.formats._gene_index import name_genes
-from rankscan.formats._result import Result
+from rankscan.annotate._alleles import on_genome, with_alleles
+from rankscan.annotate._genes import name_genes
+from rankscan.annotate._inheritance import with_inheritance
+from rankscan.detect.genome._junctions import find_junctions
+from rankscan.finish._karyotype import contig_copies
+from rankscan.finish._summary import summarise
+from rankscan.model._result import Result
 from rankscan.pipeline._work import Work
 from rankscan.reads._coverage import cell_for, measure_coverage
 
@@ -38,7 +38,9 @@ def calibrate(work: Work) -> None:
 
 def rank_scan(work: Work) -> None:
     junctions = find_junctions(work.coverage.get())
-    profile, findings = work.preset.scan(work.bins.get(), work.null.get(), junctions, work.shared.panel, work.settings)
+    profile, findings = work.preset.scan(
+        work.bins.get(), work.null.get(), junctions, work.shared.panel, work.settings
+    )
     work.profile.put(profile)
     work.findings.put(findings)
 
@@ -46,16 +48,18 @@ def rank_scan(work: Work) -> None:
 def merge_calls(work: Work) -> None:
     profile, coverage, settings = work.profile.get(), work.coverage.get(), work.settings
     calls = work.preset.call(profile, work.findings.get(), coverage, settings)
-    facts = replace(profile.facts, warnings=(*profile.facts.warnings, *work.preset.last_check(profile, calls)))
+    facts = replace(
+        profile.facts, warnings=(*profile.facts.warnings, *work.preset.last_check(profile, calls))
+    )
     if settings.genes and work.shared.gene_index:
-        calls, notices = name_genes(calls, profile.grid, work.shared.gene_index, settings.genes)
+        calls, notices = name_genes(calls, profile.layout, work.shared.gene_index, settings.genes)
         facts = replace(facts, notices=(*facts.notices, *notices))
-    profile = profile.knowing(facts)
+    profile = profile.with_facts(facts)
     result = Result(summarise(work.sample.name, coverage.source, profile, calls), tuple(calls))
     if work.shared.parents:
         result = with_inheritance(result, work.shared.parents)
     if work.shared.alleles:
-        sites = on_genome(work.shared.alleles, profile.grid, settings.snvs)
+        sites = on_genome(work.shared.alleles, profile.layout, settings.snvs)
         result = with_alleles(result, sites, contig_copies(profile, calls), settings.alpha)
     work.result.put(result)
 

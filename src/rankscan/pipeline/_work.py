@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any, Generic, Protocol, Self, TypeVar
 
 from rankscan._settings import Settings
-from rankscan.calling._calibration import load_null, save_null
-from rankscan.calling._findings import Findings
-from rankscan.cohort._inheritance import Parents
-from rankscan.depth._panel import Panel
-from rankscan.depth._profile import Profile
+from rankscan.annotate._inheritance import Parents
+from rankscan.detect._calibration import load_null, save_null
+from rankscan.detect.genome._findings import Findings
+from rankscan.detect.genome._panel import Panel
 from rankscan.formats._fasta import Reference
 from rankscan.formats._layout import SampleFiles
-from rankscan.formats._result import Result
-from rankscan.formats._sites import Sites
+from rankscan.model._bins import Bins
+from rankscan.model._result import Result
+from rankscan.model._sites import Sites
 from rankscan.pipeline._samples import Sample
 from rankscan.presets._preset import GenomePreset, genome_preset
 from rankscan.reads._coverage import Coverage
@@ -81,9 +81,9 @@ class Work:
     threads: int
     progress: Callable[[float], None]
     coverage: Slot[Coverage]
-    bins: Slot[Profile]
+    bins: Slot[Bins]
     null: Slot[Floats]
-    profile: Slot[Profile]  # the bins with their final expected depth
+    profile: Slot[Bins]  # the bins with their final expected depth
     findings: Slot[Findings]
     result: Slot[Result]
 
@@ -92,7 +92,9 @@ class Work:
         return genome_preset(self.settings.preset)
 
     @classmethod
-    def in_memory(cls, sample: Sample, settings: Settings, threads: int = 1, shared: Shared | None = None) -> Self:
+    def in_memory(
+        cls, sample: Sample, settings: Settings, threads: int = 1, shared: Shared | None = None
+    ) -> Self:
         slots: list[Slot[Any]] = [_InMemory() for _ in range(6)]
         return cls(sample, settings, shared or Shared(), threads, lambda share: None, *slots)
 
@@ -100,9 +102,9 @@ class Work:
         return replace(
             self,
             coverage=_OnDisk(files.coverage, Coverage.load, Coverage.save),
-            bins=_OnDisk(files.bins, Profile.load, Profile.save),
+            bins=_OnDisk(files.bins, Bins.load, Bins.save),
             null=_OnDisk(files.null, load_null, save_null),
-            profile=_OnDisk(files.profile, Profile.load, Profile.save),
+            profile=_OnDisk(files.profile, Bins.load, Bins.save),
             findings=_OnDisk(files.findings, Findings.load, Findings.save),
             result=_OnDisk(files.calls, Result.load, Result.save),
         )

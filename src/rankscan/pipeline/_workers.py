@@ -31,7 +31,12 @@ class _Pool:
     def _start(self) -> subprocess.Popen[bytes]:
         command, pipe = [sys.executable, "-P", "-m", "rankscan.pipeline._worker"], subprocess.PIPE
         worker = subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=self._environment, pass_fds=self._inherited
+            command,
+            stdin=pipe,
+            stdout=pipe,
+            stderr=subprocess.DEVNULL,
+            env=self._environment,
+            pass_fds=self._inherited,
         )
         self._all.append(worker)
         return worker
@@ -77,7 +82,9 @@ def workers(environment: Mapping[str, str], inherited: Sequence[int]) -> Iterato
     with ExitStack() as stack:
         try:
             # Only its owner may enter this folder, and so hand over a job.
-            address = str(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rankscan-")), "socket"))
+            address = str(
+                Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rankscan-")), "socket")
+            )
             listener = stack.enter_context(socket.socket(socket.AF_UNIX))
             listener.bind(address)
         except OSError:  # its path is too long, say; each job then has its own process

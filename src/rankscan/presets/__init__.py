@@ -10,7 +10,11 @@ if TYPE_CHECKING:
 
 def preset_names() -> list[str]:
     """Imports none of them, so that --help answers at once."""
-    return sorted(module.name[1:] for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_preset"))
+    return sorted(
+        module.name[1:]
+        for module in pkgutil.iter_modules(__path__)
+        if not module.name.startswith("_preset")
+    )
 
 
 def preset_named(name: str) -> "Preset":

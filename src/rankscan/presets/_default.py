@@ -3,19 +3,19 @@
 from collections.abc import Iterable, Sequence
 
 from rankscan._settings import Settings
-from rankscan.calling._calibration import multiscale_null
-from rankscan.calling._caller import make_calls
-from rankscan.calling._findings import Findings
-from rankscan.calling._last_check import unmentioned
-from rankscan.calling._scanning import scan_profile
-from rankscan.calling._tables import write_contigs, write_masks, write_mosaics
-from rankscan.depth._binning import bin_fragments
-from rankscan.depth._panel import Panel
-from rankscan.depth._profile import Profile
-from rankscan.formats._calls import Call
+from rankscan.detect._calibration import multiscale_null
+from rankscan.detect.genome._caller import make_calls
+from rankscan.detect.genome._findings import Findings
+from rankscan.detect.genome._last_check import unmentioned
+from rankscan.detect.genome._panel import Panel
+from rankscan.detect.genome._scanning import scan_profile
+from rankscan.finish._tables import write_contigs, write_masks, write_mosaics
 from rankscan.formats._fasta import Reference
-from rankscan.formats._summary import Summary
-from rankscan.formats._words import bases
+from rankscan.model._bins import Bins
+from rankscan.model._calls import Call
+from rankscan.model._summary import Summary
+from rankscan.model._words import bases
+from rankscan.prepare._binning import bin_fragments
 from rankscan.presets._preset import RANK_SCAN_PAPER, GenomePreset, Table, Words, binning_sentence
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Floats, Records
@@ -37,25 +37,38 @@ class _Default(GenomePreset):
         no_gc="needs a reference FASTA",
         no_sex="no sex chromosome to count",
     )
-    tables = (Table("contigs.tsv", write_contigs), Table("mosaic.bed", write_mosaics), Table("masked.bed", write_masks))
+    tables = (
+        Table("contigs.tsv", write_contigs),
+        Table("mosaic.bed", write_mosaics),
+        Table("masked.bed", write_masks),
+    )
     uses_panel = refines_edges = shares_calibrations = True
     rsi_sign = SIGNS["two-sided"]
 
-    def bin_depth(self, coverage: Coverage, reference: Reference | None, settings: Settings) -> Profile:
+    def bin_depth(
+        self, coverage: Coverage, reference: Reference | None, settings: Settings
+    ) -> Bins:
         return bin_fragments(coverage, reference, settings)
 
     def calibrate(self, bins: int, threads: int) -> Floats:
         return multiscale_null(bins, threads)
 
     def scan(
-        self, profile: Profile, null: Floats, junctions: Records, panel: Panel | None, settings: Settings
-    ) -> tuple[Profile, Findings]:
+        self,
+        profile: Bins,
+        null: Floats,
+        junctions: Records,
+        panel: Panel | None,
+        settings: Settings,
+    ) -> tuple[Bins, Findings]:
         return scan_profile(profile, null, junctions, panel, settings)
 
-    def call(self, profile: Profile, findings: Findings, coverage: Coverage, settings: Settings) -> list[Call]:
+    def call(
+        self, profile: Bins, findings: Findings, coverage: Coverage, settings: Settings
+    ) -> list[Call]:
         return make_calls(profile, findings, coverage, settings.alpha)
 
-    def last_check(self, profile: Profile, calls: Sequence[Call]) -> Iterable[str]:
+    def last_check(self, profile: Bins, calls: Sequence[Call]) -> Iterable[str]:
         return unmentioned(profile, calls)
 
     def method(self, summary: Summary, level: str) -> list[str]:
@@ -64,7 +77,9 @@ class _Default(GenomePreset):
         terms += ["a panel of samples"] * (summary.panel_samples is not None)
         junctions = ", then refined by split reads and discordant pairs, which also nominated short intervals to test"
         counted = (
-            "Aligned bases were counted" if summary.read_span else "Each fragment was counted once, at its midpoint,"
+            "Aligned bases were counted"
+            if summary.read_span
+            else "Each fragment was counted once, at its midpoint,"
         )
         scans = [
             "Long events were found by their steps, in a scan that allows for the sample's waves, and a slow baseline "

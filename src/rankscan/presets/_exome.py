@@ -6,23 +6,25 @@ from pathlib import Path
 import numpy as np
 
 from rankscan._settings import Settings
-from rankscan.alleles._annotating import on_genome, with_alleles
-from rankscan.alleles._balance import heterozygous
+from rankscan.annotate._alleles import on_genome, with_alleles
+from rankscan.detect.exome import _counting, _panel, _tables
+from rankscan.detect.exome._calls import judge
+from rankscan.detect.exome._panel import TargetPanel
+from rankscan.detect.exome._verdict import summarise
 from rankscan.formats._fasta import Reference
-from rankscan.formats._regions import CountTable
-from rankscan.formats._result import Result
-from rankscan.formats._summary import Summary, TargetFacts
+from rankscan.model._regions import CountTable
+from rankscan.model._result import Result
+from rankscan.model._summary import Summary, TargetFacts
+from rankscan.prepare._allele_fractions import heterozygous
 from rankscan.presets._preset import RANK_SCAN_PAPER, Words
 from rankscan.presets._preset_of_batches import BatchPreset, Called, Case, Rows
 from rankscan.reads._counted import Counted
-from rankscan.targets import _counting, _panel, _tables
-from rankscan.targets._calls import judge
-from rankscan.targets._panel import TargetPanel
-from rankscan.targets._verdict import summarise
 
 
 class _Exome(BatchPreset):
-    words = Words(references=(RANK_SCAN_PAPER,), no_gc="", no_sex="too few targets on X or on autosomes")
+    words = Words(
+        references=(RANK_SCAN_PAPER,), no_gc="", no_sex="too few targets on X or on autosomes"
+    )
     counts_false_calls = True
     more_columns = ("targets",)
     most_references = _panel.MOST_REFERENCES
@@ -37,7 +39,9 @@ class _Exome(BatchPreset):
     def check_run(self, settings: Settings, references: int, reads: Sequence[Path]) -> None:
         if reads and settings.targets is None:
             raise _counting.no_targets(reads[0])
-        if not settings.saved_panel and (settings.panel == "none" or references < _panel.FEWEST_REFERENCES):
+        if not settings.saved_panel and (
+            settings.panel == "none" or references < _panel.FEWEST_REFERENCES
+        ):
             raise _panel.too_few_references(references * (settings.panel != "none"))
 
     def count(
@@ -50,21 +54,30 @@ class _Exome(BatchPreset):
     ) -> Counted:
         return _counting.count_targets(paths, settings.targets, reference, threads, progress)
 
-    def of_table(self, path: Path, table: CountTable, reference: Reference | None, settings: Settings) -> Counted:
+    def of_table(
+        self, path: Path, table: CountTable, reference: Reference | None, settings: Settings
+    ) -> Counted:
         return _counting.of_table(path, table, settings.targets, reference)
 
     def fit_panel(self, references: Sequence[Case], settings: Settings) -> TargetPanel:
-        return _panel.fit_panel([case.counts for case in references], [case.sex for case in references], settings)
+        return _panel.fit_panel(
+            [case.counts for case in references], [case.sex for case in references], settings
+        )
 
     def load_panel(self, path: Path) -> TargetPanel:
         return TargetPanel.load(path)
 
     def call(self, case: Case, panel: TargetPanel, settings: Settings) -> Called:
         panel.check(sample := case.counts)
-        counts, own = _panel.as_fragments(sample), np.equal(panel.members, _panel.checksum(sample.values))
+        counts, own = (
+            _panel.as_fragments(sample),
+            np.equal(panel.members, _panel.checksum(sample.values)),
+        )
         sexed = panel.sex.of(counts, case.sex)
         if settings.exclude:
-            counts = np.where(_panel.excluded(sample.regions, settings.exclude), np.float32("nan"), counts)
+            counts = np.where(
+                _panel.excluded(sample.regions, settings.exclude), np.float32("nan"), counts
+            )
         judged = judge(sample.regions, counts, sexed.normal, own, panel, settings.false_calls)
         numbers = (int((sexed.normal > 0).sum()), int(judged.detectable.sum()), int((~own).sum()))
         facts, contigs = (
@@ -83,7 +96,11 @@ class _Exome(BatchPreset):
         if sites:
             result = with_alleles(result, sites, contigs, settings.alpha)
         return Called(
-            result, judged.estimates, contigs, tables, sites=sites.take(heterozygous(sites)) if sites else None
+            result,
+            judged.estimates,
+            contigs,
+            tables,
+            sites=sites.take(heterozygous(sites)) if sites else None,
         )
 
     def method(self, summary: Summary, level: str) -> list[str]:

@@ -1,14 +1,14 @@
 """The published recipe, to the letter."""
 
 from rankscan._settings import Settings
-from rankscan.calling._findings import Findings
-from rankscan.calling._paper import paper_calls, paper_null, scan_sums
-from rankscan.depth._panel import Panel
-from rankscan.depth._profile import Profile
-from rankscan.depth._sums import bin_sums
-from rankscan.formats._calls import Call
+from rankscan.detect.genome._findings import Findings
+from rankscan.detect.genome._panel import Panel
+from rankscan.detect.paper._scan import paper_calls, paper_null, scan_sums
+from rankscan.detect.paper._sums import bin_sums
 from rankscan.formats._fasta import Reference
-from rankscan.formats._summary import Summary
+from rankscan.model._bins import Bins
+from rankscan.model._calls import Call
+from rankscan.model._summary import Summary
 from rankscan.presets._preset import RANK_SCAN_PAPER, Cost, GenomePreset, Words, binning_sentence
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Floats, Records
@@ -30,18 +30,27 @@ class _Paper(GenomePreset):
     uses_alleles = uses_panel = refines_edges = shares_calibrations = False
     rsi_sign = SIGNS["greater"]
 
-    def bin_depth(self, coverage: Coverage, reference: Reference | None, settings: Settings) -> Profile:
+    def bin_depth(
+        self, coverage: Coverage, reference: Reference | None, settings: Settings
+    ) -> Bins:
         return bin_sums(coverage, settings)
 
     def calibrate(self, bins: int, threads: int) -> Floats:
         return paper_null(bins, threads)
 
     def scan(
-        self, profile: Profile, null: Floats, junctions: Records, panel: Panel | None, settings: Settings
-    ) -> tuple[Profile, Findings]:
+        self,
+        profile: Bins,
+        null: Floats,
+        junctions: Records,
+        panel: Panel | None,
+        settings: Settings,
+    ) -> tuple[Bins, Findings]:
         return scan_sums(profile, null, settings.alpha, settings.seed)
 
-    def call(self, profile: Profile, findings: Findings, coverage: Coverage, settings: Settings) -> list[Call]:
+    def call(
+        self, profile: Bins, findings: Findings, coverage: Coverage, settings: Settings
+    ) -> list[Call]:
         return paper_calls(profile, findings, coverage)
 
     def method(self, summary: Summary, level: str) -> list[str]:

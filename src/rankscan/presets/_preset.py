@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rankscan._settings import Settings
-from rankscan.calling._findings import Findings
-from rankscan.depth._panel import FEWEST_SAMPLES, Panel
-from rankscan.depth._profile import Profile
-from rankscan.formats._calls import Call
+from rankscan.detect.genome._findings import Findings
+from rankscan.detect.genome._panel import FEWEST_SAMPLES, Panel
 from rankscan.formats._fasta import Reference
-from rankscan.formats._result import Result
-from rankscan.formats._summary import Summary
-from rankscan.formats._words import bases
+from rankscan.model._bins import Bins
+from rankscan.model._calls import Call
+from rankscan.model._result import Result
+from rankscan.model._summary import Summary
+from rankscan.model._words import bases
 from rankscan.presets import preset_named
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Floats, Records
@@ -40,7 +40,7 @@ class Table(NamedTuple):
     """A result file, ``<sample>.<ending>``."""
 
     ending: str
-    write: Callable[[Path, Result, Profile], None]
+    write: Callable[[Path, Result, Bins], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,21 +104,30 @@ class GenomePreset(Preset):
         Panel.load(path)
 
     @abstractmethod
-    def bin_depth(self, coverage: Coverage, reference: Reference | None, settings: Settings) -> Profile: ...
+    def bin_depth(
+        self, coverage: Coverage, reference: Reference | None, settings: Settings
+    ) -> Bins: ...
 
     @abstractmethod
     def calibrate(self, bins: int, threads: int) -> Floats: ...
 
     @abstractmethod
     def scan(
-        self, profile: Profile, null: Floats, junctions: Records, panel: Panel | None, settings: Settings
-    ) -> tuple[Profile, Findings]:
+        self,
+        profile: Bins,
+        null: Floats,
+        junctions: Records,
+        panel: Panel | None,
+        settings: Settings,
+    ) -> tuple[Bins, Findings]:
         """Also returns the profile with its final expected depth and its noise."""
 
     @abstractmethod
-    def call(self, profile: Profile, findings: Findings, coverage: Coverage, settings: Settings) -> list[Call]: ...
+    def call(
+        self, profile: Bins, findings: Findings, coverage: Coverage, settings: Settings
+    ) -> list[Call]: ...
 
-    def last_check(self, profile: Profile, calls: Sequence[Call]) -> Iterable[str]:
+    def last_check(self, profile: Bins, calls: Sequence[Call]) -> Iterable[str]:
         """Warnings of what the calls leave unexplained."""
         return ()
 

@@ -10,10 +10,10 @@ from rankscan._settings import Settings
 from rankscan.formats._estimates import Estimates
 from rankscan.formats._fasta import Reference
 from rankscan.formats._genes import Gene
-from rankscan.formats._regions import CountTable
-from rankscan.formats._result import Result
-from rankscan.formats._sites import Sites
-from rankscan.formats._summary import ContigCopies
+from rankscan.model._regions import CountTable
+from rankscan.model._result import Result
+from rankscan.model._sites import Sites
+from rankscan.model._summary import ContigCopies
 from rankscan.presets._preset import Preset
 from rankscan.reads._counted import Counted, Counts
 
@@ -63,7 +63,9 @@ class BatchPreset(Preset):
     ) -> Counted: ...
 
     @abstractmethod
-    def of_table(self, path: Path, table: CountTable, reference: Reference | None, settings: Settings) -> Counted: ...
+    def of_table(
+        self, path: Path, table: CountTable, reference: Reference | None, settings: Settings
+    ) -> Counted: ...
 
     @abstractmethod
     def fit_panel(self, references: Sequence[Case], settings: Settings) -> SavedPanel: ...

@@ -6,30 +6,34 @@ from pathlib import Path
 import numpy as np
 
 from rankscan._settings import Settings
-from rankscan.alleles._annotating import on_genome
-from rankscan.alleles._balance import Balance
+from rankscan.annotate._alleles import on_genome
+from rankscan.detect.tumour import _counting, _results
+from rankscan.detect.tumour._analysis import analyse
+from rankscan.detect.tumour._controls import Controls, on_rows_of
+from rankscan.detect.tumour._presence import FEWEST_FOR_A_TEST
+from rankscan.detect.tumour._ratios import measure_ratios
 from rankscan.formats._fasta import Reference
 from rankscan.formats._json import to_json
-from rankscan.formats._regions import CountTable
-from rankscan.formats._result import Result
-from rankscan.formats._summary import AlleleFacts, Summary, TumourFacts
-from rankscan.formats._words import counted
+from rankscan.model._regions import CountTable
+from rankscan.model._result import Result
+from rankscan.model._summary import AlleleFacts, Summary, TumourFacts
+from rankscan.model._words import counted
+from rankscan.prepare._allele_fractions import Balance
 from rankscan.presets._preset import RANK_SCAN_PAPER, Words
 from rankscan.presets._preset_of_batches import BatchPreset, Called, Case, Rows
 from rankscan.reads._counted import Counted
 from rankscan.stats._robust import robust_sd
-from rankscan.tumour import _counting, _results
-from rankscan.tumour._analysis import analyse
-from rankscan.tumour._controls import Controls, on_rows_of
-from rankscan.tumour._presence import FEWEST_FOR_A_TEST
-from rankscan.tumour._ratios import measure_ratios
 
 _AS_GOOD = 2.5  # log odds; a fit that is less behind is a warning
 _FEWEST_SITES = 50  # heterozygous; fewer say nothing
 
 
 class _Tumour(BatchPreset):
-    words = Words(references=(RANK_SCAN_PAPER,), no_gc="needs a reference FASTA", no_sex="no sex chromosome to count")
+    words = Words(
+        references=(RANK_SCAN_PAPER,),
+        no_gc="needs a reference FASTA",
+        no_sex="no sex chromosome to count",
+    )
     most_references = 60
 
     @property
@@ -50,7 +54,9 @@ class _Tumour(BatchPreset):
     ) -> Counted:
         return _counting.count_tumour(paths, reference, settings, threads, progress)
 
-    def of_table(self, path: Path, table: CountTable, reference: Reference | None, settings: Settings) -> Counted:
+    def of_table(
+        self, path: Path, table: CountTable, reference: Reference | None, settings: Settings
+    ) -> Counted:
         return _counting.of_table(path, table, reference, settings)
 
     def fit_panel(self, references: Sequence[Case], settings: Settings) -> Controls:
@@ -61,8 +67,12 @@ class _Tumour(BatchPreset):
 
     def call(self, case: Case, panel: Controls | None, settings: Settings) -> Called:
         sample, partner = case.counts, case.normal
-        normal = partner and on_rows_of(sample, partner.counts.regions, partner.counts.values, partner.counts.source)
-        controls = panel.for_sample(sample) if panel and not partner else np.empty((0, len(sample.values)))
+        normal = partner and on_rows_of(
+            sample, partner.counts.regions, partner.counts.values, partner.counts.source
+        )
+        controls = (
+            panel.for_sample(sample) if panel and not partner else np.empty((0, len(sample.values)))
+        )
         ratios = measure_ratios(sample, normal if partner else None, controls, case.sex, settings)
         own, theirs = (
             one and one.alleles and on_genome(one.alleles, ratios.regions.grid, settings.snvs)
@@ -73,15 +83,26 @@ class _Tumour(BatchPreset):
         balance = balance if balance and len(balance.sites) >= _FEWEST_SITES else None
         analysis = analyse(ratios, balance, settings.alpha, case.purity, case.ploidy)
 
-        compared_with = partner.name if partner else counted(len(controls), "control") if len(controls) else ""
-        facts, estimates = _results.facts_of(analysis, compared_with), _results.estimates_of(analysis)
+        compared_with = (
+            partner.name if partner else counted(len(controls), "control") if len(controls) else ""
+        )
+        facts, estimates = (
+            _results.facts_of(analysis, compared_with),
+            _results.estimates_of(analysis),
+        )
         calls, contigs = tuple(_results.calls_of(analysis)), list(_results.contigs_of(analysis))
-        passing, sizes = [call for call in calls if call.passes], ratios.regions.ends - ratios.regions.starts
+        passing, sizes = (
+            [call for call in calls if call.passes],
+            ratios.regions.ends - ratios.regions.starts,
+        )
         whole = int((sample.regions.ends - sample.regions.starts).sum())
         summary = Summary(
             library=None,
             ploidy=settings.ploidy,
-            notices=(*sample.notices, *_notices(case, len(controls), ratios.regions.gc is not None)),
+            notices=(
+                *sample.notices,
+                *_notices(case, len(controls), ratios.regions.gc is not None),
+            ),
             warnings=tuple(_warnings(facts, strangers)),
             sex=ratios.sex,
             sex_is_stated=bool(case.sex),
@@ -109,12 +130,19 @@ class _Tumour(BatchPreset):
         }
         result = Result(summary, calls, tuple(_results.loh_of(analysis)))
         return Called(
-            result, estimates, contigs, tables, {"tumour.json": to_json(facts)}, balance.sites if balance else None
+            result,
+            estimates,
+            contigs,
+            tables,
+            {"tumour.json": to_json(facts)},
+            balance.sites if balance else None,
         )
 
     def method(self, summary: Summary, level: str) -> list[str]:
         assert summary.tumour
-        against = f" and divided by that of {summary.tumour.compared_with}" * bool(summary.tumour.compared_with)
+        against = f" and divided by that of {summary.tumour.compared_with}" * bool(
+            summary.tumour.compared_with
+        )
         tracks = "Depth and allele balance were" if summary.alleles else "Depth was"
         null = (
             "the controls, each left out in turn"
@@ -133,7 +161,9 @@ def _warnings(facts: TumourFacts, strangers: bool) -> Iterator[str]:
     if strangers:
         yield f"Its genotypes differ from those of {facts.compared_with}: the normal is not from the same person."
     if rivals := [fit for fit in facts.alternatives if fit.log_odds > -_AS_GOOD]:
-        listed = "; ".join(f"purity {fit.purity:.2f} with ploidy {fit.ploidy:.1f}" for fit in rivals)
+        listed = "; ".join(
+            f"purity {fit.purity:.2f} with ploidy {fit.ploidy:.1f}" for fit in rivals
+        )
         yield f"Other fits are about as good: {listed}. If you know better, give --purity or --tumour-ploidy."
 
 

@@ -4,8 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rankscan.formats._sam import ALIGNED, IN_READ, ON_REFERENCE, OPERATION_BITS, OPERATION_MASK, PROPER_PAIR
-from rankscan.formats._sites import UNKNOWN, Sites
+from rankscan.formats._sam import (
+    ALIGNED,
+    IN_READ,
+    ON_REFERENCE,
+    OPERATION_BITS,
+    OPERATION_MASK,
+    PROPER_PAIR,
+)
+from rankscan.model._sites import UNKNOWN, Sites
 from rankscan.reads._htslib import Fields
 from rankscan.reads._links import LEAST_MAPQ
 from rankscan.reads._reader import Alignments
@@ -25,7 +32,9 @@ class _AlleleCounter:
         _count(records, data, self._keys, self.rows, LEAST_MAPQ)
 
 
-def count_alleles(alignments: Alignments, sites: Sites, threads: int, progress: Callable[[float], None]) -> Sites:
+def count_alleles(
+    alignments: Alignments, sites: Sites, threads: int, progress: Callable[[float], None]
+) -> Sites:
     counter = _AlleleCounter(sites := sites.on(alignments.grid(10**6)))
     alignments.feed([counter], threads, progress, fields=Fields.BASES, of_pieces=[counter])
     return Sites(sites.names, counter.rows)
@@ -37,12 +46,20 @@ def _count(records: Records, data: Bytes, keys: Ints, sites: Records, least_mapq
         read = records[i]
         origin = np.int64(read.contig) << 32
         # Where two mates overlap, the later one counts.
-        stop = min(read.end, read.mate_start) if read.flag & PROPER_PAIR and read.tlen > 0 else read.end
+        stop = (
+            min(read.end, read.mate_start)
+            if read.flag & PROPER_PAIR and read.tlen > 0
+            else read.end
+        )
         site = np.searchsorted(keys, origin | read.start)
         if read.mapq < least_mapq or site == len(keys) or keys[site] >= origin + stop:
             continue
         place, offset = origin | read.start, 0
-        for code in data[read.cigar_from : read.cigar_from + 4 * read.operations].view(np.uint32).astype(np.int64):
+        for code in (
+            data[read.cigar_from : read.cigar_from + 4 * read.operations]
+            .view(np.uint32)
+            .astype(np.int64)
+        ):
             operation, length = code & OPERATION_MASK, code >> OPERATION_BITS
             following = place + length * (ON_REFERENCE >> operation & 1)
             while site < len(keys) and keys[site] < min(following, origin + stop):

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from rankscan.formats._genome import Grid
 from rankscan.formats._sam import ALIGNED, ON_REFERENCE, OPERATION_BITS, OPERATION_MASK, PAIRED
+from rankscan.model._genome import Grid
 from rankscan.stats._arrays import Bytes, Ints, Records
 from rankscan.stats._jit import kernel
 
@@ -16,8 +16,13 @@ class BaseCounter:
     """Counts those of unpaired reads. Its memory is not touched, and so not used, while all reads are paired."""
 
     def __init__(self, grid: Grid, ambiguous_below: int) -> None:
-        self._layout, self._ambiguous_below = (grid.offsets, grid.lengths, grid.width), ambiguous_below
-        self.counts: Ints = np.zeros(grid.size, np.uint32 if grid.width <= _WIDEST_IN_32_BITS else np.uint64)
+        self._layout, self._ambiguous_below = (
+            (grid.offsets, grid.lengths, grid.width),
+            ambiguous_below,
+        )
+        self.counts: Ints = np.zeros(
+            grid.size, np.uint32 if grid.width <= _WIDEST_IN_32_BITS else np.uint64
+        )
         self.ambiguous: Ints = np.zeros(grid.size, self.counts.dtype)
 
     def add(self, records: Records, data: Bytes) -> None:
@@ -41,12 +46,21 @@ def _cover_each(
     contigs: Ints, starts: Ints, ends: Ints, offsets: Ints, lengths: Ints, width: int, counts: Ints
 ) -> None:
     for i in range(len(contigs)):
-        _cover(counts, offsets[contigs[i]], width, int(starts[i]), min(ends[i], lengths[contigs[i]]))
+        _cover(
+            counts, offsets[contigs[i]], width, int(starts[i]), min(ends[i], lengths[contigs[i]])
+        )
 
 
 @kernel
 def _count(
-    records: Records, data: Bytes, offsets: Ints, lengths: Ints, width: int, below: int, counts: Ints, ambiguous: Ints
+    records: Records,
+    data: Bytes,
+    offsets: Ints,
+    lengths: Ints,
+    width: int,
+    below: int,
+    counts: Ints,
+    ambiguous: Ints,
 ) -> None:
     for i in range(len(records)):
         read = records[i]
@@ -62,5 +76,11 @@ def _count(
             elif ON_REFERENCE >> operation & 1 or j == len(codes):
                 _cover(counts, offsets[read.contig], width, start, min(end, lengths[read.contig]))
                 if read.mapq < below:
-                    _cover(ambiguous, offsets[read.contig], width, start, min(end, lengths[read.contig]))
+                    _cover(
+                        ambiguous,
+                        offsets[read.contig],
+                        width,
+                        start,
+                        min(end, lengths[read.contig]),
+                    )
                 start = end = end + length

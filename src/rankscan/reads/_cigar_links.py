@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from rankscan.formats._sam import DELETION, IN_READ, INSERTION, ON_REFERENCE, OPERATION_BITS, OPERATION_MASK, PAIRED
+from rankscan.formats._sam import (
+    DELETION,
+    IN_READ,
+    INSERTION,
+    ON_REFERENCE,
+    OPERATION_BITS,
+    OPERATION_MASK,
+    PAIRED,
+)
 from rankscan.reads._links import LEAST_MAPQ, SHORTEST_EVENT
 from rankscan.stats._arrays import Bytes, Ints, Records
 from rankscan.stats._jit import kernel
@@ -11,15 +19,23 @@ _SHORTEST_PIECE = 25  # bp; a shorter gap is the sequencer's error
 _NEAR = 150  # bp; an aligner that breaks one gap into pieces matches fewer bases between two of them by chance
 _WORD = 11  # bases; two reads with 13 % of errors still share one word in 25
 _WORD_GAIN = 100  # bases without a shared word, that each shared one makes up for
-_DRIFT = 8  # bases; with as many and an eighth of their distance, two shared words lie on one diagonal
+_DRIFT = (
+    8  # bases; with as many and an eighth of their distance, two shared words lie on one diagonal
+)
 _MOST_COPIES = 6  # in one insertion
-_LIKE_LENGTH = 0.25  # of an insertion's length, by which whole copies of the repeated stretch may miss it
-_TWO_BITS = np.array([0, 0, 1, 0, 2, 0, 0, 0, 3, 0, 0, 0, 0, 0, 0, 0])  # of BAM's four, for A, C, G and T
+_LIKE_LENGTH = (
+    0.25  # of an insertion's length, by which whole copies of the repeated stretch may miss it
+)
+_TWO_BITS = np.array(
+    [0, 0, 1, 0, 2, 0, 0, 0, 3, 0, 0, 0, 0, 0, 0, 0]
+)  # of BAM's four, for A, C, G and T
 
 
 class CigarLinks:
     def __init__(self) -> None:
-        self._words = np.zeros(4**_WORD, np.int32)  # where each word lies in the insertion at hand, from 1
+        self._words = np.zeros(
+            4**_WORD, np.int32
+        )  # where each word lies in the insertion at hand, from 1
         self._found: list[Ints] = [np.empty((0, 5), np.int32)]
 
     def add(self, records: Records, data: Bytes) -> None:
@@ -52,7 +68,11 @@ def _reach(packed: Bytes, origin: int, room: int, direction: int, words: Ints) -
     for step in range(room):
         at = origin + step if direction > 0 else origin - 1 - step
         base = _base(packed, at)
-        word = (word << 2 | base) & len(words) - 1 if direction > 0 else word >> 2 | base << 2 * _WORD - 2
+        word = (
+            (word << 2 | base) & len(words) - 1
+            if direction > 0
+            else word >> 2 | base << 2 * _WORD - 2
+        )
         score -= 1
         if step >= _WORD - 1 and words[word]:
             diagonal = at - words[word]
@@ -79,7 +99,14 @@ def _on_reference(codes: Ints, start: int, offset: int) -> int:
 
 @kernel
 def _repeated(
-    packed: Bytes, bases: int, codes: Ints, start: int, first: int, last: int, size: int, words: Ints
+    packed: Bytes,
+    bases: int,
+    codes: Ints,
+    start: int,
+    first: int,
+    last: int,
+    size: int,
+    words: Ints,
 ) -> tuple[int, int, int]:
     """The stretch of the reference that the read's bases from ``first`` to ``last`` repeat, and how many times."""
     room = size + size // 8
@@ -87,7 +114,10 @@ def _repeated(
     before = _reach(packed, first, min(room, first), -1, words)
     after = _reach(packed, last, min(room, bases - last), 1, words)
     _note_words(packed, first, last, words, False)
-    left, right = _on_reference(codes, start, first - before), _on_reference(codes, start, last + after)
+    left, right = (
+        _on_reference(codes, start, first - before),
+        _on_reference(codes, start, last + after),
+    )
     if not before + after:
         return 0, 0, 0
     if right - left > size:  # the neighbourhood is a repeat itself, and any place in it will do
@@ -108,9 +138,15 @@ def _gather(
         read = records[i]
         if read.flag & PAIRED or read.mapq < least_mapq or read.operations < 3:
             continue
-        codes = data[read.cigar_from : read.cigar_from + 4 * read.operations].view(np.uint32).astype(np.int64)
+        codes = (
+            data[read.cigar_from : read.cigar_from + 4 * read.operations]
+            .view(np.uint32)
+            .astype(np.int64)
+        )
         place, offset = read.start + 0, 0
-        start = end = first = last = net = -1  # of the near pieces so far: on the reference, and in the read
+        start = end = first = last = (
+            net
+        ) = -1  # of the near pieces so far: on the reference, and in the read
         for j in range(len(codes) + 1):
             operation = codes[j] & OPERATION_MASK if j < len(codes) else OPERATION_MASK
             length = int(codes[j] >> OPERATION_BITS) if j < len(codes) else 0
@@ -118,10 +154,14 @@ def _gather(
             if start >= 0 and (j == len(codes) or place - end > _NEAR):
                 if net >= shortest and end < 2**31:
                     matched = end - start - net  # between the pieces, and so wrongly placed
-                    found.append((read.contig + 0, 0, start + matched // 2, start + matched // 2 + net))
+                    found.append(
+                        (read.contig + 0, 0, start + matched // 2, start + matched // 2 + net)
+                    )
                 elif -net >= shortest and last <= read.bases:
                     packed = data[read.bases_from : read.bases_from + (read.bases + 1) // 2]
-                    left, right, copies = _repeated(packed, read.bases, codes, read.start, first, last, -net, words)
+                    left, right, copies = _repeated(
+                        packed, read.bases, codes, read.start, first, last, -net, words
+                    )
                     for _ in range(copies * (left + shortest <= right < 2**31)):
                         found.append((read.contig + 0, 1, left, right))
                 start = -1

@@ -10,8 +10,8 @@ import numpy as np
 from rankscan._errors import InputError
 from rankscan.formats import _store
 from rankscan.formats._fasta import Reference
-from rankscan.formats._genome import Grid, match_names, naming_notice, some_names
-from rankscan.formats._regions import CountTable, Regions
+from rankscan.model._genome import Grid, match_names, naming_notice, some_names
+from rankscan.model._regions import CountTable, Regions
 from rankscan.reads._htslib import Fields
 from rankscan.reads._reader import Alignments
 from rankscan.reads._region_counts import RegionCounter
@@ -40,7 +40,10 @@ class _Description:
 
 class _StoredColumns(Mapping[str, Floats]):
     def __init__(self, store: _store.Store, headings: tuple[str, ...]) -> None:
-        self._store, self._numbers = store, {heading: number for number, heading in enumerate(headings)}
+        self._store, self._numbers = (
+            store,
+            {heading: number for number, heading in enumerate(headings)},
+        )
 
     def __getitem__(self, heading: str) -> Floats:
         return self._store[f"column{self._numbers[heading]}"]
@@ -60,9 +63,17 @@ class Counted:
 
     def of(self, column: str | None, name: str) -> Counts:
         headings = list(self.table.columns)
-        heading = headings[0] if len(headings) == 1 and (column is None or not headings[0]) else column or name
+        heading = (
+            headings[0]
+            if len(headings) == 1 and (column is None or not headings[0])
+            else column or name
+        )
         if heading not in headings:
-            raise InputError(self.source, f"it has no column {heading!r}", f"Choose from: {some_names(headings)}.")
+            raise InputError(
+                self.source,
+                f"it has no column {heading!r}",
+                f"Choose from: {some_names(headings)}.",
+            )
         return Counts(self.source, self.table.regions, self.table.columns[heading], self.notices)
 
     def save(self, path: Path) -> None:
@@ -86,21 +97,29 @@ def on_contigs_of(targets: Regions, path: Path, grid: Grid) -> tuple[Regions, li
         raise InputError(path, cause, "Give targets on the genome that the reads were aligned to.")
     notices, known = naming_notice(path, targets.grid.names, grid.names, matches), matches >= 0
     if not known.all():
-        notices.append(f"The reads have no contig {targets.grid.names[known.argmin()]}, so its targets were left out.")
+        notices.append(
+            f"The reads have no contig {targets.grid.names[known.argmin()]}, so its targets were left out."
+        )
     own = Grid([grid.names[match] for match in matches[known]], grid.lengths[matches[known]], 1)
     targets = targets.take(known[targets.contigs])
     targets = replace(targets, grid=own, contigs=(np.cumsum(known) - 1)[targets.contigs])
     for beyond in np.flatnonzero(targets.starts >= own.lengths[targets.contigs]).tolist():
         cause = f"its target {targets.place(beyond)} lies past that contig's end"
-        raise InputError(path, cause, "Give targets for the assembly that the reads were aligned to.")
+        raise InputError(
+            path, cause, "Give targets for the assembly that the reads were aligned to."
+        )
     return replace(targets, ends=np.minimum(targets.ends, own.lengths[targets.contigs])), notices
 
 
-def count_reads(alignments: Alignments, regions: Regions, threads: int, progress: Callable[[float], None]) -> Counted:
+def count_reads(
+    alignments: Alignments, regions: Regions, threads: int, progress: Callable[[float], None]
+) -> Counted:
     counter = RegionCounter(regions, match_names(alignments.header.names, regions.grid.names))
     alignments.feed([counter], threads, progress, Fields.PLACEMENT, duplicates=True)
     if not (counts := counter.counts()).any():
-        raise InputError(alignments.path, "it holds no usable reads on the targets", "Are they those of its kit?")
+        raise InputError(
+            alignments.path, "it holds no usable reads on the targets", "Are they those of its kit?"
+        )
     notices = [
         "Most reads are marked as duplicates, as those of amplicons are, so they were counted."
     ] * counter.are_amplicons
@@ -108,7 +127,9 @@ def count_reads(alignments: Alignments, regions: Regions, threads: int, progress
         notices.append(
             f"Only {counter.on_target:.0%} of {alignments.path.name} lies on the targets. Are they those of its kit?"
         )
-    return Counted(alignments.path, CountTable(regions, {"": counts}), (*alignments.notices, *notices))
+    return Counted(
+        alignments.path, CountTable(regions, {"": counts}), (*alignments.notices, *notices)
+    )
 
 
 def with_gc(regions: Regions, source: Path, reference: Reference | None) -> Regions:
@@ -119,12 +140,15 @@ def with_gc(regions: Regions, source: Path, reference: Reference | None) -> Regi
     np.maximum.at(lengths, regions.contigs, regions.starts)
     contigs = reference.match(source, regions.grid.names, lengths, 0)[regions.contigs]
     reach = np.array([regions.starts // cells.width - 1, regions.ends // cells.width + 2])
-    first, last = np.clip(cells.offsets[contigs] + reach, cells.offsets[contigs], cells.offsets[contigs + 1]) * (
-        contigs >= 0
-    )
+    first, last = np.clip(
+        cells.offsets[contigs] + reach, cells.offsets[contigs], cells.offsets[contigs + 1]
+    ) * (contigs >= 0)
     parts = (reference.gc_counts(), reference.unknown_counts())
     gc, unknown = (
-        np.diff(np.cumsum(np.append(np.uint8(0), part), dtype=np.uint32)[[first, last]], axis=0)[0] for part in parts
+        np.diff(np.cumsum(np.append(np.uint8(0), part), dtype=np.uint32)[[first, last]], axis=0)[0]
+        for part in parts
     )
     known = (last - first) * cells.width - unknown
-    return replace(regions, gc=np.where(known > unknown, gc / np.maximum(known, 1), np.nan).astype(np.float32))
+    return replace(
+        regions, gc=np.where(known > unknown, gc / np.maximum(known, 1), np.nan).astype(np.float32)
+    )

@@ -11,8 +11,8 @@ from rankscan._errors import InputError
 from rankscan.formats import _store
 from rankscan.formats._depth_table import describing_columns, is_bare, read_depth_table
 from rankscan.formats._fasta import Reference
-from rankscan.formats._genome import Grid
-from rankscan.formats._summary import LibraryStats
+from rankscan.model._genome import Grid
+from rankscan.model._summary import LibraryStats
 from rankscan.reads._bases import BaseCounter
 from rankscan.reads._cigar_links import CigarLinks
 from rankscan.reads._cuts import CutFinder
@@ -49,7 +49,9 @@ class Coverage:
     grid: Grid
     counts: Numbers  # of fragments, or of the bases of long reads; NaN where a table gives none
     library: LibraryStats | None = None  # None for a table, which has none of the rest either
-    ambiguous: Ints | None = None  # those of the counts that have a low MAPQ; None if MAPQ says nothing
+    ambiguous: Ints | None = (
+        None  # those of the counts that have a low MAPQ; None if MAPQ says nothing
+    )
     evidence: JunctionEvidence = NO_EVIDENCE
     cuts: Ints | None = None  # these two need sorted reads
     extended: ExtendedDepth | None = None
@@ -69,7 +71,15 @@ class Coverage:
         description = _Description(self.source, self.grid, self.library, self.notices)
         parts = vars(self.evidence) | (vars(self.extended) if self.extended else {})
         parts |= {"gc": self.gc, "mappability": self.mappability}
-        _store.save(path, _KIND, description, counts=self.counts, ambiguous=self.ambiguous, cuts=self.cuts, **parts)
+        _store.save(
+            path,
+            _KIND,
+            description,
+            counts=self.counts,
+            ambiguous=self.ambiguous,
+            cuts=self.cuts,
+            **parts,
+        )
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -81,7 +91,9 @@ class Coverage:
             store["counts"],
             known.library,
             store.get("ambiguous"),
-            JunctionEvidence(store["links"], store["clips"], store["clip_counts"]) if known.library else NO_EVIDENCE,
+            JunctionEvidence(store["links"], store["clips"], store["clip_counts"])
+            if known.library
+            else NO_EVIDENCE,
             store.get("cuts"),
             None if sums is None else ExtendedDepth(sums, store["doubled_medians"]),
             known.notices,
@@ -92,7 +104,9 @@ class Coverage:
     @classmethod
     def of_table(cls, source: Path, grid: Grid, depths: Floats) -> Self:
         if not np.nanmax(depths, initial=0):
-            raise InputError(source, "every depth in it is zero or missing", "Check how the table was made.")
+            raise InputError(
+                source, "every depth in it is zero or missing", "Check how the table was made."
+            )
         return cls(source, grid, depths)
 
 
@@ -119,7 +133,10 @@ def measure_coverage(
 ) -> Coverage:
     """Read a BAM, CRAM or SAM file, or one column of a depth table."""
     if kind_of(path) == "table":
-        described = {key: read_depth_table(path, heading)[1] for key, heading in describing_columns(path).items()}
+        described = {
+            key: read_depth_table(path, heading)[1]
+            for key, heading in describing_columns(path).items()
+        }
         table = Coverage.of_table(path, *read_depth_table(path, column))
         if np.isnan(table.counts).any() and not (table.counts == 0).any() and is_bare(path):
             table = replace(table, notices=(_HOLES,))
@@ -129,20 +146,34 @@ def measure_coverage(
     fragments, extender = FragmentCounter(grid), ReadExtender(grid)
     junctions, cuts = JunctionCollector(grid), CutFinder()
     bases, cigars = BaseCounter(grid, AMBIGUOUS_BELOW), CigarLinks()
-    alignments.feed([fragments, extender, junctions, cuts, bases, cigars], threads, progress, of_pieces=[bases, cigars])
+    alignments.feed(
+        [fragments, extender, junctions, cuts, bases, cigars],
+        threads,
+        progress,
+        of_pieces=[bases, cigars],
+    )
     if not fragments.counts.any():
         cause = "it holds no usable reads (mapped, primary, and not marked as duplicate or failed)"
         raise InputError(path, cause, "Check it with `samtools flagstat`.")
     library, in_cigars = fragments.library(), cigars.finish()
     counter = bases if library.is_long else fragments
     bases.add_stretches(*in_cigars[in_cigars[:, IS_GAIN] == 1][:, [CONTIG, START, END]].T)
-    notices, has_mapq = alignments.notices, counter.ambiguous.sum() < _MOSTLY_AMBIGUOUS * counter.counts.sum()
+    notices, has_mapq = (
+        alignments.notices,
+        counter.ambiguous.sum() < _MOSTLY_AMBIGUOUS * counter.counts.sum(),
+    )
     if not has_mapq:
-        notices.append("Nearly all reads have a low MAPQ, so MAPQ was ignored and repeats were not masked.")
+        notices.append(
+            "Nearly all reads have a low MAPQ, so MAPQ was ignored and repeats were not masked."
+        )
     if not extender.in_order:
-        notices.append("The reads are not sorted by position, so RSI ran on binned counts and not on per-base depth.")
+        notices.append(
+            "The reads are not sorted by position, so RSI ran on binned counts and not on per-base depth."
+        )
     if junctions.overflowed:
-        notices.append("Too many pairs are discordant to say anything about junctions, so only depth was used.")
+        notices.append(
+            "Too many pairs are discordant to say anything about junctions, so only depth was used."
+        )
     return Coverage(
         path,
         grid,

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankscan.formats._genome import Grid
 from rankscan.formats._sam import REVERSE
+from rankscan.model._genome import Grid
 from rankscan.stats._arrays import Bytes, Ints, Records
 from rankscan.stats._jit import kernel
 
@@ -76,12 +76,18 @@ def _extend(records: Records, origins: Ints, lengths: Ints, position: int) -> tu
         if origin + read.start < position:
             return starts[:0], -1
         position = origin + read.start
-        starts[i] = origin + min(read.end - EXTENSION, lengths[read.contig]) if read.flag & REVERSE else position
+        starts[i] = (
+            origin + min(read.end - EXTENSION, lengths[read.contig])
+            if read.flag & REVERSE
+            else position
+        )
     return starts, position
 
 
 @kernel
-def _sweep(starts: Ints, window: int, last: int, widths: Ints, sums: Ints, doubled_medians: Ints) -> None:
+def _sweep(
+    starts: Ints, window: int, last: int, widths: Ints, sums: Ints, doubled_medians: Ints
+) -> None:
     n = len(starts)
     starts = np.append(starts, 2**62)
     positions_at_depth = np.zeros(n + 1, np.int32)

@@ -2,16 +2,30 @@
 
 import numpy as np
 
-from rankscan.formats._genome import Grid
-from rankscan.formats._sam import FIRST_READ, MATE_UNMAPPED, PAIRED, PROPER_PAIR, REVERSE, SECOND_READ
-from rankscan.formats._summary import LibraryStats
+from rankscan.formats._sam import (
+    FIRST_READ,
+    MATE_UNMAPPED,
+    PAIRED,
+    PROPER_PAIR,
+    REVERSE,
+    SECOND_READ,
+)
+from rankscan.model._genome import Grid
+from rankscan.model._summary import LibraryStats
 from rankscan.stats._arrays import Bytes, Ints, Records
 from rankscan.stats._jit import kernel
 
 AMBIGUOUS_BELOW = 10  # MAPQ; below it, one read in ten or more is misplaced
-LONG_READ = 1000  # bp; no short read is as long, and nearly all bases of a long-read run lie in longer ones
-LONGEST_INSERT = 2000  # bp; a longer proper pair may span a deletion, where its middle must not count
-_SPAN_STEP, _SPAN_STEPS = 100, 1000  # bp, and steps: the spans of other pairs are tallied up to 100 kb
+LONG_READ = (
+    1000  # bp; no short read is as long, and nearly all bases of a long-read run lie in longer ones
+)
+LONGEST_INSERT = (
+    2000  # bp; a longer proper pair may span a deletion, where its middle must not count
+)
+_SPAN_STEP, _SPAN_STEPS = (
+    100,
+    1000,
+)  # bp, and steps: the spans of other pairs are tallied up to 100 kb
 _MATE_PAIR_SHARE = 0.2  # of all pairs; in a usual library a few per cent are improper
 
 
@@ -24,7 +38,9 @@ class FragmentCounter:
         self.ambiguous = np.zeros(grid.size, np.uint32)  # these are in ``counts`` too
         self._inserts = np.zeros(LONGEST_INSERT + 1, np.int64)
         self._spans = np.zeros(_SPAN_STEPS + 1, np.int64)
-        self._totals = np.zeros(5, np.int64)  # the last is no total, but the place of the last fragment
+        self._totals = np.zeros(
+            5, np.int64
+        )  # the last is no total, but the place of the last fragment
 
     def add(self, records: Records, data: Bytes) -> None:
         layout = (self._grid.offsets, self._grid.lengths)
@@ -38,16 +54,27 @@ class FragmentCounter:
             return LibraryStats(reads, read_length, 1, read_length, read_length, is_long=True)
         shares = np.cumsum(self._inserts) / max(self._inserts.sum(), 1)
         paired = 4 * self._inserts.sum() > reads
-        typical, longest = np.searchsorted(shares, [0.5, 0.999]).tolist() if paired else (read_length, read_length)
+        typical, longest = (
+            np.searchsorted(shares, [0.5, 0.999]).tolist() if paired else (read_length, read_length)
+        )
         fragments, spans = max(int(self.counts.sum()), 1), np.cumsum(self._spans[:-1])
         are_mate_pairs = spans[-1] > _MATE_PAIR_SHARE * fragments
         span = _SPAN_STEP * (int(spans.searchsorted(0.99 * spans[-1])) + 1) if are_mate_pairs else 0
         # Marking leaves one fragment for each start and strand, or for each start and length of a pair.
         distinct = float(1 / (np.diff(shares, prepend=0) ** 2).sum()) if paired else 2.0
         density = fragments / max(int(np.count_nonzero(self.counts)) * self._grid.width, 1)
-        is_marked = stacked < fragments * density / distinct / 8  # a quarter of what chance would stack
+        is_marked = (
+            stacked < fragments * density / distinct / 8
+        )  # a quarter of what chance would stack
         return LibraryStats(
-            reads, read_length, bases / fragments, typical, longest, span, distinct if is_marked else None, False
+            reads,
+            read_length,
+            bases / fragments,
+            typical,
+            longest,
+            span,
+            distinct if is_marked else None,
+            False,
         )
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from rankscan._errors import InputError
 from rankscan.formats import _bgzf
 from rankscan.formats._bgzf import DamagedError
-from rankscan.formats._genome import LONGEST_CONTIG, MOST_CONTIGS, some_names
 from rankscan.formats._text import LONGEST_LINE, open_bytes, require_file
+from rankscan.model._genome import LONGEST_CONTIG, MOST_CONTIGS, some_names
 from rankscan.reads.cram._containers import read_start
 from rankscan.stats._arrays import Ints
 
@@ -23,7 +23,10 @@ Kind = Literal["BAM", "CRAM", "SAM", "table"]
 
 LARGEST_HEADER = 2**30
 _LONGEST_NAME = 10_000
-_CRAM_ENDINGS = (bytes.fromhex("010001000100ee63014b"), bytes.fromhex("0001000606010001000100"))  # versions 3, 2.1
+_CRAM_ENDINGS = (
+    bytes.fromhex("010001000100ee63014b"),
+    bytes.fromhex("0001000606010001000100"),
+)  # versions 3, 2.1
 _ENDING_SIZE = 64  # bytes
 _SAM_START = re.compile(rb"@(HD|SQ|RG|PG|CO)\t")
 
@@ -37,7 +40,9 @@ class Header:
     def values(self, kind: str, tag: str) -> list[str]:
         """The tag's value in each line of this kind, such as SM in @RG; empty where a line lacks it."""
         lines = re.findall(rf"^@{kind}(\t[^\r\n\0]*)", self.text, re.MULTILINE)
-        return [found[1] if (found := re.search(rf"\t{tag}:([^\t]*)", line)) else "" for line in lines]
+        return [
+            found[1] if (found := re.search(rf"\t{tag}:([^\t]*)", line)) else "" for line in lines
+        ]
 
     def has_contigs_of(self, other: "Header") -> bool:
         return self.names == other.names and bool((self.lengths == other.lengths).all())
@@ -58,12 +63,22 @@ def _is_gatk_table(path: Path) -> bool:
     """It starts with a SAM header."""
     with open_bytes(path) as stream:
         lines = iter(lambda: stream.readline(LONGEST_LINE), b"")
-        return next((line for line in lines if line[:1] != b"@"), b"").startswith(b"CONTIG\tSTART\tEND")
+        return next((line for line in lines if line[:1] != b"@"), b"").startswith(
+            b"CONTIG\tSTART\tEND"
+        )
 
 
 def kind_of_reads(start: bytes) -> Kind | None:
     """By the first four bytes, with gzip undone."""
-    return "BAM" if start == b"BAM\1" else "CRAM" if start == b"CRAM" else "SAM" if _SAM_START.match(start) else None
+    return (
+        "BAM"
+        if start == b"BAM\1"
+        else "CRAM"
+        if start == b"CRAM"
+        else "SAM"
+        if _SAM_START.match(start)
+        else None
+    )
 
 
 def kind_of(path: Path) -> Kind:
@@ -76,17 +91,25 @@ def kind_of(path: Path) -> Kind:
     if kind := kind_of_reads(start):
         return "table" if kind == "SAM" and _is_gatk_table(path) else kind
     if start[:1] in (b"@", b">"):
-        cause = f"it holds {'FASTQ reads' if start[:1] == b'@' else 'FASTA sequences'}, not alignments"
-        raise InputError(path, cause, "Align the reads first (with bwa or minimap2, say) and give the BAM file.")
+        cause = (
+            f"it holds {'FASTQ reads' if start[:1] == b'@' else 'FASTA sequences'}, not alignments"
+        )
+        raise InputError(
+            path, cause, "Align the reads first (with bwa or minimap2, say) and give the BAM file."
+        )
     if path.suffix.lower() in (".bam", ".cram", ".sam"):
-        raise damaged(path, f"it does not start as a {path.suffix[1:].upper()} file with a header does")
+        raise damaged(
+            path, f"it does not start as a {path.suffix[1:].upper()} file with a header does"
+        )
     return "table"
 
 
 def read_header(path: Path, kind: Kind) -> Header:
     with path.open("rb") as stream:
         if kind == "BAM" and stream.peek()[3:4] != b"\x04":
-            raise InputError(path, "it is not compressed in BGZF blocks", "Convert it with `samtools view -b`.")
+            raise InputError(
+                path, "it is not compressed in BGZF blocks", "Convert it with `samtools view -b`."
+            )
         stream.seek(max(path.stat().st_size - _ENDING_SIZE, 0))
         check_ending(path, kind, stream.read())
         stream.seek(0)
@@ -102,11 +125,15 @@ def header_of_stream(path: Path, kind: Kind, stream: io.BufferedReader) -> Heade
     except DamagedError as error:
         raise damaged(path, error) from error
     if not header.lengths.any():
-        raise InputError(path, "its header names no contigs, so the reads are not aligned", "Align them first.")
+        raise InputError(
+            path, "its header names no contigs, so the reads are not aligned", "Align them first."
+        )
     if len(set(header.names)) < len(header.names):
         raise damaged(path, "its header names a contig twice")
     if header.lengths.max() > LONGEST_CONTIG:
-        raise InputError(path, f"a contig is longer than the limit of {LONGEST_CONTIG:,} bp", "Split it.")
+        raise InputError(
+            path, f"a contig is longer than the limit of {LONGEST_CONTIG:,} bp", "Split it."
+        )
     return header
 
 
@@ -129,7 +156,9 @@ def _sam_header(stream: io.BufferedReader) -> bytes:
 def _parse_text(text: bytes) -> Header:
     header = Header([], np.empty(0, np.int64), text.decode(errors="replace"))
     names, lengths = header.values("SQ", "SN"), header.values("SQ", "LN")
-    if not all(names) or not all(re.fullmatch(r"[0-9]{1,18}", length.strip()) for length in lengths):
+    if not all(names) or not all(
+        re.fullmatch(r"[0-9]{1,18}", length.strip()) for length in lengths
+    ):
         raise DamagedError("its header is corrupt: a contig has no name or no length")
     return Header(names, np.array(list(map(int, lengths)), np.int64), header.text)
 
@@ -154,7 +183,9 @@ def parse_bam_header(stream: io.BufferedReader) -> tuple[Header, memoryview]:
     def take_number(what: str, limit: int) -> int:
         (number,) = struct.unpack("<I", take(4))
         if number > limit:
-            raise DamagedError(f"its header is corrupt or too large: {what} is {number:,}, and the limit is {limit:,}")
+            raise DamagedError(
+                f"its header is corrupt or too large: {what} is {number:,}, and the limit is {limit:,}"
+            )
         return number
 
     if take(4) != b"BAM\1":

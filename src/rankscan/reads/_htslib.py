@@ -39,13 +39,19 @@ def no_reference(path: Path, header: Header) -> InputError:
     needed = f"contig {header.names[0]} of {header.lengths[0]:,} bp" + (
         f"; its header names {origin}" if origin else ""
     )
-    return InputError(path, f"a CRAM file needs its reference ({needed})", "Give that FASTA file with --reference.")
+    return InputError(
+        path,
+        f"a CRAM file needs its reference ({needed})",
+        "Give that FASTA file with --reference.",
+    )
 
 
 def check_cram_reference(path: Path, header: Header, reference: Reference) -> dict[str, str]:
     """htslib checks nothing when it decodes no bases, so we compare checksums. Returns the CRAM's name for each."""
     matches = reference.match(path, header.names, header.lengths)
-    stated = dict(zip(header.values("SQ", "SN"), map(str.lower, header.values("SQ", "M5")), strict=True))
+    stated = dict(
+        zip(header.values("SQ", "SN"), map(str.lower, header.values("SQ", "M5")), strict=True)
+    )
     renamed = {}
     for name, match in zip(header.names, matches, strict=True):
         if match < 0:
@@ -53,7 +59,9 @@ def check_cram_reference(path: Path, header: Header, reference: Reference) -> di
         renamed[reference.grid.names[match]] = name
         if stated.get(name) and stated[name] != (found := reference.checksums[match]):
             cause = f"it is the wrong reference for {path}: {name} has MD5 {found}, and the CRAM needs {stated[name]}"
-            raise InputError(reference.path, cause, "Give the reference that the CRAM was written with.")
+            raise InputError(
+                reference.path, cause, "Give the reference that the CRAM was written with."
+            )
     return renamed
 
 
@@ -72,11 +80,17 @@ def bam_stream(
         options = ["-u", "--no-PG", "-@", str(threads if threads > 1 else 0)]
         chosen = [] if fields is None else [f"required_fields={fields:#x}", "decode_md=0"]
         if reference is not None:
-            fasta = stack.enter_context(reference.indexed(check_cram_reference(path, header, reference)))
+            fasta = stack.enter_context(
+                reference.indexed(check_cram_reference(path, header, reference))
+            )
             chosen.append(f"reference={fasta}")
         options += [word for option in chosen for word in ("--input-fmt-option", option)]
         # Unless both are set, some htslib versions ask a public server for a contig that they lack.
-        environment = {**os.environ, "REF_PATH": str(scratch / "%s"), "REF_CACHE": str(scratch / "%s")}
+        environment = {
+            **os.environ,
+            "REF_PATH": str(scratch / "%s"),
+            "REF_CACHE": str(scratch / "%s"),
+        }
         messages = stack.enter_context((scratch / "messages").open("w+", errors="replace"))
         command, pipe = [sys.executable, "-P", "-c", _SAMTOOLS, *options, "-"], subprocess.PIPE
         feeder = stack.enter_context(ThreadPoolExecutor(1))
@@ -101,8 +115,12 @@ def bam_stream(
                 if reference is None:
                     raise no_reference(path, header)
                 cause = f"it lacks a contig that {path} needs (htslib: {said})"
-                raise InputError(reference.path, cause, "Give the reference that the CRAM was written with.")
-            raise DamagedError(f"it is corrupt or truncated (htslib: {said or 'stopped with no message'})")
+                raise InputError(
+                    reference.path, cause, "Give the reference that the CRAM was written with."
+                )
+            raise DamagedError(
+                f"it is corrupt or truncated (htslib: {said or 'stopped with no message'})"
+            )
         if fault:
             raise fault
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from rankscan.formats._bedgraph import pack_names
-from rankscan.formats._genome import Grid
 from rankscan.formats._sam import MATE_REVERSE, MATE_UNMAPPED, PAIRED, PROPER_PAIR, REVERSE
+from rankscan.model._genome import Grid
 from rankscan.reads._links import CONTIG, END, IS_GAIN, IS_SPLIT, LEAST_MAPQ, SHORTEST_EVENT, START
 from rankscan.stats._arrays import Bytes, Ints, Records
 from rankscan.stats._jit import kernel
@@ -16,7 +16,9 @@ _SHORTEST_CLIP = 15  # bp; shorter clips are mostly adapters and poor ends
 _SUSPECT_INSERT = 1000  # bp; some aligners call any pair that faces inwards proper
 _MOST_LINKS = 10_000_000  # 200 MB; a 30x human genome has a few hundred thousand
 _COMPACT_EVERY = 2_000_000  # clips
-_MOST_OVERLAP = 100  # bp of a read in both of its pieces or in neither; with more they are not one junction
+_MOST_OVERLAP = (
+    100  # bp of a read in both of its pieces or in neither; with more they are not one junction
+)
 _LONG_CLIP, _MOST_UNALIGNED = (
     300,
     500,
@@ -24,7 +26,9 @@ _LONG_CLIP, _MOST_UNALIGNED = (
 _SHORTEST_ENTRY = 12  # letters of an SA tag
 _SEMICOLON, _COMMA, _MINUS, _ZERO, _NINE = b";,-09"
 _D, _H, _I, _N, _S = b"DHINS"
-_NAME_FIELD, _POSITION_FIELD, _STRAND_FIELD, _CIGAR_FIELD, _MAPQ_FIELD, _LAST_FIELD = range(6)  # of an SA entry
+_NAME_FIELD, _POSITION_FIELD, _STRAND_FIELD, _CIGAR_FIELD, _MAPQ_FIELD, _LAST_FIELD = range(
+    6
+)  # of an SA entry
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,9 @@ class JunctionEvidence:
     clip_counts: Ints
 
 
-NO_EVIDENCE = JunctionEvidence(np.empty((0, 5), np.int32), np.empty(0, np.int64), np.empty(0, np.uint32))
+NO_EVIDENCE = JunctionEvidence(
+    np.empty((0, 5), np.int32), np.empty(0, np.int64), np.empty(0, np.uint32)
+)
 
 
 class JunctionCollector:
@@ -67,9 +73,15 @@ class JunctionCollector:
 
     def _compact(self, frontier: int) -> None:
         """Forget lone clips that sorted reads have left behind, so that memory does not grow with depth."""
-        settled = np.searchsorted(self._clips, min(clips.min(initial=2**62) for clips in self._fresh_clips))
-        keys, which = np.unique(np.concatenate([self._clips[settled:], *self._fresh_clips]), return_inverse=True)
-        counts = np.bincount(which, np.append(self._clip_counts[settled:], np.ones(self._fresh_count)))
+        settled = np.searchsorted(
+            self._clips, min(clips.min(initial=2**62) for clips in self._fresh_clips)
+        )
+        keys, which = np.unique(
+            np.concatenate([self._clips[settled:], *self._fresh_clips]), return_inverse=True
+        )
+        counts = np.bincount(
+            which, np.append(self._clip_counts[settled:], np.ones(self._fresh_count))
+        )
         kept = (counts > 1) | (keys >= frontier)
         self._clips = np.append(self._clips[:settled], keys[kept])
         self._clip_counts = np.append(self._clip_counts[:settled], counts[kept].astype(np.uint32))
@@ -92,18 +104,26 @@ def _gather(records: Records, data: Bytes, names: Bytes, name_ends: Ints) -> tup
     linked = clipped = 0
     for i in range(len(records)):
         read = records[i]
-        usual_pair = (read.flag & (PAIRED | PROPER_PAIR) != PAIRED) & (abs(read.tlen) <= _SUSPECT_INSERT)
+        usual_pair = (read.flag & (PAIRED | PROPER_PAIR) != PAIRED) & (
+            abs(read.tlen) <= _SUSPECT_INSERT
+        )
         longest_clip = max(read.left_clip, read.right_clip)
         if (
             usual_pair & (longest_clip < _SHORTEST_CLIP) & (read.gap_length < SHORTEST_EVENT)
         ) or read.mapq < LEAST_MAPQ:
             continue
         if read.gap_length and read.flag & PAIRED:  # an unpaired read's CIGAR gets a closer look
-            linked = _link(links, linked, read.contig, read.gap_start, read.gap_start + read.gap_length, True)
+            linked = _link(
+                links, linked, read.contig, read.gap_start, read.gap_start + read.gap_length, True
+            )
         # The forward read knows both inner ends of its pair, whichever way the pair faces.
-        is_forward = read.flag & (PAIRED | MATE_UNMAPPED | REVERSE | MATE_REVERSE) == PAIRED | MATE_REVERSE
+        is_forward = (
+            read.flag & (PAIRED | MATE_UNMAPPED | REVERSE | MATE_REVERSE) == PAIRED | MATE_REVERSE
+        )
         if not usual_pair and is_forward and read.mate_contig == read.contig:
-            linked = _link(links, linked, read.contig, np.int64(read.end), np.int64(read.mate_start), False)
+            linked = _link(
+                links, linked, read.contig, np.int64(read.end), np.int64(read.mate_start), False
+            )
         if read.left_clip >= _SHORTEST_CLIP:
             clips[clipped] = np.int64(read.contig) << 33 | np.int64(read.start) << 1
             clipped += 1
@@ -117,10 +137,19 @@ def _gather(records: Records, data: Bytes, names: Bytes, name_ends: Ints) -> tup
                 _, read_end, _, leaves = pieces[j]
                 read_start, _, enters, _ = pieces[j + 1]
                 between = read_start - read_end
-                if abs(between) <= _MOST_OVERLAP or (longest_clip >= _LONG_CLIP and between <= _MOST_UNALIGNED):
+                if abs(between) <= _MOST_OVERLAP or (
+                    longest_clip >= _LONG_CLIP and between <= _MOST_UNALIGNED
+                ):
                     # With microhomology the leftmost junction is given. A long read's unaligned bases are its flanks'.
                     spare = max(between, 0) // 2 * (longest_clip >= _LONG_CLIP)
-                    linked = _link(links, linked, read.contig, leaves + min(between, 0) + spare, enters - spare, True)
+                    linked = _link(
+                        links,
+                        linked,
+                        read.contig,
+                        leaves + min(between, 0) + spare,
+                        enters - spare,
+                        True,
+                    )
     return links[:linked].copy(), clips[:clipped].copy()
 
 
@@ -130,7 +159,11 @@ def _link(links: Ints, linked: int, contig: int, leaves: Any, enters: Any, is_sp
     start, end = min(leaves, enters), max(leaves, enters)
     if start < 0 or end >= 2**31 or end - start < SHORTEST_EVENT:
         return linked
-    links[linked, CONTIG], links[linked, IS_GAIN], links[linked, IS_SPLIT] = contig, enters < leaves, is_split
+    links[linked, CONTIG], links[linked, IS_GAIN], links[linked, IS_SPLIT] = (
+        contig,
+        enters < leaves,
+        is_split,
+    )
     links[linked, START], links[linked, END] = start, end
     return linked + 1
 
@@ -147,14 +180,21 @@ def _pieces(read: Any, text: Bytes, name: Bytes) -> list[tuple[int, int, int, in
     usable = True
     for letter in text:
         if letter == _SEMICOLON:
-            is_whole = field == _LAST_FIELD and matched == len(name) and len(pieces) < len(text) // _SHORTEST_ENTRY
+            is_whole = (
+                field == _LAST_FIELD
+                and matched == len(name)
+                and len(pieces) < len(text) // _SHORTEST_ENTRY
+            )
             if usable and is_whole and mapq >= LEAST_MAPQ and span:
                 pieces.append((left_clip, query - right_clip, start, start + span))
                 length = query
             field = number = start = span = query = left_clip = right_clip = mapq = matched = 0
             usable = True
         elif letter == _COMMA:
-            start, mapq = number - 1 if field == _POSITION_FIELD else start, number if field == _MAPQ_FIELD else mapq
+            start, mapq = (
+                number - 1 if field == _POSITION_FIELD else start,
+                number if field == _MAPQ_FIELD else mapq,
+            )
             field, number = field + 1, 0
         elif field == _NAME_FIELD:
             usable = usable and matched < len(name) and name[matched] == letter
@@ -165,7 +205,9 @@ def _pieces(read: Any, text: Bytes, name: Bytes) -> list[tuple[int, int, int, in
             number = min(10 * number + letter - _ZERO, 2**31)
         else:
             if letter in (_S, _H):
-                left_clip, right_clip = (left_clip, right_clip + number) if span else (left_clip + number, right_clip)
+                left_clip, right_clip = (
+                    (left_clip, right_clip + number) if span else (left_clip + number, right_clip)
+                )
             elif letter != _I:  # all but I advance along the reference
                 span += number
             if letter not in (_D, _N):  # all but D and N advance along the read

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rankscan.formats._genome import place_key
+from rankscan.model._genome import place_key
 from rankscan.reads._records import Batch
 from rankscan.stats._arrays import Bytes, Ints, Records
 
@@ -42,11 +42,17 @@ def _joined(taken: Sequence[tuple[Records, Bytes]]) -> Batch:
     stretches, size = [], 0
     for records, data in taken:
         first, last = int(min(records["cigar_from"][0], records["bases_from"][0])), records[-1]
-        ends = (last["cigar_from"] + 4 * last["operations"], last["bases_from"] + 2 * last["bases"], last["splits_to"])
+        ends = (
+            last["cigar_from"] + 4 * last["operations"],
+            last["bases_from"] + 2 * last["bases"],
+            last["splits_to"],
+        )
         stretches.append(data[first : max(ends)])
         has_splits = records["splits_to"] > 0
         for name in _OFFSETS:
             records[name] += (size - first) * (has_splits if name.startswith("splits") else 1)
         size += len(stretches[-1])
     records = np.concatenate([records for records, _ in taken])
-    return Batch(records[np.argsort(_keys(records), kind="stable")], records[:0], np.concatenate(stretches))
+    return Batch(
+        records[np.argsort(_keys(records), kind="stable")], records[:0], np.concatenate(stretches)
+    )

@@ -17,12 +17,16 @@ from rankscan.reads.cram import _slices
 from rankscan.reads.cram._containers import Container, containers, read_start
 
 Part = Callable[[], Chunk]
-Htslib = Callable[[Iterable[bytes | memoryview], int | None], AbstractContextManager[io.BufferedReader]]
+Htslib = Callable[
+    [Iterable[bytes | memoryview], int | None], AbstractContextManager[io.BufferedReader]
+]
 
 _ROOM = 2**16  # bytes; only a long read's record is larger, and its chunk is then copied
 _CRAM_PART = 2**20  # bytes; enough for Python's share of a part's time to be small
 _PIECE = 2**18
-_LONGEST_SHORT_READ = 400  # bp; only a longer read can hold a tandem copy, which its bases must show
+_LONGEST_SHORT_READ = (
+    400  # bp; only a longer read can hold a tandem copy, which its bases must show
+)
 
 
 def bam_parts(stream: io.BufferedReader, header: Header) -> Iterator[Part]:
@@ -45,14 +49,19 @@ def sam_parts(stream: io.BufferedReader, header: Header, htslib: Htslib) -> Iter
         yield from bam_parts(converted, header)
 
 
-def cram_parts(stream: io.BufferedReader, header: Header, htslib: Htslib, fields: Fields) -> Iterator[Part]:
+def cram_parts(
+    stream: io.BufferedReader, header: Header, htslib: Htslib, fields: Fields
+) -> Iterator[Part]:
     """From the first container that we cannot decode on, htslib does."""
     start, rest = read_start(stream), _pieces(stream)
     if start.has_checksums:
         remaining = containers(stream)
         if (first := (yield from _own_parts(remaining, fields))) is None:
             return
-        fields, rest = Fields(fields | Fields.BASES * _needs_bases(first, fields)), _checked(chain([first], remaining))
+        fields, rest = (
+            Fields(fields | Fields.BASES * _needs_bases(first, fields)),
+            _checked(chain([first], remaining)),
+        )
     # Some versions of htslib would fetch a reference from where the header says that it once was.
     homeless = start._replace(text=re.sub(rb"\tUR:[^\t\n]*", b"", start.text))
     with htslib(chain([homeless.packed()], rest), fields) as converted:
@@ -60,14 +69,20 @@ def cram_parts(stream: io.BufferedReader, header: Header, htslib: Htslib, fields
 
 
 def _needs_bases(container: Container, fields: Fields) -> bool:
-    return Fields.BASES in fields or (Fields.JUNCTIONS in fields and container.read_length > _LONGEST_SHORT_READ)
+    return Fields.BASES in fields or (
+        Fields.JUNCTIONS in fields and container.read_length > _LONGEST_SHORT_READ
+    )
 
 
-def _own_parts(remaining: Iterator[Container], fields: Fields) -> Generator[Part, None, Container | None]:
+def _own_parts(
+    remaining: Iterator[Container], fields: Fields
+) -> Generator[Part, None, Container | None]:
     """Returns the container that stopped it."""
     several, size, unknown = [], 0, None
     for container in remaining:
-        if _needs_bases(container, fields) or not (planned := _slices.plan(container, Fields.JUNCTIONS in fields)):
+        if _needs_bases(container, fields) or not (
+            planned := _slices.plan(container, Fields.JUNCTIONS in fields)
+        ):
             unknown = container
             break
         several.append(planned)

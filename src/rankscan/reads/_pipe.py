@@ -26,8 +26,14 @@ class Pipe:
         is_standard = path == _STANDARD_INPUT
         self.name = Path("standard input") if is_standard else path
         if is_standard and (sys.stdin is None or sys.stdin.isatty()):
-            raise InputError(self.name, "nothing is piped into it", "Put an aligner or `samtools view` before it.")
-        self._source = io.FileIO(sys.stdin.fileno() if is_standard else path, closefd=not is_standard)
+            raise InputError(
+                self.name,
+                "nothing is piped into it",
+                "Put an aligner or `samtools view` before it.",
+            )
+        self._source = io.FileIO(
+            sys.stdin.fileno() if is_standard else path, closefd=not is_standard
+        )
         self._start, self.ending = bytearray(), b""
 
     def kind(self) -> Kind:
@@ -37,7 +43,11 @@ class Pipe:
                 start = gzip.GzipFile(fileobj=self.from_start()).read(4)
         if (kind := kind_of_reads(start)) is None:
             cause = "it is not BAM, CRAM or SAM with a header" if start else "it is empty"
-            raise InputError(self.name, cause, "Check the command before the pipe; `samtools view` needs -h or -u.")
+            raise InputError(
+                self.name,
+                cause,
+                "Check the command before the pipe; `samtools view` needs -h or -u.",
+            )
         return kind
 
     def from_start(self, for_the_last_time: bool = False) -> io.BufferedReader:

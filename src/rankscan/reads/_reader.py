@@ -14,7 +14,7 @@ from rankscan._errors import InputError
 from rankscan._threads import Stage, through
 from rankscan.formats._bgzf import DamagedError
 from rankscan.formats._fasta import Reference
-from rankscan.formats._genome import Grid
+from rankscan.model._genome import Grid
 from rankscan.reads._header import check_ending, damaged, header_of_stream, kind_of, read_header
 from rankscan.reads._htslib import Fields, bam_stream, check_cram_reference, no_reference
 from rankscan.reads._lanes import merged
@@ -35,7 +35,9 @@ class Consumer(Protocol):
 class Alignments:
     """A BAM, CRAM or SAM file, in any order, and perhaps more lanes of its sample. No index is needed."""
 
-    def __init__(self, path: Path, reference: Reference | None = None, lanes: Sequence[Path] = ()) -> None:
+    def __init__(
+        self, path: Path, reference: Reference | None = None, lanes: Sequence[Path] = ()
+    ) -> None:
         self._files = [_File(one, reference) for one in (path, *lanes)]
         self.path, self.header = self._files[0].path, self._files[0].header
         for lane in self._files[1:]:
@@ -46,7 +48,9 @@ class Alignments:
     @property
     def notices(self) -> list[str]:
         names = ", ".join(file.path.name for file in self._files)
-        return [f"The reads of {len(self._files)} files were added up: {names}."] * (len(self._files) > 1)
+        return [f"The reads of {len(self._files)} files were added up: {names}."] * (
+            len(self._files) > 1
+        )
 
     def grid(self, width: int) -> Grid:
         grid = Grid(self.header.names, self.header.lengths, width)
@@ -65,14 +69,21 @@ class Alignments:
         """Give every primary record to each consumer, in the file's order; and the supplementary ones to some."""
         # Once a block this large has been freed, glibc reuses smaller ones. Fresh pages cost a tenth of the inflating.
         np.empty(_LARGEST_RECYCLED, np.uint8)
-        stages = [Stage(partial(_give, one, one in of_pieces), takes_turns=True) for one in consumers]
+        stages = [
+            Stage(partial(_give, one, one in of_pieces), takes_turns=True) for one in consumers
+        ]
         (first, *others), share = self._files, -(-threads // len(self._files))
         with ExitStack() as stack:
             if others:
-                lanes = [stack.enter_context(closing(file.read([], share, fields, duplicates))) for file in self._files]
+                lanes = [
+                    stack.enter_context(closing(file.read([], share, fields, duplicates)))
+                    for file in self._files
+                ]
                 batches = through(stages, merged(lanes), 1)
             else:
-                batches = stack.enter_context(closing(first.read(stages, threads, fields, duplicates)))
+                batches = stack.enter_context(
+                    closing(first.read(stages, threads, fields, duplicates))
+                )
             for _ in batches:
                 progress(first.share_read)
 
@@ -87,11 +98,17 @@ def _give(consumer: Consumer, with_pieces: bool, batch: Batch) -> Batch:
 class _File:
     def __init__(self, path: Path, reference: Reference | None) -> None:
         self._pipe = Pipe(path) if is_pipe(path) else None
-        self.path, self.kind = (self._pipe.name, self._pipe.kind()) if self._pipe else (path, kind_of(path))
+        self.path, self.kind = (
+            (self._pipe.name, self._pipe.kind()) if self._pipe else (path, kind_of(path))
+        )
         if self.kind == "table":
-            raise InputError(path, "it is not a BAM, CRAM or SAM file", "Give a file of aligned reads.")
+            raise InputError(
+                path, "it is not a BAM, CRAM or SAM file", "Give a file of aligned reads."
+            )
         self.header = (
-            header_of_stream(self.path, self.kind, self._open()) if self._pipe else read_header(path, self.kind)
+            header_of_stream(self.path, self.kind, self._open())
+            if self._pipe
+            else read_header(path, self.kind)
         )
         self.header.sample(self.path)
         self._reference, self.share_read = reference if self.kind == "CRAM" else None, 0.0
@@ -123,9 +140,14 @@ class _File:
             Stage(partial(walk, lengths=self.header.lengths, duplicates=duplicates)),
         ]
         try:
-            with self._open(for_the_last_time=True) as stream, closing(self._parts(stream, threads, fields)) as parts:
+            with (
+                self._open(for_the_last_time=True) as stream,
+                closing(self._parts(stream, threads, fields)) as parts,
+            ):
                 for batch in through([*stages, *more], parts, threads):
-                    self.share_read = os.lseek(stream.fileno(), 0, os.SEEK_CUR) / size if size else 0.0
+                    self.share_read = (
+                        os.lseek(stream.fileno(), 0, os.SEEK_CUR) / size if size else 0.0
+                    )
                     yield batch
             cutter.finish()
         except DamagedError as error:
@@ -133,7 +155,9 @@ class _File:
         if self._pipe:
             check_ending(self.path, self.kind, self._pipe.ending)
 
-    def _parts(self, stream: io.BufferedReader, threads: int, fields: Fields) -> Generator[Part, None, None]:
+    def _parts(
+        self, stream: io.BufferedReader, threads: int, fields: Fields
+    ) -> Generator[Part, None, None]:
         htslib = partial(bam_stream, self.path, self.header, self._reference, threads)
         if self.kind == "BAM":
             yield from bam_parts(stream, self.header)

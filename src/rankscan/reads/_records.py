@@ -33,8 +33,18 @@ RECORD = np.dtype(
         (name, np.int32)
         for name in (
             *("contig", "start", "end", "flag", "mapq", "mate_contig", "mate_start", "tlen"),
-            *("left_clip", "right_clip", "gap_start", "gap_length"),  # the gap is the CIGAR's longest deletion
-            *("cigar_from", "operations", "bases_from", "bases"),  # each "from" is an offset into the bytes
+            *(
+                "left_clip",
+                "right_clip",
+                "gap_start",
+                "gap_length",
+            ),  # the gap is the CIGAR's longest deletion
+            *(
+                "cigar_from",
+                "operations",
+                "bases_from",
+                "bases",
+            ),  # each "from" is an offset into the bytes
             *("splits_from", "splits_to"),  # the text of the SA tag, if the read is clipped
         )
     ]
@@ -45,7 +55,9 @@ _CONTIG, _START, _NAME_SIZE, _MAPQ, _OPERATIONS, _FLAG, _BASES = 4, 8, 12, 13, 1
 _MATE_CONTIG, _MATE_START, _TLEN = 24, 28, 32
 _FIXED_SIZE, _CACHE_LINE = 32, 64
 _AHEAD = 8  # records; they are of like size, so where a later one lies can be guessed
-_SPLITS_TAG, _CIGAR_TAG = (int.from_bytes(name, "little") for name in (b"SAZ", b"CGB"))  # with their types
+_SPLITS_TAG, _CIGAR_TAG = (
+    int.from_bytes(name, "little") for name in (b"SAZ", b"CGB")
+)  # with their types
 _ARRAY, _TEXT_TYPES = ord("B"), tuple(b"ZH")
 _ONE_BYTE_TYPES, _TWO_BYTE_TYPES, _FOUR_BYTE_TYPES = tuple(b"AcC"), tuple(b"sS"), tuple(b"iIf")
 _ARRAY_HEAD = 5  # bytes: the type and the number of its values
@@ -62,7 +74,9 @@ class Chunk(NamedTuple):
     """The next bytes of a stream of records."""
 
     buffer: Bytes
-    start: int = 0  # before it is room for the first part of a record that began in an earlier chunk
+    start: int = (
+        0  # before it is room for the first part of a record that began in an earlier chunk
+    )
 
 
 class Batch(NamedTuple):
@@ -99,7 +113,9 @@ def walk(whole: tuple[Bytes, int], lengths: Ints, duplicates: bool) -> Batch:
     """``whole`` is what a Cutter gave."""
     data, count = whole
     records, pieces = np.empty(count, RECORD), np.empty(count, RECORD)
-    kept, others, fault = _decode(data, lengths, _SKIPPED | DUPLICATE * (not duplicates), records, pieces)
+    kept, others, fault = _decode(
+        data, lengths, _SKIPPED | DUPLICATE * (not duplicates), records, pieces
+    )
     if fault:
         raise DamagedError(_FAULTS[fault])
     return Batch(records[:kept], pieces[:others], data)
@@ -123,7 +139,15 @@ def _count_whole(data: Bytes) -> tuple[int, int]:
 @kernel
 def _value_size(kind: int) -> int:
     """Bytes in a tag's value; zero if its type has no fixed size."""
-    return 1 if kind in _ONE_BYTE_TYPES else 2 if kind in _TWO_BYTE_TYPES else 4 if kind in _FOUR_BYTE_TYPES else 0
+    return (
+        1
+        if kind in _ONE_BYTE_TYPES
+        else 2
+        if kind in _TWO_BYTE_TYPES
+        else 4
+        if kind in _FOUR_BYTE_TYPES
+        else 0
+    )
 
 
 @kernel
@@ -146,7 +170,9 @@ def _find_tag(data: Bytes, at: int, stop: int, wanted: int) -> tuple[int, int]:
 
 
 @kernel
-def _decode(data: Bytes, lengths: Ints, skipped: int, records: Records, pieces: Records) -> tuple[int, int, int]:
+def _decode(
+    data: Bytes, lengths: Ints, skipped: int, records: Records, pieces: Records
+) -> tuple[int, int, int]:
     """Returns the numbers of records and of pieces kept, and an index into _FAULTS."""
     at = kept = others = 0
     while at < len(data):
@@ -166,7 +192,9 @@ def _decode(data: Bytes, lengths: Ints, skipped: int, records: Records, pieces: 
             return kept, others, _UNKNOWN_CONTIG
         is_wanted = not flag & skipped and flag & (SUPPLEMENTARY | PAIRED) != SUPPLEMENTARY | PAIRED
         if is_wanted and contig >= 0 and 0 <= start < lengths[contig]:
-            if operations == 2 and uint32(data, cigar + 4) & OPERATION_MASK == SKIP:  # a stand-in for over 65,535
+            if (
+                operations == 2 and uint32(data, cigar + 4) & OPERATION_MASK == SKIP
+            ):  # a stand-in for over 65,535
                 first, last = _find_tag(data, tags, following, _CIGAR_TAG)
                 if first and _value_size(data[first]) == 4:
                     cigar, operations = first + _ARRAY_HEAD, (last - first - _ARRAY_HEAD) // 4
@@ -186,14 +214,25 @@ def _decode(data: Bytes, lengths: Ints, skipped: int, records: Records, pieces: 
                         right_clip += length
             is_piece = flag & SUPPLEMENTARY != 0
             record = pieces[others] if is_piece else records[kept]
-            record.contig, record.start, record.end = contig, start, min(max(end, start + 1), 2**31 - 1)
+            record.contig, record.start, record.end = (
+                contig,
+                start,
+                min(max(end, start + 1), 2**31 - 1),
+            )
             record.flag, record.mapq = flag, data[at + _MAPQ]
             record.mate_contig, record.mate_start = mate_contig, int32(data, at + _MATE_START)
             record.tlen = int32(data, at + _TLEN)
             record.left_clip, record.right_clip = left_clip, right_clip
             record.gap_start, record.gap_length = gap_start, gap_length
-            record.cigar_from, record.operations, record.bases_from, record.bases = cigar, operations, bases_from, bases
-            splits = _find_tag(data, tags, following, _SPLITS_TAG) if left_clip | right_clip else (0, 0)
+            record.cigar_from, record.operations, record.bases_from, record.bases = (
+                cigar,
+                operations,
+                bases_from,
+                bases,
+            )
+            splits = (
+                _find_tag(data, tags, following, _SPLITS_TAG) if left_clip | right_clip else (0, 0)
+            )
             record.splits_from, record.splits_to = splits
             kept, others = kept + (not is_piece), others + is_piece
         at = following

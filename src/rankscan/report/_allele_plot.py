@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rankscan.formats._layout import SampleFiles
-from rankscan.formats._result import Result
-from rankscan.formats._sites import Sites
+from rankscan.model._result import Result
+from rankscan.model._sites import Sites
 from rankscan.report._figure import POINTS
 from rankscan.stats._arrays import Floats, Numbers
 from rankscan.stats._robust import thinned
@@ -31,7 +31,13 @@ def draw_alleles(axes: Axes, places: Numbers, fractions: Floats) -> None:
         "markeredgewidth": 0,
         "rasterized": not few,
     }
-    strip.plot(thinned(np.asarray(places), _MOST_SITES), thinned(fractions, _MOST_SITES), "o", color=POINTS, **style)  # type: ignore[arg-type]
+    strip.plot(
+        thinned(np.asarray(places), _MOST_SITES),
+        thinned(fractions, _MOST_SITES),
+        "o",
+        color=POINTS,
+        **style,
+    )  # type: ignore[arg-type]
     strip.set(ylim=(-0.03, 1.03), yticks=[0, 0.5, 1], ylabel="Allele")
     strip.patch.set_alpha(0)
     strip.xaxis.set_visible(False)

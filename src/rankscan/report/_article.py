@@ -7,8 +7,8 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from rankscan._settings import Settings
-from rankscan.depth._profile import Mask
-from rankscan.formats._words import short_names
+from rankscan.model._bins import Mask
+from rankscan.model._words import short_names
 from rankscan.presets._preset import genome_preset
 from rankscan.report import _methods, _verdict
 from rankscan.report._comparison import Segments, shares_covered
@@ -33,11 +33,20 @@ def article(result: SampleResult, folder: str, settings: Settings) -> Markup:
         summary=summary,
         findings=_verdict.findings(summary),
         measures=_verdict.measures(summary, preset.words),
-        karyotype=zip(short_names([contig.name for contig in summary.karyotype]), summary.karyotype, strict=True),
+        karyotype=zip(
+            short_names([contig.name for contig in summary.karyotype]),
+            summary.karyotype,
+            strict=True,
+        ),
         aneuploidy=_verdict.aneuploidy(summary),
         notes=[*summary.notices, *preset.words.notes, *_limits(result)],
-        compared=[_method_facts(result, result.passing, result.rsi), _method_facts(result, result.rsi, result.passing)],
-        masked=[(Mask[masked.reason.upper()].words, masked.bases) for masked in summary.masked_bases],
+        compared=[
+            _method_facts(result, result.passing, result.rsi),
+            _method_facts(result, result.rsi, result.passing),
+        ],
+        masked=[
+            (Mask[masked.reason.upper()].words, masked.bases) for masked in summary.masked_bases
+        ],
         methods=_methods.paragraph(summary, settings),
         references=preset.words.references,
         parameters=_methods.parameters(summary, settings),
@@ -46,7 +55,10 @@ def article(result: SampleResult, folder: str, settings: Settings) -> Markup:
 
 
 def _limits(result: SampleResult) -> Iterator[str]:
-    for found, most, what in ((result.calls, MOST_CALLS, "calls"), (result.rsi, MOST_RSI_SEGMENTS, "RSI segments")):
+    for found, most, what in (
+        (result.calls, MOST_CALLS, "calls"),
+        (result.rsi, MOST_RSI_SEGMENTS, "RSI segments"),
+    ):
         if len(found) > most:
             yield f"This page shows the {most:,} strongest of {len(found):,} {what}; the result files hold all."
 
@@ -55,4 +67,6 @@ def _method_facts(result: SampleResult, segments: Segments, others: Segments) ->
     lengths = [segment.end - segment.start for segment in segments]
     losses = sum(segment.kind == "DEL" for segment in segments)
     covered = int((shares_covered(result, segments, others) >= 0.5).sum())
-    return _MethodFacts(losses, len(segments) - losses, sum(lengths), median(lengths) if lengths else None, covered)
+    return _MethodFacts(
+        losses, len(segments) - losses, sum(lengths), median(lengths) if lengths else None, covered
+    )

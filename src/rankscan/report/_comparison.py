@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rankscan.formats._calls import Call, RsiSegment
+from rankscan.model._calls import Call, RsiSegment
 from rankscan.report._result import SampleResult
 from rankscan.stats._arrays import Floats, Ints
 
@@ -24,8 +24,14 @@ def shares_covered(result: SampleResult, segments: Segments, others: Segments) -
 
     def places(group: Segments) -> Ints:
         """On one line, with a lane of its own for each contig and direction."""
-        lanes = np.array([2 * result.contig_numbers[item.contig] + (item.kind == "DUP") for item in group], np.int64)
-        return np.array([(item.start, item.end) for item in group], np.int64).reshape(-1, 2) + (lanes << 31)[:, None]
+        lanes = np.array(
+            [2 * result.contig_numbers[item.contig] + (item.kind == "DUP") for item in group],
+            np.int64,
+        )
+        return (
+            np.array([(item.start, item.end) for item in group], np.int64).reshape(-1, 2)
+            + (lanes << 31)[:, None]
+        )
 
     ours, theirs = places(segments), np.sort(places(others), axis=0)
     if not len(theirs):

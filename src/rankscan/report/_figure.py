@@ -14,7 +14,11 @@ from rankscan.formats._atomic import atomic
 # Okabe and Ito's colours, which colour-blind readers can tell apart. page.css has the same.
 COLOURS = {"DEL": "#0072B2", "DUP": "#D55E00"}
 RANK_SCAN, RSI, POINTS, MASKED = "#3C4650", "#009E73", "#66717D", "#E3E6EA"
-_NO_DATE: dict[str, dict[str, None]] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+_NO_DATE: dict[str, dict[str, None]] = {
+    ".png": {},
+    ".svg": {"Date": None},
+    ".pdf": {"CreationDate": None},
+}
 ENDINGS = tuple(_NO_DATE)
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name may hold $

@@ -6,18 +6,22 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from rankscan.formats._words import counted
+from rankscan.model._words import counted
 from rankscan.report._comparison import depth_histograms
 from rankscan.report._figure import RANK_SCAN, RSI, drawing
 
 
-def plot_histograms(path: Path, rank_scan: Sequence[float], rsi: Sequence[float], title: str) -> None:
+def plot_histograms(
+    path: Path, rank_scan: Sequence[float], rsi: Sequence[float], title: str
+) -> None:
     """Each sequence holds the mean read depth of one method's segments."""
     edges, counts = depth_histograms(rank_scan, rsi)
     with drawing(path, (8, 3.2), dpi=110) as figure:
         figure.subplots_adjust(left=0.08, right=0.98, bottom=0.16, top=0.8, wspace=0.08)
         panels = figure.subplots(1, 2, sharex=True, sharey=True)
-        for axes, heights, method, colour in zip(panels, counts, ("Rank scan", "RSI"), (RANK_SCAN, RSI), strict=True):
+        for axes, heights, method, colour in zip(
+            panels, counts, ("Rank scan", "RSI"), (RANK_SCAN, RSI), strict=True
+        ):
             axes.stairs(heights, edges, fill=True, color=colour)
             heading = f"{method}: {counted(int(heights.sum()), 'segment')}"
             axes.set(title=heading, xlabel="log10 of mean read depth (0 shown at -1)")

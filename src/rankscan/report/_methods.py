@@ -5,8 +5,8 @@ from pathlib import Path
 
 from rankscan._settings import Settings
 from rankscan._version import __version__
-from rankscan.formats._summary import Summary
-from rankscan.formats._words import bases
+from rankscan.model._summary import Summary
+from rankscan.model._words import bases
 from rankscan.presets import preset_named
 
 _NOT_OF_THE_METHOD = ("samples", "out", "study")
@@ -17,7 +17,9 @@ def parameters(summary: Summary, settings: Settings) -> list[tuple[str, str]]:
     shown = {"version": f"rankscan {__version__}", "input": Path(summary.source).name}
     for key, value in vars(replace(settings, panel=Path(settings.panel).name)).items():
         if key not in _NOT_OF_THE_METHOD:
-            shown[key] = "none" if value is None else value.name if isinstance(value, Path) else str(value)
+            shown[key] = (
+                "none" if value is None else value.name if isinstance(value, Path) else str(value)
+            )
     shown["bin_size"] = bases(summary.bin_size) + " (automatic)" * (settings.bin_size is None)
     return list(shown.items())
 
@@ -35,5 +37,7 @@ def paragraph(summary: Summary, settings: Settings) -> str:
     if settings.genes:
         sentences.append(f"Calls were annotated with the genes in {settings.genes.name}.")
     if "rsi.bed" in preset_named(settings.preset).results:
-        sentences.append("RSI (Cai, Jeng and Li 2012) was run on the uncorrected depth for comparison.")
+        sentences.append(
+            "RSI (Cai, Jeng and Li 2012) was run on the uncorrected depth for comparison."
+        )
     return " ".join(sentences)

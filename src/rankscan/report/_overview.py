@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from rankscan.formats._summary import Summary
-from rankscan.formats._words import bases
+from rankscan.model._summary import Summary
+from rankscan.model._words import bases
 from rankscan.presets._preset import Words
 from rankscan.report import _verdict
 from rankscan.report._templates import render
@@ -24,12 +24,18 @@ class _Row(NamedTuple):
 
 def overview(summaries: Sequence[Summary], links: Sequence[str], words: Words) -> Markup:
     """Samples with warnings come first."""
-    rows = [_Row(summary, link, _measures(summary, words)) for summary, link in zip(summaries, links, strict=True)]
+    rows = [
+        _Row(summary, link, _measures(summary, words))
+        for summary, link in zip(summaries, links, strict=True)
+    ]
     columns = zip(*(row.measures for row in rows), strict=True)
     return render(
         "overview.html",
         rows=sorted(rows, key=lambda row: not row.summary.warnings),
-        full_bars=[max(one.number or 0 for one in column) * (column[0].name in _WITH_BARS) for column in columns],
+        full_bars=[
+            max(one.number or 0 for one in column) * (column[0].name in _WITH_BARS)
+            for column in columns
+        ],
         warned=sum(bool(summary.warnings) for summary in summaries),
         median_calls=round(median(summary.losses + summary.gains for summary in summaries)),
     )

@@ -3,11 +3,13 @@
 import re
 
 from rankscan._errors import OptionError
-from rankscan.formats._genome import Grid, match_names, some_names
+from rankscan.model._genome import Grid, match_names, some_names
 from rankscan.report._windows import Region
 
 _POSITION = r"(\d[\d,_]{0,20}(?:\.\d{1,9})?) ?(kb?|mb?|bp)?"
-_RANGE = re.compile(rf"(.+):\s*{_POSITION}\s*(?:-|\u2013|\.\.)\s*{_POSITION}", re.IGNORECASE | re.ASCII)
+_RANGE = re.compile(
+    rf"(.+):\s*{_POSITION}\s*(?:-|\u2013|\.\.)\s*{_POSITION}", re.IGNORECASE | re.ASCII
+)
 _UNITS = {"k": 10**3, "m": 10**6}
 
 
@@ -26,7 +28,9 @@ def parse_region(text: str, grid: Grid) -> Region:
         start = _position(parts[2], parts[5])
     length = int(grid.lengths[contig])
     if not max(start, 1) <= min(end, length):
-        raise OptionError(f"{text!r} is empty. Give START <= END, within the {length:,} bp of {grid.names[contig]}.")
+        raise OptionError(
+            f"{text!r} is empty. Give START <= END, within the {length:,} bp of {grid.names[contig]}."
+        )
     return Region(contig, max(start, 1) - 1, min(end, length))
 
 

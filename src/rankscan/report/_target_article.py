@@ -3,12 +3,12 @@
 from markupsafe import Markup
 
 from rankscan._settings import Settings
+from rankscan.detect.exome._tables import GeneResult
 from rankscan.presets import preset_named
 from rankscan.presets._preset_of_batches import Called
 from rankscan.report import _methods, _verdict
 from rankscan.report._target_view import around, view_of
 from rankscan.report._templates import render
-from rankscan.targets._tables import GeneResult
 
 _MOST_PLOTS = 300
 _MOST_GENES = 1000  # a gene panel is listed whole
@@ -27,7 +27,10 @@ def target_article(called: Called, folder: str, settings: Settings) -> Markup:
         measures=_verdict.measures(result.summary, words),
         notes=result.summary.notices,
         whole=view_of(estimates, result.passing, 0, len(estimates.regions), called.sites, most=500),
-        calls=[(call, view_of(estimates, [call], *around(estimates, call), called.sites)) for call in strongest],
+        calls=[
+            (call, view_of(estimates, [call], *around(estimates, call), called.sites))
+            for call in strongest
+        ],
         unplotted=len(result.calls) - len(strongest),
         genes=sorted(genes, key=lambda gene: rank.get(gene.result, 0))[:_MOST_GENES],
         gene_count=len(genes),

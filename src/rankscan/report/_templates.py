@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from rankscan._version import __version__
-from rankscan.formats import _words
+from rankscan.model import _words
 from rankscan.report._verdict import headline
 
 

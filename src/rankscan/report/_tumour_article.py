@@ -25,10 +25,15 @@ def tumour_article(called: Called, folder: str, settings: Settings) -> Markup:
     assert facts
     genome = _picture(
         4.2 if called.sites else 3,
-        lambda figure: draw_tumour(figure.subplots(), called.estimates, called.result, called.sites),
+        lambda figure: draw_tumour(
+            figure.subplots(), called.estimates, called.result, called.sites
+        ),
     )
     fits = (
-        _picture(1.9 * (1 + len(facts.alternatives)), lambda figure: draw_fits(figure, called.estimates, facts))
+        _picture(
+            1.9 * (1 + len(facts.alternatives)),
+            lambda figure: draw_fits(figure, called.estimates, facts),
+        )
         if facts.alternatives
         else ""
     )

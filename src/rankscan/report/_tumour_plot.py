@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from rankscan.formats._estimates import Estimates
 from rankscan.formats._layout import SampleFiles
-from rankscan.formats._regions import Regions
-from rankscan.formats._result import Result
-from rankscan.formats._sites import Sites
-from rankscan.formats._summary import TumourFacts, TumourFit
-from rankscan.formats._words import short_names
+from rankscan.model._regions import Regions
+from rankscan.model._result import Result
+from rankscan.model._sites import Sites
+from rankscan.model._summary import TumourFacts, TumourFit
+from rankscan.model._words import short_names
 from rankscan.report._allele_plot import draw_alleles, drawn_sites
 from rankscan.report._figure import COLOURS, MASKED, POINTS, RANK_SCAN, drawing
 from rankscan.report._target_plot import chosen_regions
@@ -45,7 +45,10 @@ class _Axis:
         )
         firsts = regions.groups_of(size)
         parts = (self.at(regions.contigs, (regions.starts + regions.ends) // 2), values[self.shown])
-        places, means = (np.add.reduceat(part * 1.0, firsts) / np.diff(firsts, append=len(regions)) for part in parts)
+        places, means = (
+            np.add.reduceat(part * 1.0, firsts) / np.diff(firsts, append=len(regions))
+            for part in parts
+        )
         return places, means
 
     def label(self, axes: Axes) -> None:
@@ -57,15 +60,22 @@ class _Axis:
             return
         large = contigs[grid.lengths[contigs] >= _LEAST_LABELLED * np.ptp(self.limits)]
         axes.set_xticks(
-            self.at(large, grid.lengths[large] // 2), short_names([grid.names[at] for at in large]), fontsize=7
+            self.at(large, grid.lengths[large] // 2),
+            short_names([grid.names[at] for at in large]),
+            fontsize=7,
         )
         axes.tick_params(axis="x", length=0)
         for end in self.at(large, grid.lengths[large]):
             axes.axvline(end, color=MASKED, linewidth=0.8, zorder=0)
 
 
-def draw_tumour(axes: Axes, estimates: Estimates, result: Result, sites: Sites | None, text: str | None = None) -> None:
-    axis, grid = _Axis(estimates.regions, *chosen_regions(estimates.regions, text)), estimates.regions.grid
+def draw_tumour(
+    axes: Axes, estimates: Estimates, result: Result, sites: Sites | None, text: str | None = None
+) -> None:
+    axis, grid = (
+        _Axis(estimates.regions, *chosen_regions(estimates.regions, text)),
+        estimates.regions.grid,
+    )
     places, copies = axis.points(estimates.copies)
     top = float(np.clip(np.ceil(np.quantile(copies, 0.99)) + 1, 4, 12))
     axes.plot(
@@ -80,12 +90,18 @@ def draw_tumour(axes: Axes, estimates: Estimates, result: Result, sites: Sites |
     )
     for call in result.calls:
         ends = axis.at(grid.names.index(call.contig), np.array([call.start, call.end]))
-        style = {"color": COLOURS[call.kind], "alpha": 1 if call.passes else 0.5, "solid_capstyle": "projecting"}
+        style = {
+            "color": COLOURS[call.kind],
+            "alpha": 1 if call.passes else 0.5,
+            "solid_capstyle": "projecting",
+        }
         axes.plot(ends, [min(call.estimate, top)] * 2, linewidth=2.2, **style)  # type: ignore[arg-type]
     axes.hlines(range(int(top) + 1), *axis.limits, colors=MASKED, linewidth=0.8, zorder=0)
     has_tumour = result.summary.tumour and result.summary.tumour.purity
     axes.set(
-        ylim=(-0.4, top + 0.2), yticks=range(int(top) + 1), ylabel="Copies in the tumour" if has_tumour else "Copies"
+        ylim=(-0.4, top + 0.2),
+        yticks=range(int(top) + 1),
+        ylabel="Copies in the tumour" if has_tumour else "Copies",
     )
     axis.label(axes)
     if sites:
@@ -99,13 +115,17 @@ def draw_fits(figure: Figure, estimates: Estimates, facts: TumourFacts) -> None:
     fits = [TumourFit(facts.purity, facts.ploidy), *facts.alternatives]
 
     def ratio(copies: Floats, fit: TumourFit) -> Floats:
-        return (fit.purity * copies + 2 * (1 - fit.purity)) / (fit.purity * fit.ploidy + 2 * (1 - fit.purity))
+        return (fit.purity * copies + 2 * (1 - fit.purity)) / (
+            fit.purity * fit.ploidy + 2 * (1 - fit.purity)
+        )
 
     axis = _Axis(estimates.regions, 0, len(estimates.regions))
     places, ratios = axis.points(
         ratio(
             np.where(
-                estimates.normal == np.sort(estimates.normal)[len(estimates.normal) // 2], estimates.copies, np.nan
+                estimates.normal == np.sort(estimates.normal)[len(estimates.normal) // 2],
+                estimates.copies,
+                np.nan,
             ),
             fits[0],
         )
@@ -113,18 +133,26 @@ def draw_fits(figure: Figure, estimates: Estimates, facts: TumourFacts) -> None:
     low, high = np.nanquantile(ratios, [0.003, 0.997])
     for axes, fit in zip(figure.subplots(len(fits), squeeze=False)[:, 0], fits, strict=True):
         axes.plot(places, ratios, "o", color=POINTS, markersize=1.5, markeredgewidth=0, alpha=0.5)
-        axes.hlines(levels := ratio(np.arange(13.0), fit), *axis.limits, colors=RANK_SCAN, linewidth=0.6)
+        axes.hlines(
+            levels := ratio(np.arange(13.0), fit), *axis.limits, colors=RANK_SCAN, linewidth=0.6
+        )
         axes.set_yticks(levels, map(str, range(13)), fontsize=7)
         axes.set(ylim=(1.1 * low - 0.1 * high, 1.1 * high - 0.1 * low), ylabel="Copies")
         odds = f"{np.exp(-fit.log_odds):,.1f} times less likely" if fit is not fits[0] else "chosen"
-        axes.set_title(f"Purity {fit.purity:.2f}, ploidy {fit.ploidy:.2f}: {odds}", loc="left", fontsize=9)
+        axes.set_title(
+            f"Purity {fit.purity:.2f}, ploidy {fit.ploidy:.2f}: {odds}", loc="left", fontsize=9
+        )
         axis.label(axes)
 
 
 def plot_tumours(out: Path, samples: Sequence[SampleFiles], text: str | None) -> None:
     with drawing(out, (12, 0.3 + 3.4 * len(samples)), 130) as figure:
         figure.set_layout_engine("constrained")
-        for axes, files in zip(figure.subplots(len(samples), squeeze=False)[:, 0], samples, strict=True):
+        for axes, files in zip(
+            figure.subplots(len(samples), squeeze=False)[:, 0], samples, strict=True
+        ):
             result = Result.load(files.calls)
-            draw_tumour(axes, Estimates.load(files.profile), result, drawn_sites(files, result), text)
+            draw_tumour(
+                axes, Estimates.load(files.profile), result, drawn_sites(files, result), text
+            )
             axes.set_title(result.summary.sample, loc="left", fontsize=10)

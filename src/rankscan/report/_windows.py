@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankscan.depth._profile import Profile
+from rankscan.model._bins import Bins
 from rankscan.stats._arrays import Bytes, Floats, Ints
 
 _MOST_REGIONS = 500
@@ -31,54 +31,64 @@ class Windows(NamedTuple):
 
     @property
     def edges(self) -> Ints:
-        return np.minimum(self.region.start + self.width * np.arange(len(self.masks) + 1), self.region.end)
+        return np.minimum(
+            self.region.start + self.width * np.arange(len(self.masks) + 1), self.region.end
+        )
 
 
-def measure(profile: Profile, region: Region, step: int) -> Windows:
+def measure(profile: Bins, region: Region, step: int) -> Windows:
     """Windows of ``step`` bins over the bins that touch a region."""
-    grid = profile.grid
-    bins, judged = grid.bins_touching(*region), profile.judged_within(*region)
+    grid = profile.layout
+    bins, judged = grid.bins_touching(*region), profile.callable_within(*region)
     firsts = np.arange(0, bins.stop - bins.start, step)
     sizes = np.minimum(step, bins.stop - bins.start - firsts)
-    window = (profile.bins[judged] - bins.start) // step
+    window = (profile.indices[judged] - bins.start) // step
     number, counts, units, copies = (
         np.bincount(window, None if values is None else values[judged], len(firsts))
-        for values in (None, profile.counts, profile.flat_unit, profile.copies)
+        for values in (None, profile.counts, profile.flat_per_copy, profile.expected_copies)
     )
-    estimates = np.where((4 * number >= sizes) & (units > 0), counts / np.maximum(units, 1e-30), np.nan)
+    estimates = np.where(
+        (4 * number >= sizes) & (units > 0), counts / np.maximum(units, 1e-30), np.nan
+    )
     masks = np.maximum.reduceat(profile.mask[bins], firsts) * (2 * number < sizes)
     start = region.start // grid.width * grid.width
     end = min(start + (bins.stop - bins.start) * grid.width, int(grid.lengths[region.contig]))
     normal_copies = np.rint(copies / np.maximum(number, 1)).astype(np.uint8)
-    return Windows(Region(region.contig, start, end), step * grid.width, estimates, normal_copies, masks)
+    return Windows(
+        Region(region.contig, start, end), step * grid.width, estimates, normal_copies, masks
+    )
 
 
-def measure_region(profile: Profile, region: Region, most: int) -> Windows:
-    return measure(profile, region, -(-(region.end - region.start) // (most * profile.grid.width)))
+def measure_region(profile: Bins, region: Region, most: int) -> Windows:
+    return measure(
+        profile, region, -(-(region.end - region.start) // (most * profile.layout.width))
+    )
 
 
-def with_flanks(profile: Profile, region: Region) -> Region:
-    flank = max(region.end - region.start, _LEAST_FLANK * profile.grid.width)
-    length = int(profile.grid.lengths[region.contig])
+def with_flanks(profile: Bins, region: Region) -> Region:
+    flank = max(region.end - region.start, _LEAST_FLANK * profile.layout.width)
+    length = int(profile.layout.lengths[region.contig])
     return Region(region.contig, max(region.start - flank, 0), min(region.end + flank, length))
 
 
-def measure_genome(profile: Profile, most: int) -> tuple[list[Windows], int]:
+def measure_genome(profile: Bins, most: int) -> tuple[list[Windows], int]:
     """Windows over each judged contig or slice, and how many of the shortest of these were left out."""
     regions = _judged_regions(profile)
     kept = sorted(sorted(regions, key=lambda region: region.start - region.end)[:_MOST_REGIONS])
-    bins = sum(region.end - region.start for region in kept) / profile.grid.width
+    bins = sum(region.end - region.start for region in kept) / profile.layout.width
     calm = min((profile.facts.noise / _CALM_NOISE) ** 2, bins / _FEWEST_GENOME_WINDOWS)
     step = max(math.ceil(bins / most), round(calm), 1)
     return [measure(profile, region, step) for region in kept], len(regions) - len(kept)
 
 
-def _judged_regions(profile: Profile) -> list[Region]:
-    grid, bins = profile.grid, profile.bins
+def _judged_regions(profile: Bins) -> list[Region]:
+    grid, bins = profile.layout, profile.indices
     bounds = np.unique(bins.searchsorted(grid.offsets.astype(bins.dtype)))
     sliced = profile.facts.sliced
     if sliced:  # what lies between slices would take all the room
-        bounds = np.union1d(bounds, np.flatnonzero(np.diff(bins) > max(len(bins) // 20, _LEAST_FLANK)) + 1)
+        bounds = np.union1d(
+            bounds, np.flatnonzero(np.diff(bins) > max(len(bins) // 20, _LEAST_FLANK)) + 1
+        )
     contigs, starts, ends = grid.locate(bins[bounds[:-1]], bins[bounds[1:] - 1])
     if not sliced:
         starts, ends = 0 * starts, grid.lengths[contigs]

@@ -8,8 +8,8 @@ import numpy as np
 
 from rankscan._settings import Settings
 from rankscan._terminal import say
-from rankscan.formats._calls import Call
 from rankscan.formats._fasta import check_fasta
+from rankscan.model._calls import Call
 from rankscan.simulate._genome import (
     Event,
     Library,
@@ -42,7 +42,10 @@ def simulate(
     rng = np.random.default_rng(seed)
     files = [out / f"{name}.{'fastq' if fastq else 'bam'}", out / f"{name}.truth.bed"]
     if reference is None:
-        genome = {"chr1": random_contig(length - length // 3, rng), "chr2": random_contig(length // 3, rng)}
+        genome = {
+            "chr1": random_contig(length - length // 3, rng),
+            "chr2": random_contig(length // 3, rng),
+        }
     else:
         check_fasta(reference)
         genome = dict(read_fasta(reference))
@@ -72,17 +75,30 @@ def _genome(folder: Path, threads: int) -> Demo:
     if not all(path.exists() for path in (reads, truth, fasta)):
         say("Simulating 30x paired reads from a 3 Mb genome.")
         simulate(folder, threads=threads)
-    return Demo([reads], Settings(reference=fasta), f"{reads} --reference {fasta}", "demo", read_truth(truth))
+    return Demo(
+        [reads],
+        Settings(reference=fasta),
+        f"{reads} --reference {fasta}",
+        "demo",
+        read_truth(truth),
+    )
 
 
 def _exome(folder: Path, threads: int) -> Demo:
     from rankscan.simulate._exomes import simulate_batch
 
     say("Simulating 12 samples of a panel of 20 genes; the first has CNVs.")
-    exons = [(30_000, 30_150, 1), (102_000, 120_150, 3), (210_000, 214_150, 0), (306_000, 312_150, 1)]
+    exons = [
+        (30_000, 30_150, 1),
+        (102_000, 120_150, 3),
+        (210_000, 214_150, 0),
+        (306_000, 312_150, 1),
+    ]
     planted = [Event("chr1", start - 500, end + 500, copies) for start, end, copies in exons]
     reads = simulate_batch(folder := folder / "exome", 12, 20, planted, threads)
-    settings = Settings(reference=folder / "genome.fa", targets=folder / "targets.bed", preset="exome")
+    settings = Settings(
+        reference=folder / "genome.fa", targets=folder / "targets.bed", preset="exome"
+    )
     words = f"{folder}/*.bam --targets {settings.targets} --reference {settings.reference}"
     return Demo(reads, settings, words, reads[0].stem, [Event("chr1", *exon) for exon in exons])
 
@@ -92,7 +108,9 @@ def _tumour(folder: Path, threads: int) -> Demo:
 
     say("Simulating a tumour of purity 0.5 and its normal.")
     events = simulate_pair_of_reads(folder := folder / "tumour", 300_000, threads)
-    reads, normal, sites, fasta = (folder / name for name in ("tumour.bam", "normal.bam", "sites.vcf", "genome.fa"))
+    reads, normal, sites, fasta = (
+        folder / name for name in ("tumour.bam", "normal.bam", "sites.vcf", "genome.fa")
+    )
     settings = Settings(reference=fasta, snvs=sites, normal=str(normal), preset="tumour")
     return Demo(
         [reads],
@@ -111,8 +129,21 @@ def planted_beside_found(events: Sequence[Event], calls: Sequence[Call]) -> str:
     extra = [call for call in calls if call not in found]
     lines = [f"{'planted (simulated)':<26}{'copies':<10}{'found':<26}{'copies':<8}evidence"]
     for event, call in [*zip(events, found, strict=True), *((None, call) for call in extra)]:
-        left = f"{f'{event.contig}:{event.start}-{event.end}':<26}{event.copies:<10}" if event else f"{'-':<36}"
-        right = f"{f'{call.contig}:{call.start}-{call.end}':<26}{call.copy_number:<8}{call.evidence}" if call else "-"
+        left = (
+            f"{f'{event.contig}:{event.start}-{event.end}':<26}{event.copies:<10}"
+            if event
+            else f"{'-':<36}"
+        )
+        right = (
+            f"{f'{call.contig}:{call.start}-{call.end}':<26}{call.copy_number:<8}{call.evidence}"
+            if call
+            else "-"
+        )
         lines.append(left + right)
     hits = len(found) - found.count(None)
-    return "\n".join([*lines, f"Found {hits} of {len(events)} planted CNVs, and {len(extra)} that were not planted."])
+    return "\n".join(
+        [
+            *lines,
+            f"Found {hits} of {len(events)} planted CNVs, and {len(extra)} that were not planted.",
+        ]
+    )

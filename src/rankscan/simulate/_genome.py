@@ -61,12 +61,29 @@ def plant_events(genome: Genome, sizes: Iterable[int], rng: np.random.Generator)
             name = names[rng.choice(len(names), p=lengths / lengths.sum())]
             start = int(rng.integers(len(genome[name])))
             low, high = start - _CLEARANCE, start + size + _CLEARANCE
-            clashes = any(other.contig == name and other.start < high and low < other.end for other in events)
-            if low >= 0 and high <= len(genome[name]) and not clashes and not (genome[name][low:high] == _N).any():
-                events.append(Event(name, start, start + size, (1, 3, 0, 4)[turn % 4], (turn + turn // 4) % 2 == 0))
+            clashes = any(
+                other.contig == name and other.start < high and low < other.end for other in events
+            )
+            if (
+                low >= 0
+                and high <= len(genome[name])
+                and not clashes
+                and not (genome[name][low:high] == _N).any()
+            ):
+                events.append(
+                    Event(
+                        name,
+                        start,
+                        start + size,
+                        (1, 3, 0, 4)[turn % 4],
+                        (turn + turn // 4) % 2 == 0,
+                    )
+                )
                 break
         else:
-            raise OptionError("The CNVs do not fit in the genome. Ask for fewer or shorter ones, or a longer genome.")
+            raise OptionError(
+                "The CNVs do not fit in the genome. Ask for fewer or shorter ones, or a longer genome."
+            )
     return sorted(events, key=lambda event: (names.index(event.contig), event.start))
 
 
@@ -77,7 +94,9 @@ class Haplotype:
         starts, ends = [0], []
         self._changes = []
         for event in sorted(events):
-            copies = (event.copies + number) // ploidy  # shared out among the haplotypes as evenly as can be
+            copies = (
+                event.copies + number
+            ) // ploidy  # shared out among the haplotypes as evenly as can be
             if not event.junction:
                 self._changes.append((event.start, event.end, copies))
             elif copies == 0:
@@ -96,9 +115,13 @@ class Haplotype:
         return positions + (self.starts - self.offsets[:-1])[self.stretch_of(positions)]
 
     def sequence(self, bases: Bytes) -> Bytes:
-        return np.concatenate([bases[start:end] for start, end in zip(self.starts, self.ends, strict=True)])
+        return np.concatenate(
+            [bases[start:end] for start, end in zip(self.starts, self.ends, strict=True)]
+        )
 
-    def draw_fragments(self, bases: Bytes, rates: Floats, library: Library, rng: np.random.Generator) -> Ints:
+    def draw_fragments(
+        self, bases: Bytes, rates: Floats, library: Library, rng: np.random.Generator
+    ) -> Ints:
         """Starts and ends on the haplotype. ``rates`` is the number to expect in each tile of the reference."""
         rates = rates.copy()
         for start, end, copies in self._changes:
@@ -110,8 +133,12 @@ class Haplotype:
             tiles = np.searchsorted(totals, draws, "right") - 1
             middles.append(offset + tiles * TILE + rng.integers(TILE, size=len(tiles)))
         middle = np.concatenate(middles)
-        lengths = np.maximum(rng.normal(library.insert, library.insert / 8, len(middle)), library.read_length)
-        fragments = (middle - lengths.astype(np.int64) // 2)[:, None] + np.outer(lengths.astype(np.int64), [0, 1])
+        lengths = np.maximum(
+            rng.normal(library.insert, library.insert / 8, len(middle)), library.read_length
+        )
+        fragments = (middle - lengths.astype(np.int64) // 2)[:, None] + np.outer(
+            lengths.astype(np.int64), [0, 1]
+        )
         fragments = fragments[(fragments[:, 0] >= 0) & (fragments[:, 1] <= self.offsets[-1])]
         return fragments[(bases[self.to_reference(fragments - [0, 1])] != _N).all(axis=1)]
 
@@ -121,13 +148,20 @@ def fragment_rates(bases: Bytes, library: Library, rng: np.random.Generator) -> 
     per_fragment = library.read_length * (2 if library.insert else 1)
     cell = 5 * TILE
     padded = np.append(bases, np.full(-len(bases) % cell, _A, np.uint8))
-    totals = np.append(0, np.cumsum(((padded == _C) | (padded == _G)).reshape(-1, cell).sum(axis=1)))
-    cells, reach = np.arange(len(totals) - 1), max(library.insert, library.read_length) // (2 * cell)
+    totals = np.append(
+        0, np.cumsum(((padded == _C) | (padded == _G)).reshape(-1, cell).sum(axis=1))
+    )
+    cells, reach = (
+        np.arange(len(totals) - 1),
+        max(library.insert, library.read_length) // (2 * cell),
+    )
     left, right = np.maximum(cells - reach, 0), np.minimum(cells + reach + 1, len(cells))
     gc = (totals[right] - totals[left]) / ((right - left) * cell)
     waves = (wander(cells, 60_000 / cell, rng) + wander(cells, 500_000 / cell, rng)) / np.sqrt(2)
     bias = np.exp(library.gc_bias * (0.03 - 9 * (gc - 0.45) ** 2) + library.waves * waves)
-    return np.repeat((bias * library.depth / 2 * TILE / per_fragment).astype(np.float32), cell // TILE)
+    return np.repeat(
+        (bias * library.depth / 2 * TILE / per_fragment).astype(np.float32), cell // TILE
+    )
 
 
 def write_fasta(path: Path, genome: Genome) -> None:
@@ -136,14 +170,24 @@ def write_fasta(path: Path, genome: Genome) -> None:
             whole = len(bases) // 60 * 60
             lines = np.full((whole // 60, 61), ord("\n"), np.uint8)
             lines[:, :60] = bases[:whole].reshape(-1, 60)
-            stream.writelines([f">{name}\n".encode(), lines.data, bases[whole:].data, b"\n" * (whole < len(bases))])
+            stream.writelines(
+                [
+                    f">{name}\n".encode(),
+                    lines.data,
+                    bases[whole:].data,
+                    b"\n" * (whole < len(bases)),
+                ]
+            )
 
 
 def read_fasta(path: Path) -> Genome:
     import pysam
 
     with pysam.FastxFile(str(path)) as records:
-        return {str(one.name): np.frombuffer(str(one.sequence).upper().encode(), np.uint8) for one in records}
+        return {
+            str(one.name): np.frombuffer(str(one.sequence).upper().encode(), np.uint8)
+            for one in records
+        }
 
 
 def write_truth(path: Path, events: Iterable[Event]) -> None:

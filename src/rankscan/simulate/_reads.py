@@ -38,7 +38,14 @@ _NAME_DIGITS = np.flatnonzero(np.equal(_NAME, ord("0")))[1:]
 _TAGS = np.frombuffer(b"RGZ1\0ASC\x96XSC\x00", np.uint8)
 _FIXED = np.dtype(
     [
-        *(("size", "<i4"), ("contig", "<i4"), ("start", "<i4"), ("name_size", "u1"), ("mapq", "u1"), ("bin", "<u2")),
+        *(
+            ("size", "<i4"),
+            ("contig", "<i4"),
+            ("start", "<i4"),
+            ("name_size", "u1"),
+            ("mapq", "u1"),
+            ("bin", "<u2"),
+        ),
         *(("operations", "<u2"), ("flag", "<u2"), ("bases", "<i4")),
         *(("mate_contig", "<i4"), ("mate_start", "<i4"), ("tlen", "<i4")),
     ]
@@ -51,9 +58,15 @@ class Simulation:
     events: Sequence[Event] = ()
     library: Library = field(default_factory=Library)
     seed: int = 0
-    ploidy: Mapping[str, int] = field(default_factory=dict)  # of the contigs that do not have two copies
-    captured: Mapping[str, Floats] = field(default_factory=dict)  # for each base, a factor of its depth
-    variant: Genome = field(default_factory=dict)  # other letters, for the later half of the haplotypes
+    ploidy: Mapping[str, int] = field(
+        default_factory=dict
+    )  # of the contigs that do not have two copies
+    captured: Mapping[str, Floats] = field(
+        default_factory=dict
+    )  # for each base, a factor of its depth
+    variant: Genome = field(
+        default_factory=dict
+    )  # other letters, for the later half of the haplotypes
 
     def letters(self, name: str, haplotype: int) -> Bytes:
         return (
@@ -68,7 +81,9 @@ class Simulation:
         if name in self.captured:
             rates *= np.resize(self.captured[name][::TILE], len(rates))
         for number in range(ploidy):
-            haplotype = Haplotype(len(bases), (one for one in self.events if one.contig == name), number, ploidy)
+            haplotype = Haplotype(
+                len(bases), (one for one in self.events if one.contig == name), number, ploidy
+            )
             yield haplotype, haplotype.draw_fragments(bases, rates, self.library, rng)
 
 
@@ -92,7 +107,9 @@ class _Sequencer:
 
 def _names(numbers: Ints) -> Bytes:
     names = np.tile(_NAME, (len(numbers), 1))
-    scrambled = numbers * 387_420_489 % 10**10  # one to one, and as hard to compress as real tile positions
+    scrambled = (
+        numbers * 387_420_489 % 10**10
+    )  # one to one, and as hard to compress as real tile positions
     for place in _NAME_DIGITS[:-11:-1]:
         scrambled, digits = np.divmod(scrambled, 10)
         names[:, place] = ord("0") + digits
@@ -107,19 +124,37 @@ def write_fastq(path: Path, simulation: Simulation) -> None:
         for name, bases in simulation.genome.items():
             for haplotype, fragments in simulation.fragments(name, rng):
                 sequence = haplotype.sequence(bases)
-                for chunk in np.array_split(fragments, len(fragments) * length // _BASES_AT_ONCE + 1):
-                    letters, qualities = sequencer.read(sequence, (chunk - np.array([0, length])).ravel())
+                for chunk in np.array_split(
+                    fragments, len(fragments) * length // _BASES_AT_ONCE + 1
+                ):
+                    letters, qualities = sequencer.read(
+                        sequence, (chunk - np.array([0, length])).ravel()
+                    )
                     letters[1::2] = _COMPLEMENT[letters[1::2, ::-1]]
                     order = np.arange(len(letters)) ^ np.repeat(rng.integers(2, size=len(chunk)), 2)
                     names = _names(written + np.arange(len(letters)) // 2)[:, :-1]
                     at, end, plus = (np.full((len(letters), 1), code, np.uint8) for code in b"@\n+")
                     stream.write(
-                        np.hstack([at, names, end, letters[order], end, plus, end, qualities + ord("!"), end]).data
+                        np.hstack(
+                            [
+                                at,
+                                names,
+                                end,
+                                letters[order],
+                                end,
+                                plus,
+                                end,
+                                qualities + ord("!"),
+                                end,
+                            ]
+                        ).data
                     )
                     written += len(chunk)
 
 
-def write_bam(path: Path, simulation: Simulation, sample: str, *, bases: bool = True, threads: int = 1) -> None:
+def write_bam(
+    path: Path, simulation: Simulation, sample: str, *, bases: bool = True, threads: int = 1
+) -> None:
     """Without ``bases`` the records hold no sequence, which makes the file ten times as quick to write."""
     genome, rng = simulation.genome, np.random.default_rng(simulation.seed)
     sequencer = _Sequencer(simulation.library.read_length, rng.spawn(1)[0]) if bases else None
@@ -127,7 +162,12 @@ def write_bam(path: Path, simulation: Simulation, sample: str, *, bases: bool = 
     text = f"@HD\tVN:1.6\tSO:coordinate\n{contigs}@RG\tID:1\tSM:{sample}\n@CO\tSimulated by rankscan\n".encode()
     header = [b"BAM\1", struct.pack("<i", len(text)), text, struct.pack("<i", len(genome))]
     for name, letters in genome.items():
-        header += [struct.pack("<i", len(name) + 1), name.encode(), b"\0", struct.pack("<i", len(letters))]
+        header += [
+            struct.pack("<i", len(name) + 1),
+            name.encode(),
+            b"\0",
+            struct.pack("<i", len(letters)),
+        ]
 
     def chunks() -> Iterator[bytes]:
         yield b"".join(header)
@@ -135,11 +175,15 @@ def write_bam(path: Path, simulation: Simulation, sample: str, *, bases: bool = 
         for contig, name in enumerate(genome):
             drawn = list(simulation.fragments(name, rng))
             if any(len(fragments) for _, fragments in drawn):
-                yield from _Alignments(simulation, contig, name, drawn, first_number, rng).encode(sequencer)
+                yield from _Alignments(simulation, contig, name, drawn, first_number, rng).encode(
+                    sequencer
+                )
             first_number += sum(len(fragments) for _, fragments in drawn)
 
     with atomic(path) as temporary, temporary.open("wb") as stream:
-        stream.writelines(in_order(partial(_bgzf.compress, level=5 if bases else 1), chunks(), threads))
+        stream.writelines(
+            in_order(partial(_bgzf.compress, level=5 if bases else 1), chunks(), threads)
+        )
         stream.write(_bgzf.EOF_BLOCK)
 
 
@@ -161,19 +205,32 @@ class _Alignments:
         insert, length = simulation.library.insert, self._length
         placed = [self._place(haplotype, fragments, bool(insert)) for haplotype, fragments in drawn]
         bases_before = np.cumsum([0, *(haplotype.offsets[-1] for haplotype in self._haplotypes)])
-        self._sources = np.concatenate([before + part[0] for before, part in zip(bases_before, placed, strict=False)])
-        starts, self._clips, self._other_starts = (np.concatenate([part[i] for part in placed]) for i in (1, 2, 3))
+        self._sources = np.concatenate(
+            [before + part[0] for before, part in zip(bases_before, placed, strict=False)]
+        )
+        starts, self._clips, self._other_starts = (
+            np.concatenate([part[i] for part in placed]) for i in (1, 2, 3)
+        )
         ends = starts + length - np.abs(self._clips)
         fixed = self._fixed = np.zeros(len(starts), _FIXED)
-        fixed["contig"], fixed["start"], fixed["mapq"], fixed["name_size"] = contig, starts, 60, len(_NAME)
+        fixed["contig"], fixed["start"], fixed["mapq"], fixed["name_size"] = (
+            contig,
+            starts,
+            60,
+            len(_NAME),
+        )
         fixed["bin"] = _index_bins(starts, ends)
         self._numbers = first_number + np.arange(len(starts)) // (2 if insert else 1)
         if insert:
             spans = ends[1::2] - starts[::2]
             proper = PROPER_PAIR * ((spans > 0) & (spans <= 1.7 * insert))
             first = rng.integers(2, size=len(spans))
-            fixed["flag"][::2] = PAIRED | MATE_REVERSE | proper | np.where(first, FIRST_READ, SECOND_READ)
-            fixed["flag"][1::2] = PAIRED | REVERSE | proper | np.where(first, SECOND_READ, FIRST_READ)
+            fixed["flag"][::2] = (
+                PAIRED | MATE_REVERSE | proper | np.where(first, FIRST_READ, SECOND_READ)
+            )
+            fixed["flag"][1::2] = (
+                PAIRED | REVERSE | proper | np.where(first, SECOND_READ, FIRST_READ)
+            )
             fixed["tlen"][::2], fixed["tlen"][1::2] = spans, -spans
             fixed["mate_contig"], fixed["mate_start"] = contig, starts[np.arange(len(starts)) ^ 1]
         else:
@@ -183,18 +240,28 @@ class _Alignments:
     def _place(self, haplotype: Haplotype, fragments: Ints, paired: bool) -> tuple[Ints, ...]:
         """Start on the haplotype, aligned start, clip (negative on the left), and the start of the clipped piece."""
         sources = (fragments - np.array([0, self._length])).ravel() if paired else fragments[:, 0]
-        first_piece = np.minimum(haplotype.offsets[haplotype.stretch_of(sources) + 1] - sources, self._length)
+        first_piece = np.minimum(
+            haplotype.offsets[haplotype.stretch_of(sources) + 1] - sources, self._length
+        )
         first = haplotype.to_reference(sources)
         second = haplotype.to_reference(sources + first_piece % self._length)
         keeps_first = 2 * first_piece >= self._length
         clips = np.where(keeps_first, self._length - first_piece, -first_piece)
-        return sources, np.where(keeps_first, first, second), clips, np.where(keeps_first, second, first)
+        return (
+            sources,
+            np.where(keeps_first, first, second),
+            clips,
+            np.where(keeps_first, second, first),
+        )
 
     def encode(self, sequencer: _Sequencer | None) -> Iterator[bytes]:
         order = np.argsort(self._fixed["start"], kind="stable")
         sequence = (
             np.concatenate(
-                [one.sequence(letters) for one, letters in zip(self._haplotypes, self._letters, strict=True)]
+                [
+                    one.sequence(letters)
+                    for one, letters in zip(self._haplotypes, self._letters, strict=True)
+                ]
             )
             if sequencer
             else self._letters[0]
@@ -215,7 +282,10 @@ class _Alignments:
             records = np.hstack([fixed.view(np.uint8).reshape(len(chunk), -1), *parts])
             pieces, done = [], 0
             for row in np.flatnonzero(self._clips[chunk]).tolist():
-                pieces += [records[done:row].tobytes(), self._clipped(records[row].tobytes(), chunk[row])]
+                pieces += [
+                    records[done:row].tobytes(),
+                    self._clipped(records[row].tobytes(), chunk[row]),
+                ]
                 done = row + 1
             yield b"".join([*pieces, records[done:].tobytes()])
 
@@ -227,7 +297,10 @@ class _Alignments:
         cigar_at = _FIXED.itemsize + len(_NAME)
         body = record[4:16] + b"\2\0" + record[18:cigar_at] + cigar + record[cigar_at + 4 :]
         if clip >= _SHORTEST_ALIGNED:
-            strand, other = "+-"[bool(self._fixed["flag"][read] & REVERSE)], self._other_starts[read] + 1
+            strand, other = (
+                "+-"[bool(self._fixed["flag"][read] & REVERSE)],
+                self._other_starts[read] + 1,
+            )
             other_cigar = f"{kept}S{clip}M" if on_the_right else f"{clip}M{kept}S"
             body += f"SAZ{self._name},{other},{strand},{other_cigar},60,0;\0".encode()
         return struct.pack("<i", len(body)) + body
@@ -241,5 +314,9 @@ def _index_bins(starts: Ints, ends: Ints) -> Ints:
     """The BAI bin of each record (SAM specification, section 5.3)."""
     bins = np.zeros(len(starts), np.int64)
     for shift in (26, 23, 20, 17, 14):
-        bins = np.where(starts >> shift == (ends - 1) >> shift, (2 ** (29 - shift) - 1) // 7 + (starts >> shift), bins)
+        bins = np.where(
+            starts >> shift == (ends - 1) >> shift,
+            (2 ** (29 - shift) - 1) // 7 + (starts >> shift),
+            bins,
+        )
     return bins & 0xFFFF

@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankscan.formats._genome import Grid
+from rankscan.model._genome import Grid
 from rankscan.reads._coverage import Coverage
 from rankscan.simulate._genome import Event, wander
 from rankscan.stats._arrays import Floats
 
-_WAVE_SCALES = (60_000, 500_000)  # bp between the knots of quick and of slow waves, as for simulated reads
+_WAVE_SCALES = (
+    60_000,
+    500_000,
+)  # bp between the knots of quick and of slow waves, as for simulated reads
 
 
 class Change(NamedTuple):
@@ -35,16 +38,23 @@ def simulated_table(
     seed: int = 0,
 ) -> Coverage:
     """Poisson counts, with this many reads in a normal bin and waves of this standard deviation."""
-    grid, rng = Grid(list(lengths), np.array(list(lengths.values())), width), np.random.default_rng(seed)
+    grid, rng = (
+        Grid(list(lengths), np.array(list(lengths.values())), width),
+        np.random.default_rng(seed),
+    )
     places = np.arange(grid.size)
-    slow = sum(wander(places, max(scale / width, 1), rng) for scale in _WAVE_SCALES) / np.sqrt(len(_WAVE_SCALES))
+    slow = sum(wander(places, max(scale / width, 1), rng) for scale in _WAVE_SCALES) / np.sqrt(
+        len(_WAVE_SCALES)
+    )
     means = reads * np.exp(waves * slow) * _ratios(grid, changes, ploidy)
     return Coverage(Path("simulated"), grid, rng.poisson(means).astype(np.float32))
 
 
 def planted(table: Coverage, changes: Iterable[Change | Event], ploidy: int = 2) -> Coverage:
     """The same depth, scaled within the changes. Its noise is scaled too, which flatters a loss and not a gain."""
-    return replace(table, counts=(table.counts * _ratios(table.grid, changes, ploidy)).astype(np.float32))
+    return replace(
+        table, counts=(table.counts * _ratios(table.grid, changes, ploidy)).astype(np.float32)
+    )
 
 
 def _ratios(grid: Grid, changes: Iterable[Change | Event], ploidy: int) -> Floats:

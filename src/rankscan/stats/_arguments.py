@@ -17,7 +17,9 @@ Alternative = Literal["greater", "less", "two-sided"]
 Intervals = Literal["dyadic", "all", "net"] | int
 NanPolicy = Literal["raise", "omit", "propagate"]
 Seed = int | np.random.Generator | None
-_DEEPEST_NET = 8  # the net grows fourfold with each step, and at this depth it is within 1 % of all intervals
+_DEEPEST_NET = (
+    8  # the net grows fourfold with each step, and at this depth it is within 1 % of all intervals
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ class Plan:
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A stream apart from ``default_rng(seed)``, which may well have made the caller's data."""
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(0x5CA9, *purpose)))
+        return np.random.default_rng(
+            np.random.SeedSequence(self.seed, spawn_key=(0x5CA9, *purpose))
+        )
 
     def in_bins(self, bin_size: int) -> "Plan":
         """The same plan with its lengths counted in bins."""
@@ -59,16 +63,24 @@ class Plan:
             return replace(self, intervals=max(round(self.intervals / bin_size), 1))
         shortest = -(-self.min_length // bin_size)
         if self.max_length is not None and self.max_length < shortest * bin_size:
-            raise ValueError(f"no whole number of bins of {bin_size} lies between min_length and max_length")
-        return replace(self, min_length=shortest, max_length=self.max_length and self.max_length // bin_size)
+            raise ValueError(
+                f"no whole number of bins of {bin_size} lies between min_length and max_length"
+            )
+        return replace(
+            self, min_length=shortest, max_length=self.max_length and self.max_length // bin_size
+        )
 
     def family(self, n: int, unit: str = "values") -> Family:
         if not isinstance(self.intervals, str):
             if self.intervals > n:
-                raise ValueError(f"x is too short: it has {n} {unit}, and an interval needs {self.intervals}")
+                raise ValueError(
+                    f"x is too short: it has {n} {unit}, and an interval needs {self.intervals}"
+                )
             return every_start([self.intervals])
         if n < 2 * self.min_length:
-            raise ValueError(f"x is too short: it has {n} {unit}, and the scan needs at least {2 * self.min_length}")
+            raise ValueError(
+                f"x is too short: it has {n} {unit}, and the scan needs at least {2 * self.min_length}"
+            )
         longest = min(self.max_length or n, n // 2)
         if self.intervals == "all":
             family = every_start(range(self.min_length, longest + 1))
@@ -77,7 +89,9 @@ class Plan:
         else:
             family = dyadic(longest, self.min_length)
         if not len(family.lengths):
-            raise ValueError(f"intervals={self.intervals!r} has no length from {self.min_length} to {longest} {unit}")
+            raise ValueError(
+                f"intervals={self.intervals!r} has no length from {self.min_length} to {longest} {unit}"
+            )
         return family
 
 
@@ -97,7 +111,9 @@ def read_sequence(x: ArrayLike, nan_policy: NanPolicy) -> tuple[Numbers, Ints] |
     if values.dtype.kind not in "biuf" or values.ndim != 1:
         raise TypeError(f"x must hold real numbers, but its type is {np.asarray(x).dtype}")
     if missing.any() and nan_policy == "raise":
-        raise ValueError(f"x has NaN at position {missing.argmax()}; nan_policy='omit' leaves such values out")
+        raise ValueError(
+            f"x has NaN at position {missing.argmax()}; nan_policy='omit' leaves such values out"
+        )
     return None if missing.any() and nan_policy == "propagate" else (values, positions)
 
 
@@ -125,6 +141,10 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
 
 
 def check_integer(name: str, value: Any, least: int, most: float = np.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         span = f"of at least {least}" if most == np.inf else f"from {least} to {most}"
         raise ValueError(f"{name} must be an integer {span}, not {value!r}")

@@ -10,7 +10,12 @@ from rankscan.stats._scan import row_maxima
 
 
 def permutation_maxima(
-    scores: Floats, family: Family, sign: int, draws: int, rng: np.random.Generator, threads: int = 1
+    scores: Floats,
+    family: Family,
+    sign: int,
+    draws: int,
+    rng: np.random.Generator,
+    threads: int = 1,
 ) -> Floats:
     """``row_maxima`` of random permutations of the scores, one line per draw, the same on any number of threads."""
     scores = np.ascontiguousarray(scores, dtype=np.float64)

@@ -9,7 +9,9 @@ from rankscan.stats._jit import kernel
 from rankscan.stats._scan import prefix_sums, row_maxima
 
 
-def permutation_rejects(scores: Floats, lengths: Ints, draws: int, alpha: float, rng: np.random.Generator) -> bool:
+def permutation_rejects(
+    scores: Floats, lengths: Ints, draws: int, alpha: float, rng: np.random.Generator
+) -> bool:
     """Whether all intervals of these lengths, scanned for high sums, give a p-value of at most alpha.
 
     The verdict is that of ``permutation_maxima``, but drawing stops once enough permutations have matched the data.

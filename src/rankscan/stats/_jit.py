@@ -19,13 +19,17 @@ class _Kernel:
         self._compiled: Callable[..., Any] | None = None
 
     def _callees(self) -> dict[str, "_Kernel"]:
-        named = {name: self._function.__globals__.get(name) for name in self._function.__code__.co_names}
+        named = {
+            name: self._function.__globals__.get(name) for name in self._function.__code__.co_names
+        }
         return {name: value for name, value in named.items() if isinstance(value, _Kernel)}
 
     def _fingerprint(self) -> int:
         """numba notices a change in the kernel's own file, but not in a kernel or a constant from another."""
         code, namespace = self._function.__code__, self._function.__globals__
-        modules = [vars(one) for name in code.co_names if _is_our_module(one := namespace.get(name))]
+        modules = [
+            vars(one) for name in code.co_names if _is_our_module(one := namespace.get(name))
+        ]
         named = [space.get(name) for space in (namespace, *modules) for name in code.co_names]
         constants = [value for value in named if isinstance(value, int | float | tuple)]
         callees = [callee._fingerprint() for callee in self._callees().values()]
@@ -37,7 +41,9 @@ class _Kernel:
                 import numba
 
                 callees = {name: callee.compiled() for name, callee in self._callees().items()}
-                function = types.FunctionType(self._function.__code__, self._function.__globals__ | callees)
+                function = types.FunctionType(
+                    self._function.__code__, self._function.__globals__ | callees
+                )
                 function.__qualname__ += f"_{self._fingerprint():x}"  # its name in the cache
                 options = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}}
                 try:
@@ -58,10 +64,14 @@ class _Prefetch(_Kernel):
 
         def typed(typing: Any, array: Any, index: Any) -> Any:
             def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-                item = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+                item = builder.gep(
+                    context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]]
+                )
                 kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
                 for_reading = [cgutils.int32_t(value) for value in (0, 3, 1)]
-                instruction = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+                instruction = cgutils.get_or_insert_function(
+                    builder.module, kind, "llvm.prefetch.p0"
+                )
                 builder.call(instruction, [builder.bitcast(item, cgutils.voidptr_t), *for_reading])
                 return arguments[1]
 

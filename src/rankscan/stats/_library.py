@@ -105,7 +105,16 @@ def rank_scan(
     >>> rankscan.rank_scan(x).segments[["start", "end"]].values.tolist()
     [[300, 332]]
     """
-    plan = Plan(alternative, intervals, min_length, max_length, net_depth, bonferroni, draws, seed_number(seed))
+    plan = Plan(
+        alternative,
+        intervals,
+        min_length,
+        max_length,
+        net_depth,
+        bonferroni,
+        draws,
+        seed_number(seed),
+    )
     check_between("alpha", alpha, 0, 1)
     check_choice("ties", ties, ("random", "average"))
     if (sequence := read_sequence(x, nan_policy)) is None:
@@ -119,7 +128,9 @@ def rank_scan(
     if len(counts) == len(values):
         scored, null = by_rank[levels], rank_null(by_rank.tobytes(), plan)
     elif ties == "average":
-        scored = standardise((np.add.reduceat(by_rank, np.cumsum(counts) - counts) / counts)[levels])
+        scored = standardise(
+            (np.add.reduceat(by_rank, np.cumsum(counts) - counts) / counts)[levels]
+        )
         null = permutation_null(scored, plan)
     else:
         # The data's order seeds the ties too. Otherwise one unlucky seed would put the same false segment in every
@@ -169,7 +180,16 @@ def permutation_scan(
     >>> rankscan.permutation_scan([0] * 40 + [1] * 8 + [0] * 40).segments[["start", "end"]].values.tolist()
     [[40, 48]]
     """
-    plan = Plan(alternative, intervals, min_length, max_length, net_depth, bonferroni, draws, seed_number(seed))
+    plan = Plan(
+        alternative,
+        intervals,
+        min_length,
+        max_length,
+        net_depth,
+        bonferroni,
+        draws,
+        seed_number(seed),
+    )
     check_between("alpha", alpha, 0, 1)
     if (sequence := read_sequence(x, nan_policy)) is None:
         return without_segments(np.nan, np.nan)
@@ -224,18 +244,31 @@ def oracle_scan(
     """
     from scipy.stats import norm
 
-    plan = Plan(alternative, intervals, min_length, max_length, net_depth, bonferroni, draws, seed_number(seed))
+    plan = Plan(
+        alternative,
+        intervals,
+        min_length,
+        max_length,
+        net_depth,
+        bonferroni,
+        draws,
+        seed_number(seed),
+    )
     check_between("alpha", alpha, 0, 1)
     distribution = norm if null is None else null
     if not hasattr(distribution, "rvs"):
-        raise TypeError(f"null must be a frozen distribution such as scipy.stats.poisson(3), not {null!r}")
+        raise TypeError(
+            f"null must be a frozen distribution such as scipy.stats.poisson(3), not {null!r}"
+        )
     if (sequence := read_sequence(x, nan_policy)) is None:
         return without_segments(np.nan, np.nan)
     values, positions = sequence
     centre, scale = centre_and_scale(distribution)
     scored = (finite(values) - centre) / scale
     simulated = oracle_null(distribution, len(values), plan)
-    return scan_result(scored, simulated, _critical_values(simulated, alpha), plan.sign, merge, positions)
+    return scan_result(
+        scored, simulated, _critical_values(simulated, alpha), plan.sign, merge, positions
+    )
 
 
 def rsi(
@@ -286,7 +319,9 @@ def rsi(
     >>> rankscan.rsi(x, bin_size=10).segments[["start", "end"]].values.tolist()
     [[300, 340]]
     """
-    plan = Plan(alternative, intervals, min_length, max_length, net_depth, False, draws, seed_number(seed))
+    plan = Plan(
+        alternative, intervals, min_length, max_length, net_depth, False, draws, seed_number(seed)
+    )
     check_integer("bin_size", bin_size, 1)
     if alpha is not None:
         check_between("alpha", alpha, 0, 1)
@@ -299,7 +334,9 @@ def rsi(
     if medians.min() == medians.max():
         return without_segments(0.0, 1.0)
     critical = rsi_threshold(len(values)) if alpha is None else _critical_values(null, alpha)
-    return scan_result(standardise_medians(medians), null, critical, plan.sign, merge, positions, bin_size)
+    return scan_result(
+        standardise_medians(medians), null, critical, plan.sign, merge, positions, bin_size
+    )
 
 
 def _scores_of_ranks(scores: Scores, n: int) -> Floats:
@@ -308,7 +345,9 @@ def _scores_of_ranks(scores: Scores, n: int) -> Floats:
         return standardise(_NAMED_SCORES[scores](n))
     by_rank = np.asarray(scores(np.arange(1.0, n + 1)), dtype=np.float64)
     if by_rank.shape != (n,) or not np.isfinite(by_rank).all() or (np.diff(by_rank) < 0).any():
-        raise ValueError("scores must map the array of ranks 1 to n to as many finite numbers, which never decrease")
+        raise ValueError(
+            "scores must map the array of ranks 1 to n to as many finite numbers, which never decrease"
+        )
     return standardise(by_rank)
 
 
@@ -316,7 +355,9 @@ def _censored(values: Numbers, limit: float) -> Floats:
     check_between("censor", limit, 0, np.inf)
     clipped = np.clip(values.astype(np.float64), -limit, limit)
     if len(values) and clipped.min() == clipped.max() and values.min() < values.max():
-        raise ValueError(f"censor={limit} makes all values equal; centre x on zero first, or raise the limit")
+        raise ValueError(
+            f"censor={limit} makes all values equal; centre x on zero first, or raise the limit"
+        )
     return clipped
 
 
@@ -324,5 +365,8 @@ def _critical_values(null: Null, alpha: float) -> Floats:
     critical = null.critical_values(alpha)
     if np.isinf(critical).all():
         needed = int(np.ceil(len(null.maxima) / alpha)) - 1
-        warnings.warn(f"no segment can be significant at alpha={alpha} with fewer than {needed} draws", stacklevel=3)
+        warnings.warn(
+            f"no segment can be significant at alpha={alpha} with fewer than {needed} draws",
+            stacklevel=3,
+        )
     return critical

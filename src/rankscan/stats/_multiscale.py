@@ -19,7 +19,9 @@ from rankscan.stats._scores import normal_scores
 
 DRAWS = 2000
 LARGEST_PERMUTED = 2**18  # beyond this the bound is used as it stands
-_FAVOURED_LENGTH = 7  # shorter intervals can seldom reach significance, and much longer ones reach it easily
+_FAVOURED_LENGTH = (
+    7  # shorter intervals can seldom reach significance, and much longer ones reach it easily
+)
 _STRATUM_SIZE = 10_000  # smaller strata would cap the scores too low
 _MOST_STRATA = 16
 _FEWEST_WINDOWS = 30
@@ -57,7 +59,9 @@ class MultiscaleTest:
     def bounds(self, statistics: Floats, lengths: Ints) -> Floats:
         from scipy.special import ndtr
 
-        return ndtr(-np.abs(statistics)) * np.interp(lengths, self.family.lengths, self._multiplicities)
+        return ndtr(-np.abs(statistics)) * np.interp(
+            lengths, self.family.lengths, self._multiplicities
+        )
 
 
 def shared_size(n: int) -> int:
@@ -74,7 +78,9 @@ def permuted_null(n: int, strata: int, draws: int, threads: int = 1) -> Floats:
     """The ``null`` of a MultiscaleTest. It depends on the arguments alone."""
     test = MultiscaleTest(n, np.empty(0))
     scores = np.resize(normal_scores(-(-n // strata)), n)
-    maxima = permutation_maxima(scores - scores.mean(), test.family, 0, draws, np.random.default_rng(n), threads)
+    maxima = permutation_maxima(
+        scores - scores.mean(), test.family, 0, draws, np.random.default_rng(n), threads
+    )
     return -test.bounds(maxima, test.family.lengths).min(axis=1)
 
 

@@ -28,12 +28,20 @@ class Null:
 
     @classmethod
     def of(cls, by_row: Floats, family: Family, bonferroni: bool) -> "Null":
-        first_rows = np.unique(family.lengths, return_index=True)[1] if bonferroni else np.array([0])
-        return cls(family, family.lengths[first_rows], np.maximum.reduceat(by_row, first_rows, axis=1).T + ROUNDING)
+        first_rows = (
+            np.unique(family.lengths, return_index=True)[1] if bonferroni else np.array([0])
+        )
+        return cls(
+            family,
+            family.lengths[first_rows],
+            np.maximum.reduceat(by_row, first_rows, axis=1).T + ROUNDING,
+        )
 
     def critical_values(self, alpha: float) -> Floats:
         """One for each row of the family."""
-        by_group = np.array([critical_value(draws, alpha / len(self.maxima)) for draws in self.maxima])
+        by_group = np.array(
+            [critical_value(draws, alpha / len(self.maxima)) for draws in self.maxima]
+        )
         return by_group[self._groups(self.family.lengths)]
 
     def p_values(self, statistics: Floats, lengths: Ints) -> Floats:
@@ -41,7 +49,9 @@ class Null:
         groups = self._groups(lengths)
         within_group = np.empty(len(statistics))
         for group in np.unique(groups):
-            within_group[groups == group] = p_values(statistics[groups == group], self.maxima[group])
+            within_group[groups == group] = p_values(
+                statistics[groups == group], self.maxima[group]
+            )
         return np.minimum(within_group * len(self.maxima), 1)
 
     def _groups(self, lengths: Ints) -> Ints:
@@ -63,12 +73,18 @@ def rank_null(scores: bytes, plan: Plan) -> Null:
 @lru_cache(_KEPT)
 def oracle_null(distribution: Any, n: int, plan: Plan) -> Null:
     centre, scale = centre_and_scale(distribution)
-    return _simulated(lambda rng: (distribution.rvs(size=n, random_state=rng) - centre) / scale, plan.family(n), plan)
+    return _simulated(
+        lambda rng: (distribution.rvs(size=n, random_state=rng) - centre) / scale,
+        plan.family(n),
+        plan,
+    )
 
 
 @lru_cache(_KEPT)
 def normal_medians_null(bins: int, plan: Plan) -> Null:
-    return _simulated(lambda rng: standardise_medians(rng.standard_normal(bins)), plan.family(bins, "bins"), plan)
+    return _simulated(
+        lambda rng: standardise_medians(rng.standard_normal(bins)), plan.family(bins, "bins"), plan
+    )
 
 
 @lru_cache(_KEPT)
@@ -81,7 +97,11 @@ def centre_and_scale(distribution: Any) -> tuple[float, float]:
     return centre, sd if 0 < sd < np.inf else 1.0
 
 
-def _simulated(draw_scores: Callable[[np.random.Generator], Floats], family: Family, plan: Plan) -> Null:
+def _simulated(
+    draw_scores: Callable[[np.random.Generator], Floats], family: Family, plan: Plan
+) -> Null:
     rng = plan.rng()
-    by_row = [row_maxima(prefix_sums(draw_scores(rng)), family, plan.sign) for _ in range(plan.draws)]
+    by_row = [
+        row_maxima(prefix_sums(draw_scores(rng)), family, plan.sign) for _ in range(plan.draws)
+    ]
     return Null.of(np.array(by_row), family, plan.bonferroni)

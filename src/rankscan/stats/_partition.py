@@ -33,7 +33,9 @@ class Track(NamedTuple):
         if len(own) >= 4:
             sd = max(robust_sd(np.diff(own) / np.hypot(1 / scales[1:], 1 / scales[:-1])), 1e-4)
             smooth = median_filter(own, 3, mode="mirror")
-            held[known] = own = np.clip(own, smooth - _SPIKE * sd / scales, smooth + _SPIKE * sd / scales)
+            held[known] = own = np.clip(
+                own, smooth - _SPIKE * sd / scales, smooth + _SPIKE * sd / scales
+            )
             weights[known] = shares[known] / (sd**2 * _widening(own, shares[known], sd))
         return cls(held, weights, waves)
 
@@ -51,7 +53,9 @@ def _widening(values: Floats, shares: Floats, sd: float) -> float:
         return 1.0
     totals = shares[:size].reshape(-1, _SUMMED).sum(axis=1)
     means = (values * shares)[:size].reshape(-1, _SUMMED).sum(axis=1) / totals
-    return max(capped_variance(np.diff(means) / np.sqrt(1 / totals[1:] + 1 / totals[:-1])) / sd**2, 1)
+    return max(
+        capped_variance(np.diff(means) / np.sqrt(1 / totals[1:] + 1 / totals[:-1])) / sd**2, 1
+    )
 
 
 def partition(tracks: Sequence[Track], bounds: Ints, needed: float) -> Ints:
@@ -82,9 +86,16 @@ def _best_interval(sums: Floats, weights: Floats, first: int, last: int) -> tupl
         for step in range(first, last - length + stride, stride):
             start, square = min(step, last - length), 0.0
             for k in range(len(sums)):
-                inner, whole = weights[k, start + length] - weights[k, start], weights[k, last] - weights[k, first]
+                inner, whole = (
+                    weights[k, start + length] - weights[k, start],
+                    weights[k, last] - weights[k, first],
+                )
                 if inner > 1e-9 and whole - inner > 1e-6:
-                    excess = sums[k, start + length] - sums[k, start] - (sums[k, last] - sums[k, first]) * inner / whole
+                    excess = (
+                        sums[k, start + length]
+                        - sums[k, start]
+                        - (sums[k, last] - sums[k, first]) * inner / whole
+                    )
                     square += excess**2 * whole / (inner * (whole - inner))
             if square > best[2]:
                 best = (start, start + length, square)
@@ -98,7 +109,9 @@ def _apart(sums: Floats, weights: Floats, waves: Floats, start: int, cut: int, e
     for k in range(len(sums)):
         left, right = weights[k, cut] - weights[k, start], weights[k, end] - weights[k, cut]
         if left > 1e-6 and right > 1e-6:
-            difference = (sums[k, cut] - sums[k, start]) / left - (sums[k, end] - sums[k, cut]) / right
+            difference = (sums[k, cut] - sums[k, start]) / left - (
+                sums[k, end] - sums[k, cut]
+            ) / right
             square += difference**2 / (1 / left + 1 / right + waves[k])
     return square
 

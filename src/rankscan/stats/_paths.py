@@ -10,7 +10,11 @@ from rankscan.stats._jit import kernel
 def likeliest_path(evidence: Floats, bounds: Ints, opening: float) -> Ints:
     """For each row of evidence its state, or -1 for the usual one, which scores 0. No run crosses a bound."""
     size, kinds = evidence.shape
-    states, opened, best_before = np.empty(size, np.int64), np.empty((size, kinds), np.bool_), np.empty(size, np.int64)
+    states, opened, best_before = (
+        np.empty(size, np.int64),
+        np.empty((size, kinds), np.bool_),
+        np.empty(size, np.int64),
+    )
     for run in range(len(bounds) - 1):
         totals, best, state = np.full(kinds, -1e18), 0.0, -1
         for at in range(bounds[run], bounds[run + 1]):

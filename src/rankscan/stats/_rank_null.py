@@ -12,7 +12,9 @@ _BLOCK = 32  # starts that one bound may rule out
 _TILE = 2**12  # starts; their sums stay in the cache while every length is scanned
 
 
-def rank_maxima(n: int, lengths: Ints, draws: int, rng: np.random.Generator, threads: int = 1) -> Floats:
+def rank_maxima(
+    n: int, lengths: Ints, draws: int, rng: np.random.Generator, threads: int = 1
+) -> Floats:
     """The largest of ``permutation_maxima`` for centred ranks and raised sums at every start, but far sooner."""
     seeds, maxima = rng.integers(2**63, size=draws), np.empty(draws)
 
@@ -61,10 +63,16 @@ def _largest_raised_sum(ranks: Ints, lengths: Ints) -> float:
             if length * centre * scale <= best:
                 continue
             for first in range(max(tile, length // _BLOCK * _BLOCK), stop, _BLOCK):
-                earliest, latest = max(first - length, 0) & ring - 1, first + _BLOCK - 1 - length & ring - 1
+                earliest, latest = (
+                    max(first - length, 0) & ring - 1,
+                    first + _BLOCK - 1 - length & ring - 1,
+                )
                 low = min(lows[np.uint64(earliest // _BLOCK)], lows[np.uint64(latest // _BLOCK)])
                 if (highs[np.uint64((first & ring - 1) // _BLOCK)] - low) * scale > best:
                     for end in range(max(first, length), min(first + _BLOCK, stop)):
-                        rise = prefix[np.uint64(end & ring - 1)] - prefix[np.uint64(end - length & ring - 1)]
+                        rise = (
+                            prefix[np.uint64(end & ring - 1)]
+                            - prefix[np.uint64(end - length & ring - 1)]
+                        )
                         best = max(best, rise * scale)
     return float(best)

@@ -33,17 +33,27 @@ class ScanResult:
 
 def without_segments(statistic: float, p_value: float) -> ScanResult:
     none = np.empty(0, dtype=np.int64)
-    return ScanResult(statistic=statistic, p_value=p_value, segments=_table(none, none, np.empty(0), np.empty(0)))
+    return ScanResult(
+        statistic=statistic, p_value=p_value, segments=_table(none, none, np.empty(0), np.empty(0))
+    )
 
 
 def scan_result(
-    scores: Floats, null: Null, critical: Floats | float, sign: int, merge: bool, positions: Ints, bin_size: int = 1
+    scores: Floats,
+    null: Null,
+    critical: Floats | float,
+    sign: int,
+    merge: bool,
+    positions: Ints,
+    bin_size: int = 1,
 ) -> ScanResult:
     """Test and identify. Each score stands for ``bin_size`` values, which lie at ``positions`` of the caller's data."""
     prefix = prefix_sums(scores)
     maxima = row_maxima(prefix, null.family, sign)
     parts = select(prefix, null.family, critical, sign)
-    p_values = null.p_values(sign * parts.statistics if sign else np.abs(parts.statistics), parts.ends - parts.starts)
+    p_values = null.p_values(
+        sign * parts.statistics if sign else np.abs(parts.statistics), parts.ends - parts.starts
+    )
     starts, ends, statistics = merge_touching(parts) if merge else parts
     segments = _table(
         positions[starts * bin_size],
@@ -56,4 +66,6 @@ def scan_result(
 
 
 def _table(starts: Ints, ends: Ints, statistics: Floats, p_values: Floats) -> pd.DataFrame:
-    return pd.DataFrame({"start": starts, "end": ends, "statistic": statistics, "p_value": p_values})
+    return pd.DataFrame(
+        {"start": starts, "end": ends, "statistic": statistics, "p_value": p_values}
+    )

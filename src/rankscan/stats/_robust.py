@@ -6,7 +6,10 @@ from numpy.typing import NDArray
 from rankscan.stats._arrays import Element, Floats, Numbers
 
 _MAD_OF_NORMAL = 0.6745
-_CAP, _CAPPED_VARIANCE = 2.5, 0.9776  # standard deviations, and what capping there leaves of a normal variance
+_CAP, _CAPPED_VARIANCE = (
+    2.5,
+    0.9776,
+)  # standard deviations, and what capping there leaves of a normal variance
 _ENOUGH_FOR_A_MEDIAN = 1_000_000  # values; its error is then a thousandth of their spread
 _WILD_SQUARE = 16  # times the usual square, or four standard deviations: such a difference is an edge, not noise
 
@@ -14,7 +17,9 @@ _WILD_SQUARE = 16  # times the usual square, or four standard deviations: such a
 def robust_sd(values: Numbers) -> float:
     """The median absolute deviation, scaled to a normal's SD; the mean one where most values are equal."""
     deviations = np.abs(values - np.median(values))
-    return float(np.median(deviations) / _MAD_OF_NORMAL) or float(deviations.mean() * np.sqrt(np.pi / 2))
+    return float(np.median(deviations) / _MAD_OF_NORMAL) or float(
+        deviations.mean() * np.sqrt(np.pi / 2)
+    )
 
 
 def low_quantile_sd(sizes: Floats) -> np.floating:
@@ -30,7 +35,9 @@ def thinned(values: NDArray[Element], most: int = _ENOUGH_FOR_A_MEDIAN) -> NDArr
 def level_of(values: Numbers) -> float:
     """The usual value: a median of short means, which neither whole numbers nor events move much."""
     size = int(np.clip(len(values) // 20, 1, 16))
-    return float(np.median(thinned(values[: len(values) // size * size].reshape(-1, size)).mean(axis=1)))
+    return float(
+        np.median(thinned(values[: len(values) // size * size].reshape(-1, size)).mean(axis=1))
+    )
 
 
 def dispersion_of(counts: Numbers, expected: Floats) -> float:

@@ -23,4 +23,10 @@ def select_from_medians(
     medians: Floats, observations: int, family: Family, sign: int, breaks: Ints | None = None
 ) -> Selection:
     """RSI's segments, in units of bins, before merging."""
-    return select(prefix_sums(standardise_medians(medians)), family, rsi_threshold(observations), sign, breaks=breaks)
+    return select(
+        prefix_sums(standardise_medians(medians)),
+        family,
+        rsi_threshold(observations),
+        sign,
+        breaks=breaks,
+    )

@@ -19,7 +19,9 @@ def prefix_sums(values: Numbers | Flags) -> Floats:
 
 def row_maxima(prefix: Floats, family: Family, sign: int) -> Floats:
     """Each row's largest sum over the root of its length: of the sum, its negative or its size, as in SIGNS."""
-    return _largest_sums(prefix, family.lengths, family.strides, family.offsets, sign) * (1 / np.sqrt(family.lengths))
+    return _largest_sums(prefix, family.lengths, family.strides, family.offsets, sign) * (
+        1 / np.sqrt(family.lengths)
+    )
 
 
 @kernel
@@ -30,8 +32,13 @@ def _largest_sums(prefix: Floats, lengths: Ints, strides: Ints, offsets: Ints, s
         high, low = -np.inf, np.inf
         stride = strides[row]
         for first in range(0, len(ends), _BLOCK * stride):
-            lefts, rights = starts[first : first + _BLOCK * stride], ends[first : first + _BLOCK * stride]
-            if stride == 1:  # counting is vectorised where a running maximum is not, and most blocks hold no record
+            lefts, rights = (
+                starts[first : first + _BLOCK * stride],
+                ends[first : first + _BLOCK * stride],
+            )
+            if (
+                stride == 1
+            ):  # counting is vectorised where a running maximum is not, and most blocks hold no record
                 records = 0
                 for i in range(len(rights)):
                     records += (rights[i] - lefts[i] > high) | (rights[i] - lefts[i] < low)

@@ -30,7 +30,9 @@ def standardise(values: Numbers) -> Floats:
     """Values brought to mean 0 and variance 1, or zeros if they are all equal."""
     if not len(values) or values.min() == values.max():
         return np.zeros(len(values))
-    scaled = np.ldexp(values, -np.frexp(np.abs(values).max())[1])  # exact, and the squares cannot overflow
+    scaled = np.ldexp(
+        values, -np.frexp(np.abs(values).max())[1]
+    )  # exact, and the squares cannot overflow
     return (scaled - scaled.mean()) / scaled.std()
 
 

@@ -12,7 +12,9 @@ from rankscan.stats._jit import kernel
 _BLOCK = 256  # starts that share one heap entry, so memory stays small even when most intervals are significant
 
 
-_Rows = tuple[Ints, Ints, Ints, Floats, Floats]  # lengths, strides, offsets, scales and critical values
+_Rows = tuple[
+    Ints, Ints, Ints, Floats, Floats
+]  # lengths, strides, offsets, scales and critical values
 
 
 class Selection(NamedTuple):
@@ -46,11 +48,19 @@ def select(
     both b - 1 and b for a position b in ``breaks``.
     """
     n = len(prefix) - 1
-    stops: Ints = np.unique(np.concatenate([[0, n], [] if breaks is None else breaks]).astype(np.int32))
+    stops: Ints = np.unique(
+        np.concatenate([[0, n], [] if breaks is None else breaks]).astype(np.int32)
+    )
     room = np.repeat(stops[1:], np.diff(stops))
     room -= np.arange(n, dtype=np.int32)
     scales = 1 / np.sqrt(family.lengths) / spread
-    rows = (family.lengths, family.strides, family.offsets, scales, np.zeros(len(scales)) + critical)
+    rows = (
+        family.lengths,
+        family.strides,
+        family.offsets,
+        scales,
+        np.zeros(len(scales)) + critical,
+    )
     effect, needed = floor or (np.empty(0), np.empty(0))
     found = _select_greedily((prefix, effect, needed), room, rows, sign)
     found = found[np.argsort(found[:, 0])]
@@ -84,7 +94,10 @@ def _best_of_block(
         value = (sign * total if sign else abs(total)) * scale
         if value <= best or room[start] < length:
             continue
-        if len(effect) == 0 or np.sign(total) * (effect[end] - effect[start]) >= needed[end] - needed[start]:
+        if (
+            len(effect) == 0
+            or np.sign(total) * (effect[end] - effect[start]) >= needed[end] - needed[start]
+        ):
             best, where = value, start
     return best, where
 

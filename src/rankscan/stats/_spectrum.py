@@ -52,7 +52,9 @@ def spread_of_means(values: Floats, bounds: Ints) -> Floats:
         if spreads and (np.diff(bounds) // length).sum() < _FEWEST_WINDOWS:
             break
         starts = _window_starts(bounds, length)
-        spreads.append(np.sqrt(capped_variance((prefix[starts + length] - prefix[starts]) / length)))
+        spreads.append(
+            np.sqrt(capped_variance((prefix[starts + length] - prefix[starts]) / length))
+        )
     return np.array(spreads)
 
 

@@ -14,15 +14,21 @@ _CELLS_APART = 8  # at each scale, ends are paired up to this many cells apart
 
 
 @kernel
-def _excess(sums: Floats, lags: Floats, of_mean: float, needed: Floats, start: int, end: int) -> float:
+def _excess(
+    sums: Floats, lags: Floats, of_mean: float, needed: Floats, start: int, end: int
+) -> float:
     """How far an interval's squared statistic lies above the one that is needed."""
-    variance = 2 * (lags[0] - lags[end - start] + lags[start + end]) - lags[2 * start] - lags[2 * end]
+    variance = (
+        2 * (lags[0] - lags[end - start] + lags[start + end]) - lags[2 * start] - lags[2 * end]
+    )
     square = (sums[end] - sums[start]) ** 2 / (variance + of_mean * (end - start) ** 2)
     return square - needed[int(start == 0) + int(end == len(sums) - 1), end - start]
 
 
 @kernel
-def _significant(sums: Floats, lags: Floats, of_mean: float, needed: Floats) -> list[tuple[float, int, int]]:
+def _significant(
+    sums: Floats, lags: Floats, of_mean: float, needed: Floats
+) -> list[tuple[float, int, int]]:
     """Excess, start and end. At each scale, only the lowest and the highest sum of each cell are tried as ends."""
     n = len(sums) - 1
     found = [(0.0, 0, 0) for _ in range(0)]
@@ -51,7 +57,11 @@ def _significant(sums: Floats, lags: Floats, of_mean: float, needed: Floats) -> 
 @kernel
 def strongest(sums: Floats, lags: Floats, of_mean: float, needed: Floats) -> Ints:
     """Disjoint significant intervals, the strongest first. Those under half as strong may be its echoes, and wait."""
-    found, chosen, count = _significant(sums, lags, of_mean, needed), np.empty((MOST_INTERVALS, 2), np.int64), 0
+    found, chosen, count = (
+        _significant(sums, lags, of_mean, needed),
+        np.empty((MOST_INTERVALS, 2), np.int64),
+        0,
+    )
     weakest = max(found)[0] / 4 if found else 0.0
     for best, start, end in sorted([one for one in found if one[0] >= weakest])[::-1]:
         free = count < MOST_INTERVALS

@@ -16,7 +16,9 @@ from rankscan.stats._spectrum import Spectrum
 from rankscan.stats._step_search import MOST_INTERVALS, strongest
 
 _MOST_ROUNDS = 30  # each halves the strongest statistic that is left, so a few suffice
-_WAVELENGTH = 2.7  # windows; the contrast of two windows side by side responds most to a wave this long
+_WAVELENGTH = (
+    2.7  # windows; the contrast of two windows side by side responds most to a wave this long
+)
 _USUAL_SQUARE = 30  # of a statistic at its critical value, for counting tests; the count matters only by its logarithm
 _LOOSEST = 0.005  # the one-sided chance of one interval, however few are tested
 
@@ -60,8 +62,13 @@ class StepScan:
             new = run.strongest(left)[: MOST_INTERVALS - len(found.starts)]
             if not len(new):
                 break
-            before, found = found, run.fit(sums, np.append(found.starts, new[:, 0]), np.append(found.ends, new[:, 1]))
-            if np.array_equal(before.starts, found.starts) and np.array_equal(before.ends, found.ends):
+            before, found = (
+                found,
+                run.fit(sums, np.append(found.starts, new[:, 0]), np.append(found.ends, new[:, 1])),
+            )
+            if np.array_equal(before.starts, found.starts) and np.array_equal(
+                before.ends, found.ends
+            ):
                 break
             left = run.sums(values - found.levels(len(values)))
         return found
@@ -84,7 +91,9 @@ def _sizes(heights: Floats, errors: Floats, quantum: float) -> Floats:
     if not quantum:
         return np.abs(heights) / errors
     steps, variance = np.abs(heights) / quantum, 2 * (errors / quantum) ** 2
-    return 2 * np.sqrt(steps * np.arcsinh(steps / variance) - steps**2 / (np.hypot(steps, variance) + variance))
+    return 2 * np.sqrt(
+        steps * np.arcsinh(steps / variance) - steps**2 / (np.hypot(steps, variance) + variance)
+    )
 
 
 def _octaves(lengths: Ints) -> Ints:
@@ -104,7 +113,9 @@ class _Run:
         powers[0] = max(powers[0], n * scan.between_runs)
         self._n, self._weights, self._of_mean = n, 1 / powers, 1 / powers[0] / n
         # Running sums up to s and t have the covariance lags[|s - t|] - lags[s + t] + of_mean * s * t.
-        lags = dct(np.pad(self._weights[1:] / (8 * n * np.sin(np.pi * orders / (2 * n)) ** 2), 1), 1)
+        lags = dct(
+            np.pad(self._weights[1:] / (8 * n * np.sin(np.pi * orders / (2 * n)) ** 2), 1), 1
+        )
         self._lags = np.append(lags, lags[-2::-1])
         self._tests, self._quantum = self._count_tests(scan), scan.quantum
         self.critical = -ndtri(np.minimum(scan.alpha / self._tests, _LOOSEST))
@@ -120,7 +131,9 @@ class _Run:
         by Siegmund's approximation (Sequential Analysis, 1985).
         """
         lengths = 2 ** np.arange(self._n.bit_length())
-        drifts = _USUAL_SQUARE / 2 * self.inner_variances(lengths[:1]) / self.inner_variances(lengths)
+        drifts = (
+            _USUAL_SQUARE / 2 * self.inner_variances(lengths[:1]) / self.inner_variances(lengths)
+        )
         shifts = drifts / (1 + drifts + np.sqrt(drifts))
         in_all_octaves = scan.size.bit_length() * np.log(2) * lengths
         tests = [
@@ -146,8 +159,15 @@ class _Run:
             s, t = one[:, None], other[None, :]
             return self._lags[np.abs(s - t)] - self._lags[s + t] + self._of_mean * s * t
 
-        information = shared(ends, ends) - shared(ends, starts) - shared(starts, ends) + shared(starts, starts)
-        covariance = np.linalg.inv(information * (1 + 1e-7 * np.eye(len(starts))))  # one may be the sum of others
+        information = (
+            shared(ends, ends)
+            - shared(ends, starts)
+            - shared(starts, ends)
+            + shared(starts, starts)
+        )
+        covariance = np.linalg.inv(
+            information * (1 + 1e-7 * np.eye(len(starts)))
+        )  # one may be the sum of others
         heights, kept = covariance @ (sums[ends] - sums[starts]), np.ones(len(starts), bool)
         kinds = (starts == 0) * 1 + (ends == self._n), _octaves(ends - starts)
         while True:
@@ -156,7 +176,9 @@ class _Run:
             strengths = np.where(kept, sizes / self.critical[kinds], np.inf)
             if strengths[weakest := strengths.argmin()] >= 1:
                 p_values = np.clip(ndtr(-sizes) * self._tests[kinds], 1e-300, 1)
-                return Intervals(starts[kept], ends[kept], heights[kept], errors[kept], p_values[kept])
+                return Intervals(
+                    starts[kept], ends[kept], heights[kept], errors[kept], p_values[kept]
+                )
             column = covariance[:, weakest] / covariance[weakest, weakest]
             heights = heights - column * heights[weakest]
             covariance -= np.outer(column, covariance[weakest])

@@ -10,7 +10,12 @@ from pathlib import Path
 from rankscan._errors import OptionError
 from rankscan._settings import Settings, StudySettings
 
-_IN_ALL = ("chr19", "identification", "detection", "power")  # bad reads are found before the long work
+_IN_ALL = (
+    "chr19",
+    "identification",
+    "detection",
+    "power",
+)  # bad reads are found before the long work
 _OWN_OPTIONS = {"chr19": ("reads", "url", "checksum", "reference"), "depth": ("table", "sample")}
 
 
@@ -21,20 +26,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the paper's Figure 1, Figure 2, Tables 1 to 3, its study of reads, or all four; "
         "depth runs the comparison of chr19 on a table of binned depth",
     )
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for the tables and figures")
-    parser.add_argument("--quick", action="store_true", help="small simulations, for testing, not the paper's sizes")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    parser.add_argument("--cores", type=int, default=cores, metavar="N", help="cores to use (default: all)")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="folder for the tables and figures"
+    )
+    parser.add_argument(
+        "--quick", action="store_true", help="small simulations, for testing, not the paper's sizes"
+    )
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    parser.add_argument(
+        "--cores", type=int, default=cores, metavar="N", help="cores to use (default: all)"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="random seed (default: 0)")
 
-    chr19 = parser.add_argument_group("chr19", "Without --reads or --url, simulated reads stand in, labelled as such.")
+    chr19 = parser.add_argument_group(
+        "chr19", "Without --reads or --url, simulated reads stand in, labelled as such."
+    )
     source = chr19.add_mutually_exclusive_group()
     source.add_argument("--reads", type=Path, metavar="FILE", help="a local BAM or CRAM file")
-    source.add_argument("--url", help="fetch the contig from this BAM or CRAM file into DIR; a second run resumes")
-    chr19.add_argument("--checksum", metavar="SUM", help="of what is fetched, as md5:HEX or sha256:HEX")
+    source.add_argument(
+        "--url", help="fetch the contig from this BAM or CRAM file into DIR; a second run resumes"
+    )
+    chr19.add_argument(
+        "--checksum", metavar="SUM", help="of what is fetched, as md5:HEX or sha256:HEX"
+    )
     chr19.add_argument("--reference", type=Path, metavar="FASTA", help="needed for CRAM")
     chr19.add_argument("--contig", default="chr19", metavar="NAME", help="(default: chr19)")
-    chr19.add_argument("--count", type=int, default=10**6, metavar="N", help="reads to take (default: 1000000)")
+    chr19.add_argument(
+        "--count", type=int, default=10**6, metavar="N", help="reads to take (default: 1000000)"
+    )
     chr19.add_argument(
         "--choose",
         choices=["first", "random"],
@@ -44,7 +65,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     depth = parser.add_argument_group("depth")
     depth.add_argument("--table", type=Path, metavar="FILE", help="binned depth")
-    depth.add_argument("--sample", metavar="NAME", help="the table's column, if it has several samples")
+    depth.add_argument(
+        "--sample", metavar="NAME", help="the table's column, if it has several samples"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -56,7 +79,9 @@ def run(arguments: argparse.Namespace) -> None:
 
     out, settings = arguments.out, Trials(arguments.quick, arguments.cores, arguments.seed)
     out.mkdir(parents=True, exist_ok=True)
-    source = _chr19.Source(**{name: vars(arguments)[name] for name in _chr19.Source.__annotations__})
+    source = _chr19.Source(
+        **{name: vars(arguments)[name] for name in _chr19.Source.__annotations__}
+    )
     experiments: dict[str, Callable[[], None]] = {
         "power": lambda: _power.run(out, settings),
         "detection": lambda: _detection.run(out, settings),
@@ -76,7 +101,11 @@ def words_from_config(experiment: str, settings: Settings) -> list[str]:
     words = [experiment, f"--seed={settings.seed}", *["--quick"] * study.quick]
     if experiment == "chr19":
         left_out = ("quick", "fetch") if study.fetch else ("quick", "fetch", "url", "checksum")
-        words += [f"--{key}={value}" for key, value in vars(study).items() if value is not None and key not in left_out]
+        words += [
+            f"--{key}={value}"
+            for key, value in vars(study).items()
+            if value is not None and key not in left_out
+        ]
     return words
 
 
@@ -89,11 +118,17 @@ def _check(arguments: argparse.Namespace, chosen: tuple[str, ...]) -> None:
             if experiment not in chosen and vars(arguments)[name] is not None:
                 raise OptionError(f"--{name} is an option of `rankscan study {experiment}`.")
     if "depth" in chosen and arguments.table is None:
-        raise OptionError("`rankscan study depth` needs a table of binned depth: give it with --table.")
+        raise OptionError(
+            "`rankscan study depth` needs a table of binned depth: give it with --table."
+        )
     if arguments.url is not None and not re.fullmatch(r"https?://[^\s\[\]]+", arguments.url):
-        raise OptionError(f"--url must be an http or https address, not {arguments.url!r}. For a file, use --reads.")
+        raise OptionError(
+            f"--url must be an http or https address, not {arguments.url!r}. For a file, use --reads."
+        )
     if arguments.checksum is not None:
         if arguments.url is None:
             raise OptionError("--checksum checks what is fetched, so it needs --url.")
         if not re.fullmatch(r"md5:[0-9a-f]{32}|sha256:[0-9a-f]{64}", arguments.checksum):
-            raise OptionError("--checksum must be md5: or sha256: followed by the digest in lower-case hexadecimal.")
+            raise OptionError(
+                "--checksum must be md5: or sha256: followed by the digest in lower-case hexadecimal."
+            )

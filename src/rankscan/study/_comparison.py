@@ -7,10 +7,10 @@ import pandas as pd
 
 from rankscan._errors import InputError, OptionError
 from rankscan._settings import Settings
-from rankscan.calling._rsi import rsi_segments
-from rankscan.depth._profile import Mask
-from rankscan.formats._calls import Call, RsiSegment
+from rankscan.detect.paper._rsi import rsi_segments
 from rankscan.formats._depth_table import sample_columns
+from rankscan.model._bins import Mask
+from rankscan.model._calls import Call, RsiSegment
 from rankscan.pipeline._samples import Sample
 from rankscan.pipeline._steps import bin_depth, finish
 from rankscan.pipeline._work import Work
@@ -23,24 +23,35 @@ from rankscan.study._experiment import Trials, write_table
 _PUBLISHED = {"reads": 10**6, "locations": 1_281_502, "rank scan segments": 34, "RSI segments": 30}
 
 
-def compare(stem: Path, coverage: Coverage, settings: Trials, label: str, sizes: Sequence[tuple[str, int]]) -> None:
+def compare(
+    stem: Path, coverage: Coverage, settings: Trials, label: str, sizes: Sequence[tuple[str, int]]
+) -> None:
     """Write a summary, the segments and their histograms. Each carries the label, which says what the data are."""
-    work = Work.in_memory(Sample(label, coverage.source), Settings(preset="paper", seed=settings.seed), settings.cores)
+    work = Work.in_memory(
+        Sample(label, coverage.source), Settings(preset="paper", seed=settings.seed), settings.cores
+    )
     work.coverage.put(coverage)
     bin_depth(work)
     profile = work.bins.get()
-    if coverage.library:  # a chromosome starts with a gap, whose zeros would make all the rest look raised
+    if (
+        coverage.library
+    ):  # a chromosome starts with a gap, whose zeros would make all the rest look raised
         work.bins.put(profile := profile.without(profile.counts.cumsum() == 0, Mask.UNCOVERED))
     found: dict[str, Sequence[Call | RsiSegment]] = {
         "rank scan": finish(work).calls,
         "RSI": rsi_segments(coverage, profile, work.preset.rsi_sign),
     }
     rows = [
-        (label, method, one.contig, one.start, one.end, one.mean_depth) for method in found for one in found[method]
+        (label, method, one.contig, one.start, one.end, one.mean_depth)
+        for method in found
+        for one in found[method]
     ]
     segments = pd.DataFrame(rows, columns=["data", "method", "chrom", "start", "end", "mean_depth"])
 
-    measures: dict[str, float] = {**dict(sizes), "bases scanned": len(profile.counts) * profile.grid.width}
+    measures: dict[str, float] = {
+        **dict(sizes),
+        "bases scanned": len(profile.counts) * profile.layout.width,
+    }
     depths = []
     for method in found:
         ours = segments[segments["method"] == method]
@@ -58,8 +69,12 @@ def compare(stem: Path, coverage: Coverage, settings: Trials, label: str, sizes:
 
 def run_on_table(out: Path, settings: Trials, table: Path, sample: str | None) -> None:
     if kind_of(table) != "table":
-        raise InputError(table, "it holds reads, not binned depth", "Use `rankscan study chr19 --reads` for it.")
+        raise InputError(
+            table, "it holds reads, not binned depth", "Use `rankscan study chr19 --reads` for it."
+        )
     if sample is None and (samples := sample_columns(table)):
-        raise OptionError(f"{table} holds several samples: choose one of {', '.join(samples)} with --sample.")
+        raise OptionError(
+            f"{table} holds several samples: choose one of {', '.join(samples)} with --sample."
+        )
     label = f"{sample} in {table.name}" if sample else table.name
     compare(out / "depth", measure_coverage(table, column=sample), settings, label, ())

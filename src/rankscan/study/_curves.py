@@ -17,7 +17,9 @@ class Method(NamedTuple):
     name: str
     colour: str
     line: str
-    rejects: Callable[[Floats, int, np.random.Generator], bool]  # given the data and the anomaly's length
+    rejects: Callable[
+        [Floats, int, np.random.Generator], bool
+    ]  # given the data and the anomaly's length
 
 
 class Design(NamedTuple):
@@ -45,11 +47,25 @@ def power_table(design: Design, methods: Sequence[Method], settings: Trials) -> 
     rows = []
     for length in design.lengths:
         for t in design.strengths:
-            verdicts = settings.repeat(f"{design.n} {length} {t:g}", design.repeats, partial(trial, length, t))
+            verdicts = settings.repeat(
+                f"{design.n} {length} {t:g}", design.repeats, partial(trial, length, t)
+            )
             for method, rejections in zip(methods, np.sum(verdicts, axis=0), strict=True):
                 interval = binomtest(rejections, design.repeats).proportion_ci(method="wilson")
-                rows.append((design.n, length, t, method.name, design.repeats, rejections / design.repeats, *interval))
-    return pd.DataFrame(rows, columns=["n", "length", "t", "method", "repeats", "power", "power_low", "power_high"])
+                rows.append(
+                    (
+                        design.n,
+                        length,
+                        t,
+                        method.name,
+                        design.repeats,
+                        rejections / design.repeats,
+                        *interval,
+                    )
+                )
+    return pd.DataFrame(
+        rows, columns=["n", "length", "t", "method", "repeats", "power", "power_low", "power_high"]
+    )
 
 
 def power_figure(table: pd.DataFrame, methods: Sequence[Method]) -> Figure:
@@ -58,14 +74,28 @@ def power_figure(table: pd.DataFrame, methods: Sequence[Method]) -> Figure:
     for axes, (length, panel) in zip(panels, table.groupby("length"), strict=True):
         for method in methods:
             curve = panel[panel["method"] == method.name]
-            axes.plot(curve["t"], curve["power"], method.line, color=method.colour, markersize=4, label=method.name)
+            axes.plot(
+                curve["t"],
+                curve["power"],
+                method.line,
+                color=method.colour,
+                markersize=4,
+                label=method.name,
+            )
             axes.fill_between(
-                curve["t"], curve["power_low"], curve["power_high"], color=method.colour, alpha=0.13, lw=0
+                curve["t"],
+                curve["power_low"],
+                curve["power_high"],
+                color=method.colour,
+                alpha=0.13,
+                lw=0,
             )
         axes.axhline(ALPHA, color="grey", linestyle=":", label=f"level {ALPHA}")
         axes.axvline(1, color="grey", linestyle="-.", linewidth=1, label="minimax boundary")
         axes.set(title=f"Anomaly of length {length}", xlabel="Signal strength t")
     panels[0].set_ylabel("Power, with 95 % interval")
     panels[0].legend(loc="upper left", frameon=False)
-    figure.suptitle(f"Simulated normal data: N = {table['n'][0]:,}, {table['repeats'][0]:,} repeats")
+    figure.suptitle(
+        f"Simulated normal data: N = {table['n'][0]:,}, {table['repeats'][0]:,} repeats"
+    )
     return figure

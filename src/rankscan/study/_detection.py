@@ -8,7 +8,15 @@ import numpy as np
 from rankscan.stats._arrays import Floats
 from rankscan.stats._library import rank_scan, rsi
 from rankscan.study._curves import Design, Method, power_figure, power_table
-from rankscan.study._experiment import ALPHA, BLUE, GREEN, VERMILION, Trials, write_figure, write_table
+from rankscan.study._experiment import (
+    ALPHA,
+    BLUE,
+    GREEN,
+    VERMILION,
+    Trials,
+    write_figure,
+    write_table,
+)
 
 _FULL = Design(50_000, (100, 1000), [step / 8 for step in range(17)], repeats=100)
 _QUICK = Design(5000, (100, 200), (0, 0.5, 1, 1.5, 2), repeats=30)

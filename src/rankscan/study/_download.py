@@ -22,7 +22,13 @@ _TIMEOUT = 60
 _TRIES, _LONGEST_WAIT = 3, 120  # seconds
 _BUSY = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
 # Stores that allow no listing refuse a file that is absent, and so does a signed URL for another file.
-_ABSENT = (HTTPStatus.BAD_REQUEST, HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
+_ABSENT = (
+    HTTPStatus.BAD_REQUEST,
+    HTTPStatus.UNAUTHORIZED,
+    HTTPStatus.FORBIDDEN,
+    HTTPStatus.NOT_FOUND,
+    HTTPStatus.GONE,
+)
 _RETRY = "Check the URL and the network, then run again: what was fetched is kept."
 
 
@@ -43,18 +49,31 @@ class Remote:
         ranged, headers = response.status == HTTPStatus.PARTIAL_CONTENT, response.headers
         size = headers.get("Content-Range" if ranged else "Content-Length", "").rpartition("/")[2]
         if not size.isdecimal():
-            raise InputError(url, "the server does not state the file's size", "Download it yourself and use --reads.")
+            raise InputError(
+                url,
+                "the server does not state the file's size",
+                "Download it yourself and use --reads.",
+            )
         return cls(url, int(size), headers.get("ETag") or headers.get("Last-Modified", ""), ranged)
 
     def chunks(self, span: range) -> Iterator[bytes]:
         if not span:
             return
         with _request(self.url, span) as response:
-            if ((now := self._serving(self.url, response)).size, now.version) != (self.size, self.version):
-                raise InputError(self.url, "it changed while it was being fetched", "Run again, to fetch the new one.")
+            if ((now := self._serving(self.url, response)).size, now.version) != (
+                self.size,
+                self.version,
+            ):
+                raise InputError(
+                    self.url,
+                    "it changed while it was being fetched",
+                    "Run again, to fetch the new one.",
+                )
             served_from = response.headers.get("Content-Range", "bytes 0-").partition("-")[0]
             if served_from != f"bytes {span.start}":
-                raise InputError(self.url, "the server sent another part of the file than was asked for", _RETRY)
+                raise InputError(
+                    self.url, "the server sent another part of the file than was asked for", _RETRY
+                )
             left = len(span)
             while left and (chunk := response.read1(min(left, _CHUNK))):
                 left -= len(chunk)

@@ -25,7 +25,9 @@ class Trials:
     cores: int = 1
     seed: int = 0
 
-    def repeat(self, case: str, repeats: int, trial: Callable[[np.random.Generator], _Outcome]) -> list[_Outcome]:
+    def repeat(
+        self, case: str, repeats: int, trial: Callable[[np.random.Generator], _Outcome]
+    ) -> list[_Outcome]:
         """Run a trial many times. Each has its own stream, so the outcomes do not depend on the number of cores."""
         streams = np.random.default_rng([self.seed, zlib.crc32(case.encode())]).spawn(repeats)
         first = trial(streams[0])  # alone, so that the threads find the calibrations ready

@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 
 from rankscan._errors import InputError, OptionError
 from rankscan.formats import _bgzf
-from rankscan.formats._genome import match_names, some_names
+from rankscan.model._genome import match_names, some_names
 from rankscan.reads._header import parse_bam_header, read_header
 from rankscan.study._download import Piece, Remote, checksum_of, download, read_if_present, verify
 
@@ -23,7 +23,9 @@ _BAI_SUMMARY_BIN = 37450
 _LARGEST_BLOCK = 2**16
 
 
-def fetch_contig(url: str, contig: str, folder: Path, checksum: str | None, has_reference: bool) -> Path:
+def fetch_contig(
+    url: str, contig: str, folder: Path, checksum: str | None, has_reference: bool
+) -> Path:
     """A local file with the contig's reads. It is the whole file if the server offers no index or no byte ranges."""
     path = folder / f"reads-{hashlib.sha256(f'{url} {contig}'.encode()).hexdigest()[:12]}"
     if existing := next(folder.glob(f"{path.name}.*"), None):
@@ -35,7 +37,9 @@ def fetch_contig(url: str, contig: str, folder: Path, checksum: str | None, has_
         raise InputError(url, "it is not a BAM or CRAM file", "Give the URL of aligned reads.")
     is_cram = start == b"CRAM"
     if is_cram and not has_reference:
-        raise OptionError(f"{url} is a CRAM file: give a FASTA file that holds its {contig} with --reference.")
+        raise OptionError(
+            f"{url} is a CRAM file: give a FASTA file that holds its {contig} with --reference."
+        )
     address = urlsplit(url)
     index_url = address._replace(path=address.path + (".crai" if is_cram else ".bai")).geturl()
     index = read_if_present(index_url) if remote.serves_ranges else None
@@ -43,7 +47,15 @@ def fetch_contig(url: str, contig: str, folder: Path, checksum: str | None, has_
     try:
         if index is not None:
             pieces = (_cram_pieces if is_cram else _bam_pieces)(remote, index, contig)
-    except (ValueError, IndexError, EOFError, gzip.BadGzipFile, struct.error, zlib.error, _bgzf.DamagedError) as error:
+    except (
+        ValueError,
+        IndexError,
+        EOFError,
+        gzip.BadGzipFile,
+        struct.error,
+        zlib.error,
+        _bgzf.DamagedError,
+    ) as error:
         cause = "it is damaged or does not fit its index"
         raise InputError(url, cause, "Download the reads yourself and use --reads.") from error
     path = path.with_suffix(".cram" if is_cram else ".bam")
@@ -54,12 +66,18 @@ def fetch_contig(url: str, contig: str, folder: Path, checksum: str | None, has_
 
 def find_contig(source: str | Path, names: list[str], contig: str) -> int:
     if (number := int(match_names([contig], names)[0])) < 0:
-        raise InputError(source, f"it has no contig {contig} (it has {some_names(names)})", "Choose one with --contig.")
+        raise InputError(
+            source,
+            f"it has no contig {contig} (it has {some_names(names)})",
+            "Choose one with --contig.",
+        )
     return number
 
 
 def no_reads(source: str | Path, contig: str) -> InputError:
-    return InputError(source, f"it has no reads on {contig}", "Choose another file, or another --contig.")
+    return InputError(
+        source, f"it has no reads on {contig}", "Choose another file, or another --contig."
+    )
 
 
 def _cram_pieces(remote: Remote, index: bytes, contig: str) -> list[Piece]:
@@ -67,7 +85,9 @@ def _cram_pieces(remote: Remote, index: bytes, contig: str) -> list[Piece]:
     rows = [line.split() for line in gzip.decompress(index).splitlines()]
     containers = [(int(row[0]), int(row[3])) for row in rows]  # a contig's number and an offset
     header = remote.read(0, min(offset for _, offset in containers))
-    marker_at = remote.size - (30 if header[4] < 3 else 38)  # its size goes by the format's major version
+    marker_at = remote.size - (
+        30 if header[4] < 3 else 38
+    )  # its size goes by the format's major version
     marker = remote.read(marker_at, remote.size)
     with tempfile.TemporaryDirectory(prefix="rankscan-") as scratch:
         (empty := Path(scratch, "header.cram")).write_bytes(header + marker)
@@ -86,7 +106,10 @@ def _cram_pieces(remote: Remote, index: bytes, contig: str) -> list[Piece]:
 def _bam_pieces(remote: Remote, index: bytes, contig: str) -> list[Piece]:
     offsets = _bai_offsets(index)
     header = _between(remote, 0, min(min(found) for found in offsets if found))
-    packed = b"".join(piece if isinstance(piece, bytes) else remote.read(piece.start, piece.stop) for piece in header)
+    packed = b"".join(
+        piece if isinstance(piece, bytes) else remote.read(piece.start, piece.stop)
+        for piece in header
+    )
     names = parse_bam_header(io.BufferedReader(io.BytesIO(packed)))[0].names
     if not (ours := offsets[find_contig(remote.url, names, contig)]):
         raise no_reads(remote.url, contig)

@@ -25,7 +25,12 @@ _NOISES: dict[str, Callable[[np.random.Generator], Floats]] = {
     "t(1)": lambda rng: rng.standard_t(1, _N),
 }
 _METHODS = {"rank scan": VERMILION, "RSI m=8": GREEN, "RSI m=32": BLUE}
-_MEASURES = {"D1": "D1 (length 16)", "D2": "D2 (length 32)", "D3": "D3 (length 64)", "O": "Over-selected intervals"}
+_MEASURES = {
+    "D1": "D1 (length 16)",
+    "D2": "D2 (length 32)",
+    "D3": "D3 (length 64)",
+    "O": "Over-selected intervals",
+}
 _CASE = ["noise", "theta", "method"]
 
 
@@ -33,11 +38,19 @@ def run(out: Path, settings: Trials) -> None:
     repeats = _QUICK_REPEATS if settings.quick else _PAPER_REPEATS
     rows = []
     for noise, theta in product(_NOISES, _THETAS):
-        outcomes = np.array(settings.repeat(f"{noise} {theta}", repeats, partial(_trial, noise, theta, settings.seed)))
-        summaries = zip(outcomes.mean(axis=0).ravel(), outcomes.std(axis=0, ddof=1).ravel(), strict=True)
+        outcomes = np.array(
+            settings.repeat(
+                f"{noise} {theta}", repeats, partial(_trial, noise, theta, settings.seed)
+            )
+        )
+        summaries = zip(
+            outcomes.mean(axis=0).ravel(), outcomes.std(axis=0, ddof=1).ravel(), strict=True
+        )
         for labels, summary in zip(product(_METHODS, _MEASURES), summaries, strict=True):
             rows.append((noise, theta, *labels, repeats, *summary))
-    table = pd.DataFrame(rows, columns=[*_CASE, "measure", "repeats", "mean", "sd"]).merge(_published())
+    table = pd.DataFrame(rows, columns=[*_CASE, "measure", "repeats", "mean", "sd"]).merge(
+        _published()
+    )
     error = np.sqrt(table["sd"] ** 2 / repeats + table["paper_sd"] ** 2 / _PAPER_REPEATS)
     table["z"] = (table["mean"] - table["paper_mean"]) / error
     write_table(out / "identification.tsv", table)
@@ -65,7 +78,9 @@ def _trial(noise: str, theta: float, seed: int, rng: np.random.Generator) -> lis
 def _published() -> pd.DataFrame:
     wide = pd.read_csv(Path(__file__).with_name("published.tsv"), sep="\t", comment="#")
     return pd.concat(
-        wide[_CASE].assign(measure=measure, paper_mean=wide[measure], paper_sd=wide[f"{measure}_sd"])
+        wide[_CASE].assign(
+            measure=measure, paper_mean=wide[measure], paper_sd=wide[f"{measure}_sd"]
+        )
         for measure in _MEASURES
     )
 
@@ -75,15 +90,27 @@ def _figure(table: pd.DataFrame) -> Figure:
     panels = figure.subplots(len(_NOISES), len(_MEASURES), sharex=True)
     for axes, (noise, measure) in zip(panels.flat, product(_NOISES, _MEASURES), strict=True):
         for (method, colour), marker in zip(_METHODS.items(), "os^", strict=True):
-            rows = table[(table["noise"] == noise) & (table["measure"] == measure) & (table["method"] == method)]
+            rows = table[
+                (table["noise"] == noise)
+                & (table["measure"] == measure)
+                & (table["method"] == method)
+            ]
             margin = 1.96 * rows["sd"] / np.sqrt(rows["repeats"])
-            axes.errorbar(rows["theta"], rows["mean"], margin, color=colour, marker=marker, ms=4, label=method)
+            axes.errorbar(
+                rows["theta"], rows["mean"], margin, color=colour, marker=marker, ms=4, label=method
+            )
             published = {"marker": marker, "markerfacecolor": "none", "label": f"{method}, paper"}
-            axes.errorbar(rows["theta"], rows["paper_mean"], color=colour, linestyle=":", **published)
+            axes.errorbar(
+                rows["theta"], rows["paper_mean"], color=colour, linestyle=":", **published
+            )
         axes.set(title=f"{noise} noise", xticks=_THETAS, ylabel=_MEASURES[measure])
         if measure != "O":
             axes.set_ylim(-0.04, 1.04)
     figure.supxlabel("Signal mean θ")
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False)
-    figure.suptitle(f"Simulated data: means of {table['repeats'][0]} repeats with 95 % intervals; lower is better")
+    figure.legend(
+        *panels[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False
+    )
+    figure.suptitle(
+        f"Simulated data: means of {table['repeats'][0]} repeats with 95 % intervals; lower is better"
+    )
     return figure

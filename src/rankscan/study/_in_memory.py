@@ -5,36 +5,50 @@ from pathlib import Path
 from typing import Any
 
 from rankscan._settings import Settings
-from rankscan.cohort._panel_fit import build_panel
-from rankscan.depth._panel import Panel
-from rankscan.depth._profile import Profile
-from rankscan.formats._calls import Call
+from rankscan.detect.genome._panel import Panel
+from rankscan.detect.genome._panel_fit import build_panel
 from rankscan.formats._fasta import load_reference
+from rankscan.model._bins import Bins
+from rankscan.model._calls import Call
 from rankscan.pipeline._samples import Sample
 from rankscan.pipeline._steps import bin_depth, finish
 from rankscan.pipeline._work import Shared, Work
 from rankscan.reads._coverage import Coverage
 
 
-def work_on(source: Path | Coverage, fasta: Path | None = None, *, panel: Panel | None = None, **settings: Any) -> Work:
+def work_on(
+    source: Path | Coverage,
+    fasta: Path | None = None,
+    *,
+    panel: Panel | None = None,
+    **settings: Any,
+) -> Work:
     """A sample whose steps are yet to be run. The settings are not checked."""
     shared = Shared(load_reference(fasta) if fasta else None, panel=panel)
     path = source.source if isinstance(source, Coverage) else source
-    work = Work.in_memory(Sample(path.name, path), Settings(reference=fasta, **settings), shared=shared)
+    work = Work.in_memory(
+        Sample(path.name, path), Settings(reference=fasta, **settings), shared=shared
+    )
     if isinstance(source, Coverage):
         work.coverage.put(source)
     return work
 
 
 def call_in_process(
-    source: Path | Coverage, fasta: Path | None = None, *, panel: Panel | None = None, **settings: Any
-) -> tuple[Profile, list[Call]]:
+    source: Path | Coverage,
+    fasta: Path | None = None,
+    *,
+    panel: Panel | None = None,
+    **settings: Any,
+) -> tuple[Bins, list[Call]]:
     """The final profile and the passing calls."""
     result = finish(work := work_on(source, fasta, panel=panel, **settings))
     return work.profile.get(), result.passing
 
 
-def panel_of(coverages: Sequence[Coverage], scratch: Path, fasta: Path | None = None, **settings: Any) -> Panel:
+def panel_of(
+    coverages: Sequence[Coverage], scratch: Path, fasta: Path | None = None, **settings: Any
+) -> Panel:
     paths = [scratch / f"{number}.zip" for number in range(len(coverages))]
     for coverage, path in zip(coverages, paths, strict=True):
         bin_depth(work := work_on(coverage, fasta, **settings))

@@ -9,9 +9,19 @@ from rankscan.stats._decision import permutation_rejects
 from rankscan.stats._families import dyadic
 from rankscan.stats._library import oracle_scan, rank_scan
 from rankscan.study._curves import Design, Method, power_figure, power_table
-from rankscan.study._experiment import ALPHA, BLACK, BLUE, VERMILION, Trials, write_figure, write_table
+from rankscan.study._experiment import (
+    ALPHA,
+    BLACK,
+    BLUE,
+    VERMILION,
+    Trials,
+    write_figure,
+    write_table,
+)
 
-_FULL = Design(2**15, (2**7, 2**10), (0, 0.25, 0.5, 0.625, 0.75, 0.875, 1, 1.125, 1.25, 1.5), repeats=1000)
+_FULL = Design(
+    2**15, (2**7, 2**10), (0, 0.25, 0.5, 0.625, 0.75, 0.875, 1, 1.125, 1.25, 1.5), repeats=1000
+)
 _QUICK = Design(2**11, (2**5, 2**7), (0, 0.5, 1, 1.5, 2), repeats=40)
 _PERMUTATIONS = 200
 
@@ -19,9 +29,19 @@ _PERMUTATIONS = 200
 def run(out: Path, settings: Trials) -> None:
     seed = settings.seed
     methods = [
-        Method("oracle scan", BLACK, "s-", lambda x, _length, _rng: oracle_scan(x, seed=seed).p_value <= ALPHA),
+        Method(
+            "oracle scan",
+            BLACK,
+            "s-",
+            lambda x, _length, _rng: oracle_scan(x, seed=seed).p_value <= ALPHA,
+        ),
         Method("permutation scan", BLUE, "^--", _permutation_scan_rejects),
-        Method("rank scan", VERMILION, "o-", lambda x, _length, _rng: rank_scan(x, seed=seed).p_value <= ALPHA),
+        Method(
+            "rank scan",
+            VERMILION,
+            "o-",
+            lambda x, _length, _rng: rank_scan(x, seed=seed).p_value <= ALPHA,
+        ),
     ]
     table = power_table(_QUICK if settings.quick else _FULL, methods, settings)
     write_table(out / "power.tsv", table)

@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from rankscan.formats._genome import Grid
 from rankscan.formats._sam import REVERSE
+from rankscan.model._genome import Grid
 from rankscan.reads._coverage import CELL, Coverage
 from rankscan.reads._extension import EXTENSION, ReadExtender
 from rankscan.reads._fragments import FragmentCounter
@@ -23,7 +23,9 @@ class _EnoughError(Exception):
 class _Chooser:
     """Keeps the reads with the smallest keys: their positions, or random numbers if there is a generator."""
 
-    def __init__(self, contig: int, count: int, rng: np.random.Generator | None, is_sorted: bool) -> None:
+    def __init__(
+        self, contig: int, count: int, rng: np.random.Generator | None, is_sorted: bool
+    ) -> None:
         self._contig, self._count, self._rng, self._is_sorted = contig, count, rng, is_sorted
         self._reads, self._keys, self._held = [np.empty(0, RECORD)], [np.empty(0)], 0
 
@@ -45,7 +47,11 @@ class _Chooser:
     def _drop_surplus(self) -> None:
         keys = np.concatenate(self._keys)
         kept = np.argsort(keys, kind="stable")[: self._count]
-        self._reads, self._keys, self._held = [np.concatenate(self._reads)[kept]], [keys[kept]], len(kept)
+        self._reads, self._keys, self._held = (
+            [np.concatenate(self._reads)[kept]],
+            [keys[kept]],
+            len(kept),
+        )
 
 
 def choose_reads(
@@ -68,11 +74,16 @@ def coverage_of(reads: Records, alignments: Alignments) -> Coverage:
     last = max(reads["end"].max(), _extended_starts(reads).max() + EXTENSION)
     grid = Grid([header.names[contig]], np.minimum(header.lengths[[contig]], last), CELL)
     alone = reads.copy()
-    alone["contig"], alone["flag"] = 0, reads["flag"] & REVERSE  # their mates may not have been chosen
+    alone["contig"], alone["flag"] = (
+        0,
+        reads["flag"] & REVERSE,
+    )  # their mates may not have been chosen
     fragments, extender = FragmentCounter(grid), ReadExtender(grid)
     for consumer in (fragments, extender):
         consumer.add(alone, np.empty(0, np.uint8))
-    return Coverage(alignments.path, grid, fragments.counts, fragments.library(), extended=extender.finish())
+    return Coverage(
+        alignments.path, grid, fragments.counts, fragments.library(), extended=extender.finish()
+    )
 
 
 def covered_positions(reads: Records, contig_length: int) -> int:
@@ -83,4 +94,6 @@ def covered_positions(reads: Records, contig_length: int) -> int:
 
 
 def _extended_starts(reads: Records) -> Ints:
-    return np.where(reads["flag"] & REVERSE, reads["end"] - EXTENSION, reads["start"]).astype(np.int64)
+    return np.where(reads["flag"] & REVERSE, reads["end"] - EXTENSION, reads["start"]).astype(
+        np.int64
+    )

@@ -7,7 +7,16 @@ import numpy as np
 
 from rankscan.formats._bgzf import DamagedError
 from rankscan.formats._libdeflate import Gunzip, gunzipper
-from rankscan.reads.cram._containers import GZIP, METHOD, RANS_4X8, RANS_NX16, RAW, SIZE, STORED_FROM, STORED_TO
+from rankscan.reads.cram._containers import (
+    GZIP,
+    METHOD,
+    RANS_4X8,
+    RANS_NX16,
+    RAW,
+    SIZE,
+    STORED_FROM,
+    STORED_TO,
+)
 from rankscan.reads.cram._numbers import byte, uint7
 from rankscan.reads.cram._rans import decode_4x8, decode_order_0, decode_order_1
 from rankscan.stats._arrays import Bytes, Ints
@@ -27,7 +36,9 @@ def unpack(body: Bytes, blocks: Ints) -> tuple[Bytes, Ints]:
 
 
 @kernel
-def _unpack_each(body: Bytes, blocks: Ints, content: Bytes, edges: Ints, gunzip: Gunzip, decompressor: int) -> bool:
+def _unpack_each(
+    body: Bytes, blocks: Ints, content: Bytes, edges: Ints, gunzip: Gunzip, decompressor: int
+) -> bool:
     for i in range(len(blocks)):
         method, data = blocks[i, METHOD], body[blocks[i, STORED_FROM] : blocks[i, STORED_TO]]
         target = content[edges[i] : edges[i + 1]]
@@ -37,7 +48,9 @@ def _unpack_each(body: Bytes, blocks: Ints, content: Bytes, edges: Ints, gunzip:
             source_at, target_at = np.int64(data.ctypes.data), np.int64(target.ctypes.data)
             is_sound = not gunzip(decompressor, source_at, len(data), target_at, len(target), 0)
         elif method == RANS_NX16:
-            is_sound = _unstripe(data, target) if byte(data, 0) & _STRIPED else _decode_nx16(data, target)
+            is_sound = (
+                _unstripe(data, target) if byte(data, 0) & _STRIPED else _decode_nx16(data, target)
+            )
         else:
             is_sound = decode_4x8(data, target) if method == RANS_4X8 else _copy(data, target)
         if not is_sound:
@@ -88,8 +101,14 @@ def _decode_nx16(data: Bytes, target: Bytes) -> bool:
         size, at = uint7(data, at)
         literals = np.empty(min(size, len(packed)), np.uint8)
         stored, at = (doubled // 2, at) if doubled & 1 else uint7(data, at)
-        runs = np.empty(min(doubled // 2, len(packed) + 257), np.uint8)  # its symbols, and a byte or less for each
-        if not (_copy(data[at:], runs) if doubled & 1 else decode_order_0(data[at : at + stored], lanes, runs)):
+        runs = np.empty(
+            min(doubled // 2, len(packed) + 257), np.uint8
+        )  # its symbols, and a byte or less for each
+        if not (
+            _copy(data[at:], runs)
+            if doubled & 1
+            else decode_order_0(data[at : at + stored], lanes, runs)
+        ):
             return False
         at += stored
     if flags & _STORED or not len(literals):
@@ -98,7 +117,11 @@ def _decode_nx16(data: Bytes, target: Bytes) -> bool:
         is_sound = decode_order_1(data[at:], lanes, literals)
     else:
         is_sound = decode_order_0(data[at:], lanes, literals)
-    is_sound = is_sound and not flags & _STRIPED and (not flags & _RUNS or _expand_runs(literals, runs, packed))
+    is_sound = (
+        is_sound
+        and not flags & _STRIPED
+        and (not flags & _RUNS or _expand_runs(literals, runs, packed))
+    )
     return is_sound and (not flags & _PACKED or _unpack_bits(packed, alphabet, target))
 
 

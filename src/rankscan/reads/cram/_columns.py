@@ -75,7 +75,10 @@ def _read_bit_fields(data: Bytes, width: int, offset: int, values: Ints, count: 
         window = 0
         for i in range(5):
             window = window << 8 | byte(data, first // 8 + i)
-        values[count], count = (window >> 40 - first % 8 - width & (1 << width) - 1) - offset, count + 1
+        values[count], count = (
+            (window >> 40 - first % 8 - width & (1 << width) - 1) - offset,
+            count + 1,
+        )
     return count
 
 

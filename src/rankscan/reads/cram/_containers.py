@@ -34,11 +34,15 @@ class Start(NamedTuple):
 
     def packed(self) -> bytes:
         def checked(part: bytes) -> bytes:
-            return part + deflate.crc32(part).to_bytes(_CHECKSUM_SIZE, "little") * self.has_checksums
+            return (
+                part + deflate.crc32(part).to_bytes(_CHECKSUM_SIZE, "little") * self.has_checksums
+            )
 
         content = len(self.text).to_bytes(4, "little") + self.text
         block = checked(bytes(3) + 2 * pack_itf8(len(content)) + content)
-        return self.definition + checked(len(block).to_bytes(4, "little") + bytes(6) + b"\1\0") + block
+        return (
+            self.definition + checked(len(block).to_bytes(4, "little") + bytes(6) + b"\1\0") + block
+        )
 
 
 class Container(NamedTuple):
@@ -61,7 +65,9 @@ class Container(NamedTuple):
 def read_start(stream: io.BufferedReader) -> Start:
     start = Start(Cursor(stream).take(_DEFINITION_SIZE), b"")
     if start.definition[4] not in (2, 3):
-        raise DamagedError(f"it states CRAM version {start.definition[4]}, and only 2 and 3 can be read")
+        raise DamagedError(
+            f"it states CRAM version {start.definition[4]}, and only 2 and 3 can be read"
+        )
     size, cursor = _read_head(stream, start.has_checksums)[1], Cursor(stream)
     content = Cursor.of(read_small_block(cursor, start.has_checksums))
     cursor.take(max(size - len(cursor.taken), 0))  # room to grow
@@ -88,7 +94,9 @@ def read_small_block(cursor: Cursor, has_checksum: bool = True) -> bytes:
     try:
         return zlib.decompressobj(wbits=47).decompress(stored, min(max(size, 1), _LARGEST_HEADER))
     except zlib.error as error:
-        raise DamagedError("a header in it is corrupt, or is compressed otherwise than with gzip") from error
+        raise DamagedError(
+            "a header in it is corrupt, or is compressed otherwise than with gzip"
+        ) from error
 
 
 def _read_head(stream: io.BufferedReader, has_checksum: bool) -> tuple[bytes, int, float]:

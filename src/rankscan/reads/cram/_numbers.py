@@ -15,7 +15,9 @@ _PIECE = 2**20
 class Cursor:
     """Reads on in a stream, and keeps what it took for a checksum."""
 
-    def __init__(self, stream: IO[bytes], at_end: str = "it ends inside a block, so it is truncated") -> None:
+    def __init__(
+        self, stream: IO[bytes], at_end: str = "it ends inside a block, so it is truncated"
+    ) -> None:
         self._stream, self._at_end, self.taken = stream, at_end, bytearray()
 
     @classmethod
@@ -39,7 +41,9 @@ class Cursor:
         following = min(8 - (first ^ 0xFF).bit_length(), longest - 1)
         rest = self.take(following)
         if following == 4 and longest == 5:
-            return (((first & 15) << 28 | int.from_bytes(rest[:3]) << 4 | rest[3] & 15) ^ 2**31) - 2**31
+            return (
+                ((first & 15) << 28 | int.from_bytes(rest[:3]) << 4 | rest[3] & 15) ^ 2**31
+            ) - 2**31
         return (first & 0x7F >> following) << 8 * following | int.from_bytes(rest)
 
     def numbers(self) -> list[int]:

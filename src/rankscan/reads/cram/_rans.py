@@ -31,7 +31,9 @@ def decode_4x8(data: Bytes, target: Bytes) -> bool:
             symbol, run, at = _next_symbol(data, symbol, run, at)
         if not _set_context(ranges, symbols, context, frequencies, 0):
             return False
-        context, contexts_run, at = _next_symbol(data, context, contexts_run, at) if order else (-1, 0, at)
+        context, contexts_run, at = (
+            _next_symbol(data, context, contexts_run, at) if order else (-1, 0, at)
+        )
     return _decode(data, at, ranges, symbols, _BITS, 4, False, target)
 
 
@@ -106,7 +108,9 @@ def _empty_model(order: int) -> tuple[Ints, Bytes]:
 
 
 @kernel
-def _set_context(ranges: Ints, symbols: Bytes, context: int, frequencies: Ints, scaled_to_bits: int) -> bool:
+def _set_context(
+    ranges: Ints, symbols: Bytes, context: int, frequencies: Ints, scaled_to_bits: int
+) -> bool:
     total = shift = 0
     for frequency in frequencies:
         total += frequency
@@ -127,7 +131,14 @@ def _set_context(ranges: Ints, symbols: Bytes, context: int, frequencies: Ints, 
 
 @kernel
 def _decode(
-    data: Bytes, at: int, ranges: Ints, symbols: Bytes, bits: int, lanes: int, by_words: bool, target: Bytes
+    data: Bytes,
+    at: int,
+    ranges: Ints,
+    symbols: Bytes,
+    bits: int,
+    lanes: int,
+    by_words: bool,
+    target: Bytes,
 ) -> bool:
     """The lanes take turns. At order 1 each has its own part of the target, and the last has what is left over."""
     states, contexts = np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)

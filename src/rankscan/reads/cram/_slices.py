@@ -68,14 +68,25 @@ def plan(container: Container, with_tags: bool) -> Planned | None:
     for first, end in zip(firsts, [*firsts[1:], len(rows)], strict=False):
         header = _describing(container, rows[first])
         contig, start, _, reads = (header.number() for _ in range(4))
-        by_id = {CORE_ID if row[block.TYPE] == block.CORE else row[block.ID]: row for row in rows[first + 1 : end]}
+        by_id = {
+            CORE_ID if row[block.TYPE] == block.CORE else row[block.ID]: row
+            for row in rows[first + 1 : end]
+        }
         wanted = [by_id.get(one, _NO_BLOCK) for one in layout.ids]
         are_known = all(row[block.METHOD] in KNOWN_METHODS or not row[block.SIZE] for row in wanted)
-        if not (are_known and 0 <= reads <= _MOST_READS and sum(row[block.SIZE] for row in wanted) <= _MOST_BYTES):
+        if not (
+            are_known
+            and 0 <= reads <= _MOST_READS
+            and sum(row[block.SIZE] for row in wanted) <= _MOST_BYTES
+        ):
             return None
         slices.append(_Slice(reads, contig, start, np.array(wanted)))
     return Planned(
-        container, blocks, preserved if with_tags else preserved._replace(has_splits=_NO_TAGS), layout, slices
+        container,
+        blocks,
+        preserved if with_tags else preserved._replace(has_splits=_NO_TAGS),
+        layout,
+        slices,
     )
 
 
@@ -83,7 +94,9 @@ def _describing(container: Container, row: list[int]) -> Cursor:
     if row[block.METHOD] == block.RAW:
         return Cursor.of(container.body[row[block.STORED_FROM] : row[block.STORED_TO]].tobytes())
     return Cursor.of(
-        read_small_block(Cursor.of(container.body[row[block.START] : row[block.STORED_TO]].tobytes()), False)
+        read_small_block(
+            Cursor.of(container.body[row[block.START] : row[block.STORED_TO]].tobytes()), False
+        )
     )
 
 
@@ -95,7 +108,12 @@ def decode(several: Sequence[Planned]) -> Chunk:
             content, edges = unpack(container.body, one.blocks)
             values, cursors = read_columns(content, edges, layout.series)
             words, is_sound = as_bam(
-                values, cursors, content, *one[:3], preserved.positions_are_steps, preserved.has_splits
+                values,
+                cursors,
+                content,
+                *one[:3],
+                preserved.positions_are_steps,
+                preserved.has_splits,
             )
             if not is_sound:
                 raise DamagedError("a slice is corrupt: its series do not fit its reads")

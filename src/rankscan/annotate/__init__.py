@@ -1,0 +1,1 @@
+"""Private: what is added to finished calls: genes, alleles and inheritance."""

@@ -1,1 +1,0 @@
-"""Private: from expected depth to calls, with their edges, genotypes and filters."""

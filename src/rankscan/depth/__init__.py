@@ -1,1 +1,0 @@
-"""Private: from counts to bins, masks and the depth that each bin should have."""

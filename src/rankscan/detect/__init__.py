@@ -1,0 +1,1 @@
+"""Private: the detectors. Each finds candidate CNVs in one kind of data."""

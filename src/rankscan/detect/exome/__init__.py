@@ -1,0 +1,1 @@
+"""Private: exomes and gene panels, where control samples say what depth to expect."""

@@ -1,0 +1,1 @@
+"""Private: whole genomes, from short reads or long ones."""

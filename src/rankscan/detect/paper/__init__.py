@@ -1,0 +1,1 @@
+"""Private: the published recipe, and RSI, the method that the paper compares with."""

@@ -1,0 +1,1 @@
+"""Private: tumours and plasma, where most of a genome may have changed in some cells."""

@@ -1,0 +1,1 @@
+"""Private: from counts to bins, with their masks and their expected copies."""
