@@ -1,7 +1,7 @@
 """Regions of any size, with holes between them: the targets of a capture, or the rows of a table."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -139,3 +139,5 @@ _ARRAYS = ("contigs", "starts", "ends", "names", "gc", "mappability")
 class CountTable:
     regions: Regions
     columns: Mapping[str, Floats]  # by heading; the only one of a file of one sample has none
+    # By heading: the text of the InputError for each column that could not be read.
+    problems: Mapping[str, str] = field(default_factory=dict)
