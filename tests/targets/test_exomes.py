@@ -12,7 +12,7 @@ from helpers import rankscan, read_bed, rewrite_bam, steps_run
 from rankscan import InputError, OptionError, call_cnvs
 from rankscan._settings import Settings
 from rankscan.detect.exome._counting import count_targets
-from rankscan.detect.exome._segments import LEAST_SCORE
+from rankscan.detect.exome._likelihood import MIN_SEGMENT_SCORE
 from rankscan.formats._count_table import read_count_table
 from rankscan.formats._depth_frame import FRAME, read_count_frame
 from rankscan.formats._targets import read_targets
@@ -65,9 +65,11 @@ def test_the_path_is_the_best_of_all():
     openings = ((paths >= 0) & (np.diff(paths, prepend=-1) != 0)).sum(axis=1)
     for _ in range(100):
         evidence = rng.normal(0, 5, (7, 2))
-        totals = (evidence[np.arange(7), paths] * (paths >= 0)).sum(axis=1) - LEAST_SCORE * openings
+        totals = (evidence[np.arange(7), paths] * (paths >= 0)).sum(
+            axis=1
+        ) - MIN_SEGMENT_SCORE * openings
         assert (
-            likeliest_path(evidence, np.array([0, 7]), LEAST_SCORE).tolist()
+            likeliest_path(evidence, np.array([0, 7]), MIN_SEGMENT_SCORE).tolist()
             == paths[totals.argmax()].tolist()
         )
 

@@ -15,7 +15,7 @@ from rankscan.model._result import Result
 from rankscan.model._sites import Sites
 from rankscan.model._summary import AlleleFacts, ContigCopies
 from rankscan.model._words import bases
-from rankscan.prepare._allele_fractions import Balance
+from rankscan.prepare._allele_frequencies import AlleleFrequencies
 
 _SURE = 3.0  # log likelihood ratio: twenty to one
 _FEWEST_SITES = 5  # heterozygous ones, seen or expected
@@ -44,7 +44,7 @@ def with_alleles(
         contigs[number].name: contigs[number].length
         for number in np.unique(sites.rows["contig"]).tolist()
     }
-    balance, genome = Balance.of(sites), max(sum(lengths.values()), 1)
+    balance, genome = AlleleFrequencies.of(sites), max(sum(lengths.values()), 1)
     shown = [call for call in result.calls if call.is_shown]
     loh = [one for one in find_loh(sites, genome, alpha) if not _is_explained(one, shown)]
     calls = (replace(call, alleles=_verdict(call, sites, balance)) for call in result.calls)
@@ -70,12 +70,12 @@ def _is_explained(loh: Loh, calls: Sequence[Call]) -> bool:
     )
 
 
-def _verdict(call: Call, sites: Sites, balance: Balance) -> str | None:
+def _verdict(call: Call, sites: Sites, balance: AlleleFrequencies) -> str | None:
     if call.normal_copies != 2 or not len(balance.sites):
         return None
     place = (sites.names.index(call.contig), call.start, call.end)
     inside, listed = balance.sites.within(*place), sites.within(*place)
-    (square,), (variance,) = balance.squares(np.array([inside.start, inside.stop]))
+    (square,), (variance,) = balance.imbalances(np.array([inside.start, inside.stop]))
     seen, copies = inside.stop - inside.start, call.estimate if call.is_mosaic else call.copy_number
     expected = (listed.stop - listed.start) * len(balance.sites) / len(sites)
     if copies <= 1 and expected >= _FEWEST_SITES and seen <= 0.15 * expected:

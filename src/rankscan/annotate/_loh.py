@@ -7,7 +7,7 @@ import numpy as np
 
 from rankscan.model._calls import Loh
 from rankscan.model._sites import Sites
-from rankscan.prepare._allele_fractions import LEAST_DEPTH, Balance, heterozygous
+from rankscan.prepare._allele_frequencies import MIN_SITE_DEPTH, AlleleFrequencies, heterozygous
 from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._partition import Track, partition
 from rankscan.stats._paths import likeliest_path
@@ -60,14 +60,14 @@ class _Windows:
 def find_loh(sites: Sites, genome: int, alpha: float) -> list[Loh]:
     shortest, sites = (
         round(min(_SHORTEST, _SHORTEST_SHARE * genome)),
-        sites.take(sites.depths >= LEAST_DEPTH),
+        sites.take(sites.depths >= MIN_SITE_DEPTH),
     )
     if not len(sites):
         return []
     found, outside = list(_homozygous_runs(sites, shortest, alpha / 2)), np.ones(len(sites), bool)
     for run in found:
         outside[sites.within(sites.names.index(run.chrom), run.start, run.end)] = False
-    found += _mosaics(Balance.of(sites.take(outside)), shortest, alpha / 2)
+    found += _mosaics(AlleleFrequencies.of(sites.take(outside)), shortest, alpha / 2)
     return sorted(found, key=lambda one: (sites.names.index(one.chrom), one.start))
 
 
@@ -86,21 +86,23 @@ def _homozygous_runs(sites: Sites, shortest: int, alpha: float) -> Iterator[Loh]
             yield Loh(*windows.place(start, end), "LOH", 1.0, 2 * p_value)
 
 
-def _mosaics(balance: Balance, shortest: int, alpha: float) -> Iterator[Loh]:
+def _mosaics(balance: AlleleFrequencies, shortest: int, alpha: float) -> Iterator[Loh]:
     """A scan of the ranks of the mirrored fractions."""
     from scipy.special import ndtr, ndtri
 
     if not len(balance.sites):
         return
     windows = _Windows(balance.sites, shortest)
-    ranks = np.argsort(np.argsort(np.abs(balance.shifts) * np.sqrt(balance.depths), kind="stable"))
+    ranks = np.argsort(
+        np.argsort(np.abs(balance.deviations) * np.sqrt(balance.weights), kind="stable")
+    )
     track = Track.measured(
         windows.means(ndtri((ranks + 0.5) / len(ranks))), np.sqrt(windows.sizes), _SCORE_WAVES
     )
     tests = 10 * len(windows.sizes)
     cuts = partition([track], windows.bounds, float(ndtri(alpha / tests) ** 2))
     means, variances = np.array([track.mean(*pair) for pair in pairwise(cuts.tolist())]).T
-    squares = balance.squares(windows.sites_of(cuts))[0]
+    squares = balance.imbalances(windows.sites_of(cuts))[0]
     usual, usual_square = (
         np.quantile(np.repeat(part, np.diff(cuts)), 0.3) for part in (means, squares)
     )

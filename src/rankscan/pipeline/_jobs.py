@@ -32,7 +32,7 @@ from rankscan.pipeline._samples import Sample
 from rankscan.pipeline._steps import SEQUENCE
 from rankscan.pipeline._work import Shared, Work
 from rankscan.prepare._allele_counts import gather_alleles
-from rankscan.prepare._allele_fractions import heterozygous
+from rankscan.prepare._allele_frequencies import heterozygous
 from rankscan.presets import preset_named
 from rankscan.presets._preset import genome_preset
 from rankscan.reads._counted import Counted

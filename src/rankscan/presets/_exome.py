@@ -15,7 +15,7 @@ from rankscan.formats._fasta import Reference
 from rankscan.model._regions import CountTable
 from rankscan.model._result import Result
 from rankscan.model._summary import Summary, TargetFacts
-from rankscan.prepare._allele_fractions import heterozygous
+from rankscan.prepare._allele_frequencies import heterozygous
 from rankscan.presets._preset import RANK_SCAN_PAPER, Words
 from rankscan.presets._preset_of_batches import BatchPreset, Called, Case, Rows
 from rankscan.reads._counted import Counted

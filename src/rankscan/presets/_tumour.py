@@ -10,7 +10,7 @@ from rankscan.annotate._alleles import on_genome
 from rankscan.detect.tumour import _counting, _results
 from rankscan.detect.tumour._analysis import analyse
 from rankscan.detect.tumour._controls import Controls, on_rows_of
-from rankscan.detect.tumour._presence import FEWEST_FOR_A_TEST
+from rankscan.detect.tumour._presence import MIN_CONTROLS_FOR_TEST
 from rankscan.detect.tumour._ratios import measure_ratios
 from rankscan.formats._fasta import Reference
 from rankscan.formats._json import to_json
@@ -18,7 +18,7 @@ from rankscan.model._regions import CountTable
 from rankscan.model._result import Result
 from rankscan.model._summary import AlleleFacts, Summary, TumourFacts
 from rankscan.model._words import counted
-from rankscan.prepare._allele_fractions import Balance
+from rankscan.prepare._allele_frequencies import AlleleFrequencies
 from rankscan.presets._preset import RANK_SCAN_PAPER, Words
 from rankscan.presets._preset_of_batches import BatchPreset, Called, Case, Rows
 from rankscan.reads._counted import Counted
@@ -79,7 +79,7 @@ class _Tumour(BatchPreset):
             for one in (case, partner)
         )
         strangers = bool(own and theirs and _results.is_other_person(own, theirs))
-        balance = Balance.of(own, None if strangers else theirs or None) if own else None
+        balance = AlleleFrequencies.of(own, None if strangers else theirs or None) if own else None
         balance = balance if balance and len(balance.sites) >= _FEWEST_SITES else None
         analysis = analyse(ratios, balance, settings.alpha, case.purity, case.ploidy)
 
@@ -107,7 +107,7 @@ class _Tumour(BatchPreset):
             sex=ratios.sex,
             sex_is_stated=bool(case.sex),
             panel_samples=len(controls) or None,
-            noise=robust_sd(np.diff(analysis.segmented.logs)) * np.log(2) / np.sqrt(2),
+            noise=robust_sd(np.diff(analysis.segmentation.log2_ratios)) * np.log(2) / np.sqrt(2),
             sample=case.name,
             source=str(sample.source),
             bin_size=int(np.median(sizes)),
@@ -146,7 +146,7 @@ class _Tumour(BatchPreset):
         tracks = "Depth and allele balance were" if summary.alleles else "Depth was"
         null = (
             "the controls, each left out in turn"
-            if (summary.panel_samples or 0) >= FEWEST_FOR_A_TEST
+            if (summary.panel_samples or 0) >= MIN_CONTROLS_FOR_TEST
             else "its noise and waves"
         )
         return [
@@ -168,8 +168,8 @@ def _warnings(facts: TumourFacts, strangers: bool) -> Iterator[str]:
 
 
 def _notices(case: Case, controls: int, has_gc: bool) -> Iterator[str]:
-    if not case.normal and controls < FEWEST_FOR_A_TEST:
-        yield f"With no normal and fewer than {FEWEST_FOR_A_TEST} controls, a tumour of under 10 % may be missed."
+    if not case.normal and controls < MIN_CONTROLS_FOR_TEST:
+        yield f"With no normal and fewer than {MIN_CONTROLS_FOR_TEST} controls, a tumour of under 10 % may be missed."
     if not (case.normal or controls or has_gc):
         yield "There is no GC correction, so its waves can pass for a tumour. Give --reference, a normal or controls."
 

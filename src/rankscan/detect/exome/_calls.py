@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankscan.detect.exome._noise import MORE_COPIES
+from rankscan.detect.exome._control_model import ControlModel, SampleFit, TargetCounts
+from rankscan.detect.exome._likelihood import MAX_EXTRA_COPIES, MIN_SEGMENT_SCORE
 from rankscan.detect.exome._panel import TargetPanel, has_reads
-from rankscan.detect.exome._references import Fit, Observed, References
-from rankscan.detect.exome._segments import LEAST_SCORE
 from rankscan.formats._estimates import Estimates
 from rankscan.model._calls import Call, Filter
 from rankscan.model._regions import Regions
@@ -65,25 +64,25 @@ def judge(
             (),
             1,
         )
-    fit = panel.references.fit(Observed(counts[usable], normal[usable]), own)
+    fit = panel.references.fit(TargetCounts(counts[usable], normal[usable]), own)
     expected, least = fit.expected, _least_score(panel.references, false_calls)
 
     def everywhere(values: Floats, otherwise: float = np.nan) -> Floats:
         whole = np.full(size, otherwise, np.float32)
-        whole[usable] = np.where(fit.judged, values, otherwise)
+        whole[usable] = np.where(fit.is_callable, values, otherwise)
         return whole
 
     def loss_scores(margin: float) -> Floats:
-        fewer = expected.normal - 1
+        fewer = expected.copies - 1
         residuals = expected.mean_at(fewer) + margin * expected.sd_at(fewer)
         scores = expected.log_likelihoods(residuals, fewer) - expected.log_likelihoods(
-            residuals, expected.normal
+            residuals, expected.copies
         )
         return everywhere(scores * (residuals < 0), 0)
 
     means = everywhere(expected.counts)
     estimates = Estimates(
-        regions, normal * counts / means, normal, everywhere(expected.sd_at(expected.normal))
+        regions, normal * counts / means, normal, everywhere(expected.sd_at(expected.copies))
     )
     calls = tuple(_calls(regions.take(usable), counts[usable], fit, panel.references, least))
     return Judged(
@@ -98,20 +97,20 @@ def judge(
     )
 
 
-def _least_score(references: References, false_calls: float) -> float:
-    scores = np.arange(LEAST_SCORE, references.null_scores.max(initial=0) + 200, 0.05)
+def _least_score(references: ControlModel, false_calls: float) -> float:
+    scores = np.arange(MIN_SEGMENT_SCORE, references.null_scores.max(initial=0) + 200, 0.05)
     return float(scores[min((references.false_calls(scores) > false_calls).sum(), len(scores) - 1)])
 
 
 def _calls(
-    regions: Regions, counts: Floats, fit: Fit, references: References, least: float
+    regions: Regions, counts: Floats, fit: SampleFit, references: ControlModel, least: float
 ) -> Iterator[Call]:
-    judged = np.flatnonzero(fit.judged)
-    weights = fit.judged / fit.expected.sd_at(fit.expected.normal) ** 2
+    judged = np.flatnonzero(fit.is_callable)
+    weights = fit.is_callable / fit.expected.sd_at(fit.expected.copies) ** 2
     for start, end, state, score in fit.segments[fit.segments["score"] >= least].tolist():
         first, last = judged.searchsorted([start, end])
         inside, contig = judged[first:last], int(regions.contigs[start])
-        normal, (start, end) = int(fit.expected.normal[start]), (int(inside[0]), int(inside[-1]))
+        normal, (start, end) = int(fit.expected.copies[start]), (int(inside[0]), int(inside[-1]))
         estimate = float(
             normal
             * np.average(counts[inside] / fit.expected.counts[inside], weights=weights[inside])
@@ -132,7 +131,7 @@ def _calls(
         ]
         left, right = int(regions.starts[start]), int(regions.ends[start : end + 1].max())
         middles = [int(regions.starts[at] + regions.ends[at]) // 2 for at in (start, end)]
-        is_common = len(inside) == 1 and references.varied[start] >= _COMMON_SHARE
+        is_common = len(inside) == 1 and references.cnv_frequency[start] >= _COMMON_SHARE
         yield Call(
             contig=regions.grid.names[contig],
             start=left,
@@ -157,7 +156,7 @@ def _calls(
 
 def _copies(estimate: float, variance: float, normal: int, is_gain: bool) -> tuple[int, int]:
     """The likeliest number in the call's direction, and its quality."""
-    states = np.arange(round(max(estimate, normal)) + MORE_COPIES + 1)
+    states = np.arange(round(max(estimate, normal)) + MAX_EXTRA_COPIES + 1)
     logs = -((states - estimate) ** 2) / (2 * variance)
     best = int(np.where(states > normal if is_gain else states < normal, logs, -np.inf).argmax())
     wrong = 1 - 1 / np.exp(np.minimum(logs - logs[best], 50)).sum()

@@ -10,8 +10,8 @@ import numpy as np
 
 from rankscan._errors import InputError, OptionError
 from rankscan._settings import Settings
-from rankscan.detect.exome._references import Observed, References, fit_references
-from rankscan.detect.exome._regression import Regression
+from rankscan.detect.exome._control_model import ControlModel, TargetCounts, fit_control_model
+from rankscan.detect.exome._regression import RidgeRegression
 from rankscan.detect.exome._sex import SexModel
 from rankscan.formats import _store
 from rankscan.formats._intervals import read_intervals
@@ -19,7 +19,7 @@ from rankscan.formats._text import require_file
 from rankscan.model._genome import Grid, match_names
 from rankscan.model._regions import Regions
 from rankscan.reads._counted import Counts
-from rankscan.stats._arrays import Flags, Floats
+from rankscan.stats._arrays import Flags, Floats, Numbers
 from rankscan.stats._runs import cover
 
 _KIND = "target panel"
@@ -48,7 +48,7 @@ class TargetPanel:
         int, ...
     ]  # a checksum of each one's counts, so that none becomes its own reference
     sex: SexModel
-    references: References  # of the usable targets
+    references: ControlModel  # of the usable targets
     path: Path = Path("the panel")
 
     def save(self, path: Path) -> None:
@@ -56,12 +56,16 @@ class TargetPanel:
         description = _Description(
             self.regions.grid, self.members, sex.system, sex.ploidy, fit.noise, fit.null_samples
         )
-        arrays = {
-            name: vars(fit)[name]
-            for name in ("centre", "covariates", "bounds", "squares", "varied", "null_scores")
+        arrays: dict[str, Numbers | Flags] = {
+            "centre": fit.log_count_per_copy,
+            "covariates": fit.covariates,
+            "bounds": fit.bounds,
+            "squares": fit.squared_residuals,
+            "varied": fit.cnv_frequency,
+            "null_scores": fit.null_scores,
         }
         arrays |= {
-            "rows": fit.regression.rows.astype(np.float16),
+            "rows": fit.regression.log_ratios.astype(np.float16),
             "weights": fit.regression.weights,
         }
         arrays |= {"usable": self.usable, "kinds": sex.kinds, "usual": sex.usual}
@@ -71,7 +75,7 @@ class TargetPanel:
     def load(cls, path: Path) -> Self:
         require_file(path)
         known = (store := _store.Store(path, _KIND)).facts(_Description)
-        regression = Regression(store["rows"].astype(np.float32), store["weights"])
+        regression = RidgeRegression(store["rows"].astype(np.float32), store["weights"])
         learnt = (
             store["centre"],
             store["covariates"],
@@ -80,7 +84,7 @@ class TargetPanel:
             store["squares"],
             store["varied"],
         )
-        references = References(*learnt, known.noise, store["null_scores"], known.null_samples)
+        references = ControlModel(*learnt, known.noise, store["null_scores"], known.null_samples)
         sex = SexModel(store["kinds"], store["usual"], known.system, known.ploidy)
         return cls(
             Regions.stored(store, known.grid), store["usable"], known.members, sex, references, path
@@ -154,11 +158,12 @@ def fit_panel(
         if one is not None and np.isfinite(one).any()
     ]
     observed = [
-        Observed(row[usable], normal[usable]) for row, normal in zip(counts, normals, strict=True)
+        TargetCounts(row[usable], normal[usable])
+        for row, normal in zip(counts, normals, strict=True)
     ]
     runs = np.union1d(own.bounds, np.flatnonzero(np.diff(sex.kinds[usable])) + 1)
     return TargetPanel(
-        regions, usable, tuple(kept), sex, fit_references(observed, properties, runs)
+        regions, usable, tuple(kept), sex, fit_control_model(observed, properties, runs)
     )
 
 

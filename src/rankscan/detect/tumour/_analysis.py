@@ -1,146 +1,185 @@
-"""From a sample's counts to its segments, the test for any tumour, and the fit."""
+"""From a sample's depth ratios to its segments, the test for any tumour, and the copy numbers."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from rankscan.detect.tumour._fit import Copies, copies_under, fit_tumour
 from rankscan.detect.tumour._presence import (
-    FEWEST_FOR_A_TEST,
-    control_patterns,
+    MIN_CONTROLS_FOR_TEST,
+    control_components,
     corrected_controls,
     p_value_by_controls,
 )
+from rankscan.detect.tumour._purity_ploidy import TumourCopies, copies_under, fit_purity_and_ploidy
 from rankscan.detect.tumour._ratios import Ratios
-from rankscan.detect.tumour._segments import Segmented, segment
+from rankscan.detect.tumour._segments import Segmentation, segment_tumour
 from rankscan.model._summary import TumourFit
-from rankscan.prepare._allele_fractions import Balance
-from rankscan.stats._arrays import Flags, Floats, Records
+from rankscan.prepare._allele_frequencies import AlleleFrequencies
+from rankscan.stats._arrays import Flags, Floats, Ints, Records
 
-_LONG_SHARE = (
-    1 / 150
-)  # of the bins, 20 Mb of a human genome; a shorter change may be inherited, or paralogues
-_TOO_LITTLE_TO_SEE = 0.06  # purity, at most, of a tumour that only the controls show
-_SUBCLONAL, _SURELY = 0.25, 3.0  # copies from a whole number; and standard errors
+# Of the bins, 20 Mb of a human genome; a shorter change may be inherited, or paralogues.
+_LONG_FRACTION = 1 / 150
+_MAX_UNSEEN_PURITY = 0.06  # of a tumour that only the controls show
+_PURITY_MARGIN = 1.15  # times the purity that the largest change implies
+_MIN_SUBCLONAL_DISTANCE = 0.25  # copies from a whole number
+_SURE_Z = 3.0  # standard errors
+_MIN_P_VALUE = 1e-300
+_ALL_CELLS_ALIKE = TumourFit(purity=1, ploidy=2)  # how copies are counted with no tumour
 
 
 @dataclass(frozen=True)
 class Analysis:
-    segmented: Segmented
+    """All that was found in one sample."""
+
+    segmentation: Segmentation
     segments: Records
-    p_values: Floats  # of each segment's depth, against the usual one
-    p_value: float
-    fits: list[TumourFit]  # none if there is no tumour
-    copies: Copies
+    segment_p_values: Floats  # of each segment's depth, against the median one
+    p_value: float  # of the test for any tumour
+    fits: list[TumourFit]  # the best first; none if there is no tumour
+    copies: TumourCopies  # of each segment, under the best fit
 
     @property
     def is_subclonal(self) -> Flags:
-        off = np.abs(self.copies.estimates - self.copies.totals)
-        return (off > np.maximum(_SUBCLONAL, _SURELY * self.copies.errors)) & bool(self.fits)
+        if not self.fits:
+            return np.zeros(len(self.segments), bool)
+        return _is_between_whole_copies(self.copies)
 
 
 def analyse(
     ratios: Ratios,
-    balance: Balance | None,
+    frequencies: AlleleFrequencies | None,
     alpha: float,
     purity: float | None,
     ploidy: float | None,
 ) -> Analysis:
-    from scipy.special import ndtr
+    """Segment a sample and test it for any tumour; if it has one, fit its purity and ploidy.
 
+    A purity or ploidy that is given is not fitted. With a purity, a tumour is taken to be there
+    whatever the test says.
+    """
     controls = corrected_controls(ratios)
-    patterns = control_patterns(controls) if len(controls) else np.empty((0, len(ratios.logs)))
-    segmented = segment(ratios, patterns, balance)
-    segments = segmented.measure(segmented.cuts)
-    p_value = _least(segments, _joint_p_values(segments) if balance else _depth_p_values(segments))
-    if len(controls) >= FEWEST_FOR_A_TEST:
-        by_alleles = _least(segments, _tests(segments) * ndtr(-_allele_scores(segments)))
-        p_value = p_value_by_controls(ratios, controls)
-        p_value = 2 * min(p_value, by_alleles) if balance else p_value
-    fits = (
-        fit_tumour(segments, purity, ploidy, _highest_purity(segments))
-        if p_value <= alpha or purity is not None
-        else []
-    )
+    components: Floats = np.empty((0, len(ratios.logs)))
+    if len(controls):
+        components = control_components(controls)
+    segmentation = segment_tumour(ratios, components, frequencies)
+    segments = segmentation.segments_between(segmentation.breakpoints)
+    p_value = _tumour_p_value(segments, ratios, controls, has_alleles=frequencies is not None)
+
+    fits = []
+    if p_value <= alpha or purity is not None:
+        fits = fit_purity_and_ploidy(segments, purity, ploidy, _max_purity(segments))
     if fits:
-        segments = _merged(segmented, segments, copies_under(segments, fits[0]))
-    copies = copies_under(segments, fits[0]) if fits else _as_normal(segments)
+        breakpoints = _copy_number_changes(segments, copies_under(segments, fits[0]), ratios)
+        segments = segmentation.segments_between(breakpoints)
     return Analysis(
-        segmented,
-        segments,
-        _depth_p_values(segments),
-        float(np.clip(p_value, 1e-300, 1)),
-        fits,
-        copies,
+        segmentation=segmentation,
+        segments=segments,
+        segment_p_values=_depth_p_values(segments),
+        p_value=float(np.clip(p_value, _MIN_P_VALUE, 1)),
+        fits=fits,
+        copies=copies_under(segments, fits[0] if fits else _ALL_CELLS_ALIKE),
     )
 
 
-def _tests(segments: Records) -> float:
-    """A long segment is mostly a contig or an arm, so its edges were hardly chosen."""
-    return max(float(_are_long(segments).sum()), 1)
+def _tumour_p_value(
+    segments: Records, ratios: Ratios, controls: Floats, has_alleles: bool
+) -> float:
+    """Depth is tested against the controls if there are enough, and else by the long segments."""
+    is_long = _is_long(segments)
+    if len(controls) < MIN_CONTROLS_FOR_TEST:
+        p_values = _joint_p_values(segments) if has_alleles else _depth_p_values(segments)
+        return float(p_values[is_long].min(initial=1))
+    by_depth = p_value_by_controls(ratios, controls)
+    if not has_alleles:
+        return by_depth
+    by_alleles = float(_allele_p_values(segments)[is_long].min(initial=1))
+    return 2 * min(by_depth, by_alleles)  # corrected for the two tests
 
 
-def _are_long(segments: Records) -> Flags:
-    return segments["is_autosomal"] & (segments["length"] >= _LONG_SHARE * segments["length"].sum())
+def _is_long(segments: Records) -> Flags:
+    """The autosomal segments that are long enough to show a tumour."""
+    min_length = _LONG_FRACTION * segments["length"].sum()
+    return segments["is_autosomal"] & (segments["length"] >= min_length)
 
 
-def _highest_purity(segments: Records) -> float:
-    """At which a change that shows the tumour is still a whole copy; beyond it, all of them would be subclonal."""
-    usual = _usual(segments)
-    by_depth = (
-        2 * np.abs(2 ** (segments["log"] - usual) - 1) * (np.abs(_depth_scores(segments)) > _SURELY)
-    )
-    by_alleles = (
-        4 * np.sqrt(np.maximum(segments["square"], 0)) * (_allele_scores(segments) > _SURELY)
-    )
-    return (
-        1.15 * float(np.maximum(by_depth, by_alleles)[_are_long(segments)].max(initial=0))
-        or _TOO_LITTLE_TO_SEE
-    )
+def _test_count(segments: Records) -> float:
+    """One for each long segment: it is mostly a contig or an arm, so hardly chosen by the data."""
+    return max(float(_is_long(segments).sum()), 1)
 
 
-def _usual(segments: Records) -> float:
+def _median_log2_ratio(segments: Records) -> float:
+    """That of the median autosomal bin's segment."""
     autosomal = segments[segments["is_autosomal"]]
-    return float(np.median(np.repeat(autosomal["log"], autosomal["end"] - autosomal["start"])))
+    bin_counts = autosomal["end"] - autosomal["start"]
+    return float(np.median(np.repeat(autosomal["log2_ratio"], bin_counts)))
 
 
-def _depth_scores(segments: Records) -> Floats:
-    return (segments["log"] - _usual(segments)) / np.sqrt(segments["log_variance"])
+def _depth_z_scores(segments: Records) -> Floats:
+    deviations = segments["log2_ratio"] - _median_log2_ratio(segments)
+    return deviations / np.sqrt(segments["log2_variance"])
 
 
-def _allele_scores(segments: Records) -> Floats:
-    return segments["square"] / np.sqrt(segments["square_variance"])
+def _allele_z_scores(segments: Records) -> Floats:
+    return segments["imbalance"] / np.sqrt(segments["imbalance_variance"])
 
 
 def _depth_p_values(segments: Records) -> Floats:
+    """Two-sided, and corrected for the number of tests."""
     from scipy.special import ndtr
 
-    return np.clip(2 * _tests(segments) * ndtr(-np.abs(_depth_scores(segments))), 1e-300, 1)
+    tails = ndtr(-np.abs(_depth_z_scores(segments)))
+    return np.clip(2 * _test_count(segments) * tails, _MIN_P_VALUE, 1)
+
+
+def _allele_p_values(segments: Records) -> Floats:
+    from scipy.special import ndtr
+
+    return _test_count(segments) * ndtr(-_allele_z_scores(segments))
 
 
 def _joint_p_values(segments: Records) -> Floats:
-    return _tests(segments) * np.exp(
-        -(_depth_scores(segments) ** 2 + np.maximum(_allele_scores(segments), 0) ** 2) / 2
-    )
+    """Of depth and alleles together, by the chi-squared tail with two degrees of freedom."""
+    by_alleles = np.maximum(_allele_z_scores(segments), 0)
+    chi_squares = _depth_z_scores(segments) ** 2 + by_alleles**2
+    return _test_count(segments) * np.exp(-chi_squares / 2)
 
 
-def _least(segments: Records, p_values: Floats) -> float:
-    return float(p_values[_are_long(segments)].min(initial=1))
+def _max_purity(segments: Records) -> float:
+    """The highest purity at which a change that shows the tumour is still a whole copy.
+
+    Beyond it, all of them would be subclonal.
+    """
+    depth_ratios = 2 ** (segments["log2_ratio"] - _median_log2_ratio(segments))
+    has_depth_change = np.abs(_depth_z_scores(segments)) > _SURE_Z
+    by_depth = 2 * np.abs(depth_ratios - 1) * has_depth_change
+
+    baf_deviations = np.sqrt(np.maximum(segments["imbalance"], 0))
+    has_imbalance = _allele_z_scores(segments) > _SURE_Z
+    by_alleles = 4 * baf_deviations * has_imbalance
+
+    purities = np.maximum(by_depth, by_alleles)[_is_long(segments)]
+    highest = float(purities.max(initial=0))
+    if highest == 0:
+        return _MAX_UNSEEN_PURITY
+    return _PURITY_MARGIN * highest
 
 
-def _merged(segmented: Segmented, segments: Records, copies: Copies) -> Records:
-    """Neighbours with the same copies are one, unless either lies clearly between two numbers."""
-    contigs = segmented.ratios.regions.contigs[segments["start"]]
-    is_whole = np.abs(copies.estimates - copies.totals) <= np.maximum(
-        _SUBCLONAL, _SURELY * copies.errors
-    )
-    states = list(zip(contigs, segments["normal"], copies.totals, copies.minors, strict=True))
-    apart = np.array([one != other for one, other in pairwise(states)], bool)
-    apart |= ~(is_whole[1:] & is_whole[:-1]) & (np.abs(np.diff(copies.estimates)) > _SUBCLONAL / 2)
-    return segmented.measure(np.r_[0, segments["start"][1:][apart], segments["end"][-1]])
+def _is_between_whole_copies(copies: TumourCopies) -> Flags:
+    distances = np.abs(copies.estimates - copies.totals)
+    return distances > np.maximum(_MIN_SUBCLONAL_DISTANCE, _SURE_Z * copies.errors)
 
 
-def _as_normal(segments: Records) -> Copies:
-    """With no tumour, all cells are taken to be alike."""
-    return copies_under(segments, TumourFit(1, 2))
+def _copy_number_changes(segments: Records, copies: TumourCopies, ratios: Ratios) -> Ints:
+    """The breakpoints that are left when neighbours with the same copies are merged.
+
+    Two stay apart if their estimates differ and either lies clearly between two numbers.
+    """
+    contigs = ratios.regions.contigs[segments["start"]]
+    states = np.array([contigs, segments["expected_copies"], copies.totals, copies.minors])
+    changes_state = np.diff(states, axis=1).any(axis=0)
+
+    is_subclonal = _is_between_whole_copies(copies)
+    is_beside_subclonal = is_subclonal[1:] | is_subclonal[:-1]
+    changes_estimate = np.abs(np.diff(copies.estimates)) > _MIN_SUBCLONAL_DISTANCE / 2
+    is_kept = changes_state | (is_beside_subclonal & changes_estimate)
+    return np.r_[0, segments["start"][1:][is_kept], segments["end"][-1]]

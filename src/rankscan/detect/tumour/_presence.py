@@ -1,4 +1,10 @@
-"""Is there any tumour? The test against controls, each of which is left out in turn to give the null."""
+"""Is there any tumour? The test against control samples.
+
+The statistic is how far the depths of chromosome arms lie from the controls'. Each control is left
+out in turn to give its null distribution.
+"""
+
+import math
 
 import numpy as np
 
@@ -6,85 +12,124 @@ from rankscan.detect.tumour._ratios import Ratios, bias_in
 from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._robust import robust_sd
 
-FEWEST_FOR_A_TEST = 5  # controls
-_MOST_BINS = 3000  # a weak tumour shows only over whole arms
-_PIECES = 50  # of the genome: about a human chromosome's arm
-_MOST_PATTERNS, _CONTROLS_FOR_A_PATTERN = 4, 4
-_PRIOR_CONTROLS = 8  # the usual spread of a piece counts for as many
-
-
-def control_patterns(rows: Floats) -> Floats:
-    """The waves that controls show with strengths of their own."""
-    centred = rows - rows.mean(axis=0)
-    spreads = np.array([[robust_sd(row) or 1] for row in centred])
-    scaled = np.clip(centred / spreads, -3, 3)
-    directions = np.linalg.eigh(scaled @ scaled.T)[1][:, ::-1]
-    patterns = directions[:, : min(len(rows) // _CONTROLS_FOR_A_PATTERN, _MOST_PATTERNS)].T @ scaled
-    return patterns / np.maximum(patterns.std(axis=1, keepdims=True), 1e-9)
+MIN_CONTROLS_FOR_TEST = 5
+_MAX_BINS = 3000  # a weak tumour shows only over whole arms
+_ARMS = 50  # equal intervals of the genome, each about a human chromosome's arm
+_MAX_COMPONENTS = 4
+_CONTROLS_PER_COMPONENT = 4
+_PRIOR_CONTROLS = 8  # the mean variance of all arms counts for as many in that of one
+_OUTLIER_SDS = 3  # a bin is clipped to this
 
 
 def corrected_controls(ratios: Ratios) -> Floats:
-    return np.array(
-        [
-            row - bias_in(row, ratios.covariates, ratios.shares * ratios.is_autosomal)
-            for row in ratios.controls
-        ]
-    )
+    """The controls' log2 ratios without their bias by GC and the like, a row for each."""
+    return np.array([_corrected(control, ratios) for control in ratios.controls])
+
+
+def control_components(controls: Floats) -> Floats:
+    """The controls' leading principal components, a row for each, with unit variance.
+
+    They are the waves that every sample shows with a loading of its own.
+    """
+    centred = controls - controls.mean(axis=0)
+    sds = np.array([robust_sd(control) or 1 for control in centred])
+    scaled = np.clip(centred / sds[:, None], -_OUTLIER_SDS, _OUTLIER_SDS)
+    _, eigenvectors = np.linalg.eigh(scaled @ scaled.T)
+    largest_first = eigenvectors[:, ::-1]
+    count = min(len(controls) // _CONTROLS_PER_COMPONENT, _MAX_COMPONENTS)
+    components = largest_first[:, :count].T @ scaled
+    return components / np.maximum(components.std(axis=1, keepdims=True), 1e-9)
 
 
 def p_value_by_controls(ratios: Ratios, controls: Floats) -> float:
+    """The chance that a sample with no tumour has arms as far from the controls' as this one.
+
+    `controls` are corrected log2 ratios, a row for each.
+    """
     from scipy.special import stdtr
 
-    regions, shares = ratios.regions.take(ratios.is_autosomal), ratios.shares * ratios.is_autosomal
-    firsts = regions.groups_of(-(-len(regions) // _MOST_BINS))
-    rows = np.vstack([ratios.logs - bias_in(ratios.logs, ratios.covariates, shares), controls])[
-        :, ratios.is_autosomal
-    ]
-    rows = np.add.reduceat(rows, firsts, axis=1) / np.diff(firsts, append=len(regions))
-    pieces = _pieces(regions.take(firsts).bounds)
-    left = [
-        _left_of(rows[0], rows[1:]),
-        *(_left_of(row, np.delete(rows[1:], i, 0)) for i, row in enumerate(rows[1:])),
-    ]
-    scores = np.array([_piece_scores(row, pieces) for row in left])
-    squares, count = scores[1:] ** 2, len(controls)
-    totals = squares.sum(axis=0) - np.vstack([0 * squares[0], squares])
-    others = np.append(count, np.full(count, count - 1))[:, None]
-    variances = (totals + _PRIOR_CONTROLS * totals.mean(axis=1, keepdims=True) / others) / (
-        others + _PRIOR_CONTROLS
-    )
-    own, *null = np.log(np.mean(scores**2 / np.maximum(variances, 1e-12), axis=1) + 1e-12)
-    spread = max(np.std(null, ddof=1), np.sqrt(2 / scores.shape[1])) * np.sqrt(1 + 1 / count)
-    return float(stdtr(count - 1, (np.mean(null) - own) / spread))
+    scores = _leave_one_out_scores(ratios, controls)
+    statistics = _log_mean_squares(scores)
+    observed = statistics[0]
+    null = statistics[1:]
+
+    # Student's t for one new value. The spread is at least that of independent normal arms.
+    arm_count = scores.shape[1]
+    null_sd = max(np.std(null, ddof=1), np.sqrt(2 / arm_count))
+    prediction_error = null_sd * np.sqrt(1 + 1 / len(null))
+    t_statistic = (observed - np.mean(null)) / prediction_error
+    return float(stdtr(len(null) - 1, -t_statistic))
 
 
-def _pieces(bounds: Ints) -> Ints:
-    """The first bin of each. None crosses a contig's end."""
-    counts = np.maximum(np.round(np.diff(bounds) / bounds[-1] * _PIECES), 1).astype(int)
-    starts = (
+def _corrected(log2_ratios: Floats, ratios: Ratios) -> Floats:
+    weights = ratios.shares * ratios.is_autosomal
+    return log2_ratios - bias_in(log2_ratios, ratios.covariates, weights)
+
+
+def _leave_one_out_scores(ratios: Ratios, controls: Floats) -> Floats:
+    """A z-score for each arm: a row for the sample, then one per control against the others."""
+    samples = np.vstack([_corrected(ratios.logs, ratios), controls])
+    samples, bounds = _coarse_autosomes(samples, ratios)
+    controls = samples[1:]
+    residuals = [_residuals(samples[0], controls)]
+    for index, control in enumerate(controls):
+        residuals.append(_residuals(control, np.delete(controls, index, axis=0)))
+    arm_starts = _arm_starts(bounds)
+    return np.array([_arm_scores(row, arm_starts) for row in residuals])
+
+
+def _coarse_autosomes(samples: Floats, ratios: Ratios) -> tuple[Floats, Ints]:
+    """Each row's means in wider bins of the autosomes, and the bounds of the contigs in those."""
+    bins = ratios.regions.take(ratios.is_autosomal)
+    group_starts = bins.groups_of(math.ceil(len(bins) / _MAX_BINS))
+    group_sizes = np.diff(group_starts, append=len(bins))
+    sums = np.add.reduceat(samples[:, ratios.is_autosomal], group_starts, axis=1)
+    return sums / group_sizes, bins.take(group_starts).bounds
+
+
+def _arm_starts(bounds: Ints) -> Ints:
+    """The first bin of each arm. None crosses a contig's end."""
+    genome_fractions = np.diff(bounds) / bounds[-1]
+    arm_counts = np.maximum(np.round(genome_fractions * _ARMS), 1).astype(int)
+    starts = [
         np.linspace(start, end, count + 1)[:-1]
-        for start, end, count in zip(bounds, bounds[1:], counts, strict=False)
-    )
-    return np.setdiff1d(np.concatenate(list(starts)).astype(int), bounds[-1:])
+        for start, end, count in zip(bounds[:-1], bounds[1:], arm_counts, strict=True)
+    ]
+    return np.setdiff1d(np.concatenate(starts).astype(int), bounds[-1:])
 
 
-def _left_of(values: Floats, controls: Floats) -> Floats:
-    values = values - controls.mean(axis=0)
-    spreads = controls.std(axis=0) + np.median(controls.std(axis=0)) + 1e-9
-    return (
-        values
-        - bias_in(
-            values, np.vstack([np.ones(len(values)), control_patterns(controls)]), spreads**-2
-        )
-    ) / spreads
+def _residuals(log2_ratios: Floats, controls: Floats) -> Floats:
+    """What the controls' mean and components leave of a sample, over each bin's spread in them."""
+    centred = log2_ratios - controls.mean(axis=0)
+    sds = controls.std(axis=0)
+    spreads = sds + np.median(sds) + 1e-9
+    covariates = np.vstack([np.ones(len(centred)), control_components(controls)])
+    return (centred - bias_in(centred, covariates, spreads**-2)) / spreads
 
 
-def _piece_scores(values: Floats, pieces: Ints) -> Floats:
-    """In units of the sample's own noise, since samples differ in depth."""
-    noise = max(robust_sd(np.diff(values)) / np.sqrt(2), 1e-9)
-    reach = 3 * max(robust_sd(values), noise)
-    return (
-        np.add.reduceat(np.clip(values, -reach, reach), pieces)
-        / noise
-        / np.sqrt(np.diff(pieces, append=len(values)))
-    )
+def _arm_scores(residuals: Floats, arm_starts: Ints) -> Floats:
+    """Each arm's z-score, by the sample's own noise, since samples differ in depth."""
+    noise = max(robust_sd(np.diff(residuals)) / np.sqrt(2), 1e-9)
+    limit = _OUTLIER_SDS * max(robust_sd(residuals), noise)
+    sums = np.add.reduceat(np.clip(residuals, -limit, limit), arm_starts)
+    arm_sizes = np.diff(arm_starts, append=len(residuals))
+    return sums / noise / np.sqrt(arm_sizes)
+
+
+def _log_mean_squares(scores: Floats) -> Floats:
+    """The statistic of each row: the log mean square of its arms' scores.
+
+    The first row is the sample's and the rest are the controls'. Each square is divided by that
+    arm's variance among the other controls.
+    """
+    control_squares = scores[1:] ** 2
+    control_count, arm_count = control_squares.shape
+    left_out = np.vstack([np.zeros(arm_count), control_squares])
+    sums = control_squares.sum(axis=0) - left_out
+    sample_sizes = np.full((len(scores), 1), control_count - 1)
+    sample_sizes[0] = control_count
+
+    prior_sums = _PRIOR_CONTROLS * sums.mean(axis=1, keepdims=True) / sample_sizes
+    variances = (sums + prior_sums) / (sample_sizes + _PRIOR_CONTROLS)
+    mean_squares = np.mean(scores**2 / np.maximum(variances, 1e-12), axis=1)
+    return np.log(mean_squares + 1e-12)

@@ -15,6 +15,7 @@ from rankscan.model._regions import Regions
 from rankscan.prepare._sex_contigs import sex_contigs_of_rows
 from rankscan.reads._counted import Counts
 from rankscan.stats._arrays import Flags, Floats, Ints
+from rankscan.stats._polynomials import polynomial_terms
 from rankscan.stats._robust import known_medians, robust_sd
 
 Letters = NDArray[np.str_]  # of each row's sex chromosome; empty on an autosome
@@ -101,7 +102,13 @@ def measure_ratios(
     )
     shares = np.clip(totals / np.median(totals), 0.1, 1.5)
     properties = [bins.gc, bins.mappability, np.log(totals) if len(references) else None]
-    covariates = _polynomials([one for one in properties if one is not None], len(bins))
+    covariates = polynomial_terms(
+        [values for values in properties if values is not None],
+        len(bins),
+        values_per_term=_BINS_FOR_A_TERM,
+        max_degree=4,
+        max_z=4,
+    )
     logs, controls = logs_of(counts / copies), np.array(others).reshape(-1, len(bins))
     return Ratios(
         bins, logs, shares, copies[firsts], letters[usable][firsts] == "", covariates, controls, sex
@@ -182,14 +189,6 @@ def _per_copy(
     return (
         counts / np.where(copies > 0, copies, np.nan) / np.nanmean(counts[usable & (letters == "")])
     )
-
-
-def _polynomials(properties: list[Floats], size: int) -> Floats:
-    terms = [np.ones(size)]
-    for values in properties:
-        scaled = np.clip((values - values.mean()) / (values.std() or 1), -4, 4)
-        terms += [scaled**power for power in range(1, min(size // _BINS_FOR_A_TERM, 4) + 1)]
-    return np.array(terms)
 
 
 def bias_weights(values: Floats, covariates: Floats, shares: Floats) -> Floats:

@@ -12,7 +12,7 @@ from rankscan.model._calls import Call, Filter, Loh
 from rankscan.model._genome import match_names
 from rankscan.model._sites import Sites
 from rankscan.model._summary import ContigCopies, TumourFacts, TumourFit
-from rankscan.prepare._allele_fractions import heterozygous, paired
+from rankscan.prepare._allele_frequencies import heterozygous, shared_sites
 
 SEGMENT_HEADINGS = (
     "chrom",
@@ -45,7 +45,7 @@ _OTHER_PERSON = (
 
 
 def _places(analysis: Analysis) -> list[tuple[str, int, int]]:
-    regions = analysis.segmented.ratios.regions
+    regions = analysis.segmentation.ratios.regions
     return [
         (
             regions.grid.names[regions.contigs[start]],
@@ -70,7 +70,7 @@ def segment_rows(analysis: Analysis) -> Iterator[tuple[object, ...]]:
         subclonal = "yes" if analysis.is_subclonal[at] else "no"
         yield (
             *place,
-            f"{one['log']:z.4f}",
+            f"{one['log2_ratio']:z.4f}",
             *_cells(analysis, at),
             subclonal,
             int(one["end"] - one["start"]),
@@ -79,7 +79,7 @@ def segment_rows(analysis: Analysis) -> Iterator[tuple[object, ...]]:
 
 def gene_rows(analysis: Analysis, genes: Sequence[Gene]) -> Iterator[tuple[object, ...]]:
     """Each has the copies of the segment at its middle, and the range of those that it touches."""
-    regions, segments = analysis.segmented.ratios.regions, analysis.segments
+    regions, segments = analysis.segmentation.ratios.regions, analysis.segments
     if not genes and regions.names is not None:
         genes = _genes_of_targets(analysis)
     contigs = match_names([gene.contig for gene in genes], regions.grid.names).tolist()
@@ -101,7 +101,7 @@ def gene_rows(analysis: Analysis, genes: Sequence[Gene]) -> Iterator[tuple[objec
 
 
 def _genes_of_targets(analysis: Analysis) -> list[Gene]:
-    regions, bins = analysis.segmented.ratios.regions, defaultdict(list)
+    regions, bins = analysis.segmentation.ratios.regions, defaultdict(list)
     for at in range(len(regions)):
         for name in regions.genes_of(at, at + 1):
             bins[regions.grid.names[regions.contigs[at]], name].append(at)
@@ -113,14 +113,14 @@ def _genes_of_targets(analysis: Analysis) -> list[Gene]:
 
 def calls_of(analysis: Analysis) -> Iterator[Call]:
     """A subclonal change of less than half a copy is a filtered record."""
-    regions, copies = analysis.segmented.ratios.regions, analysis.copies
+    regions, copies = analysis.segmentation.ratios.regions, analysis.copies
     for at, ((contig, start, end), one) in enumerate(
         zip(_places(analysis), analysis.segments, strict=True)
     ):
         estimate, total, normal = (
             float(copies.estimates[at]),
             int(copies.totals[at]),
-            int(one["normal"]),
+            int(one["expected_copies"]),
         )
         is_sure = abs(estimate - normal) > 3 * copies.errors[at]
         if not (is_sure and (total != normal or analysis.is_subclonal[at])):
@@ -140,10 +140,12 @@ def calls_of(analysis: Analysis) -> Iterator[Call]:
             estimate=round(estimate, 2),
             normal_copies=normal,
             quality=int(np.clip(10 * np.logaddexp(0, odds) / np.log(10), 1, 99)),
-            p_value=min(float(analysis.p_values[at]), analysis.p_value if analysis.fits else 1),
+            p_value=min(
+                float(analysis.segment_p_values[at]), analysis.p_value if analysis.fits else 1
+            ),
             start_range=(before, int(regions.ends[one["start"]])),
             end_range=(int(regions.starts[one["end"] - 1]), max(after, end)),
-            mean_depth=round(float(2 ** one["log"]), 2),
+            mean_depth=round(float(2 ** one["log2_ratio"]), 2),
             filter=Filter.PASS if total != normal else Filter.FRACTIONAL,
             genes=regions.genes_of(one["start"], one["end"]),
         )
@@ -157,18 +159,28 @@ def loh_of(analysis: Analysis) -> Iterator[Loh]:
 
 
 def estimates_of(analysis: Analysis) -> Estimates:
-    ratios, fit = analysis.segmented.ratios, analysis.fits[0] if analysis.fits else TumourFit(1, 2)
+    ratios, fit = (
+        analysis.segmentation.ratios,
+        analysis.fits[0] if analysis.fits else TumourFit(1, 2),
+    )
     scale = (fit.purity * fit.ploidy + 2 * (1 - fit.purity)) / 2
-    copies = ratios.normal * (2**analysis.segmented.logs * scale - (1 - fit.purity)) / fit.purity
+    copies = (
+        ratios.normal
+        * (2**analysis.segmentation.log2_ratios * scale - (1 - fit.purity))
+        / fit.purity
+    )
     noise = (
-        np.log(2) / np.sqrt(np.maximum(analysis.segmented.depth.weights, 1e-3)) * scale / fit.purity
+        np.log(2)
+        / np.sqrt(np.maximum(analysis.segmentation.depth.weights, 1e-3))
+        * scale
+        / fit.purity
     )
     return Estimates(ratios.regions, copies, ratios.normal, noise)
 
 
 def contigs_of(analysis: Analysis) -> Iterator[ContigCopies]:
     regions, segments, copies = (
-        analysis.segmented.ratios.regions,
+        analysis.segmentation.ratios.regions,
         analysis.segments,
         analysis.copies,
     )
@@ -176,8 +188,10 @@ def contigs_of(analysis: Analysis) -> Iterator[ContigCopies]:
         if not (own := regions.contigs[segments["start"]] == contig).any():
             yield ContigCopies(name, length, 0, 0.0, "not judged")
             continue
-        normal = int(np.bincount(segments["normal"][own], segments["length"][own]).argmax())
-        own &= segments["normal"] == normal  # leaves out a male's PARs
+        normal = int(
+            np.bincount(segments["expected_copies"][own], segments["length"][own]).argmax()
+        )
+        own &= segments["expected_copies"] == normal  # leaves out a male's PARs
         shares = segments["length"][own] / segments["length"][own].sum()
         gained, lost = (
             shares[side].sum() >= 0.9
@@ -195,7 +209,7 @@ def contigs_of(analysis: Analysis) -> Iterator[ContigCopies]:
 def facts_of(analysis: Analysis, compared_with: str) -> TumourFacts:
     best, *others = analysis.fits or [TumourFit(0, 2)]
     shares = analysis.segments["length"] / analysis.segments["length"].sum()
-    altered = (analysis.copies.totals != analysis.segments["normal"]) | (
+    altered = (analysis.copies.totals != analysis.segments["expected_copies"]) | (
         analysis.copies.minors == 0
     )
     found = (round(float(shares[flags].sum()), 3) for flags in (altered, analysis.is_subclonal))
@@ -212,7 +226,7 @@ def facts_of(analysis: Analysis, compared_with: str) -> TumourFacts:
 
 def is_other_person(tumour: Sites, normal: Sites) -> bool:
     """A tumour gains no alleles; and it loses them in long runs, not at every other site."""
-    tumour, normal = paired(tumour, normal)
+    tumour, normal = shared_sites(tumour, normal)
     in_normal, in_tumour = (
         np.minimum(one.fractions, 1 - one.fractions) for one in (normal, tumour)
     )
