@@ -1,6 +1,7 @@
 """Copy-number variants and other anomalous intervals, found by scanning ranks.
 
-The names in ``__all__`` and the ``rankscan`` command are the public interface. Every submodule is private.
+The names in ``__all__`` and the ``rankscan`` command are the public interface.
+Every submodule is private.
 """
 
 from importlib import import_module
@@ -34,8 +35,9 @@ else:
         # NumPy and pandas load on first use, so that the command starts without them.
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = "_call_cnvs" if name in ("CnvResult", "call_cnvs") else "stats._library"
-        return vars(import_module(f"{__name__}.{module}"))[name]
+        is_calling = name in ("CnvResult", "call_cnvs")
+        module = "rankscan._call_cnvs" if is_calling else "rankscan.stats._library"
+        return getattr(import_module(module), name)
 
     def __dir__() -> list[str]:
         return __all__

@@ -1,17 +1,21 @@
 """The command line. Nothing heavy is imported here, so that --help answers at once."""
 
-import argparse
 import io
 import os
 import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rankscan._errors import UserError, describe_os_error
+from rankscan._startup import available_cores
 from rankscan._terminal import say
 from rankscan._version import __version__
 from rankscan.presets import preset_names
 from rankscan.study import _command as _study
+
+_DESCRIPTION = """Find copy-number variants in sequencing reads,
+with a stated genome-wide false-alarm rate."""
 
 _EXAMPLES = """examples:
   rankscan demo
@@ -23,27 +27,113 @@ _EXAMPLES = """examples:
 
 Exit codes: 0 success, 1 a bad file, 2 a bad option."""
 
+# As a shell reports them: 128 and the number of the signal.
+_EXIT_INTERRUPTED = 130
+_EXIT_BROKEN_PIPE = 141
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run the command that the words name (by default those of sys.argv). Returns the exit code."""
+    if words is None:
+        words = sys.argv[1:]
+    arguments = _parse(list(words))
+    from rankscan._cache import point_libraries_at_cache
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A sample's name may not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments.environment = dict(os.environ)  # jobs choose their own caches, on their own machines
+    try:
+        point_libraries_at_cache()
+        from rankscan import _commands
+
+        _commands.BY_NAME[arguments.command](arguments)
+    except UserError as error:
+        _say_error(*str(error).splitlines())
+        return error.exit_code
+    except BrokenPipeError:
+        # As after `| head`. The last flush must not fail again.
+        devnull = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(devnull, sys.stdout.fileno())
+        return _EXIT_BROKEN_PIPE
+    except OSError as error:
+        _say_error(describe_os_error(error))
+        return 1
+    except MemoryError:
+        _say_error(
+            "there is not enough memory for this input. Give more, or use a larger --bin-size."
+        )
+        return 1
+    except KeyboardInterrupt:
+        say("rankscan: interrupted. The same command goes on from here.")
+        return _EXIT_INTERRUPTED
+    return 0
+
+
+def _say_error(*lines: str) -> None:
+    say(*(f"rankscan: error: {line}" for line in lines))
+
+
+def _parse(words: list[str]) -> Namespace:
+    parser = ArgumentParser(
+        prog="rankscan",
+        description=_DESCRIPTION,
+        epilog=_EXAMPLES,
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"rankscan {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (purpose, add_arguments) in _COMMANDS.items():
+        subparser = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        add_arguments(subparser)
+
+    # The positional arguments of these two may come after an option. Only a parser without
+    # subcommands allows that.
+    command = words[0] if words else None
+    if command == "plot":
+        namespace = Namespace(command="plot")
+        return commands.choices["plot"].parse_intermixed_args(words[1:], namespace)
+    if command == "run":
+        separator = words.index("--") if "--" in words else len(words)
+        namespace = Namespace(command="run", passed_on=words[separator + 1 :])
+        return commands.choices["run"].parse_intermixed_args(words[1:separator], namespace)
+    return parser.parse_args(words)
+
 
 def _within(kind: Callable[[str], float], low: float, high: float) -> Callable[[str], float]:
+    """An argparse type for an int or a float in this range, the ends included."""
+
     def number(text: str) -> float:
-        if not low <= (value := kind(text)) <= high:
-            raise argparse.ArgumentTypeError(f"{text} is not between {low:,} and {high:,}")
+        value = kind(text)
+        if not low <= value <= high:
+            raise ArgumentTypeError(f"{text} is not between {low:,} and {high:,}")
         return value
 
     return number
 
 
-def _add_cores(parser: argparse.ArgumentParser) -> None:
-    available = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+def _add_cores(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--cores", type=_within(int, 1, 4096), default=available, metavar="N", help="default: all"
+        "--cores",
+        type=_within(int, 1, 4096),
+        default=available_cores(),
+        metavar="N",
+        help="default: all",
     )
 
 
-def _add_run(parser: argparse.ArgumentParser) -> None:
+def _add_run(parser: ArgumentParser) -> None:
     parser.epilog = "Arguments after -- go to Snakemake unchanged."
+    _add_file_options(parser)
+    _add_tumour_options(parser)
+    _add_method_options(parser)
+    _add_cores(parser)
+    _add_cluster_options(parser)
+    parser.add_argument("--verbose", action="store_true", help="show Snakemake's own messages")
+
+
+def _add_file_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "inputs",
@@ -56,25 +146,33 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--reference", metavar="FASTA", help="needed for CRAM; gives GC correction and gaps")
     add("--samples", metavar="SHEET", help="table with the columns sample and path")
     add("--config", type=Path, metavar="YAML", help="settings; options given here come first")
-    add("--exclude", metavar="BED", help="regions not to judge, such as a blacklist")
+    add("--exclude", metavar="BED", help="regions that are not callable, such as a blacklist")
     add("--genes", metavar="FILE", help="BED, GFF3 or GTF: name the genes that each call touches")
     add(
-        "--targets", metavar="BED", help="those of an exome or a gene panel; implies --preset exome"
+        "--targets",
+        metavar="BED",
+        help="those of an exome or a gene panel; implies --preset exome",
     )
     add(
         "--snvs",
         metavar="VCF",
-        help="small variants, or only their sites: gives allele fractions and LOH",
+        help="small variants, or only their sites: gives B-allele frequencies and LOH",
     )
+
+
+def _add_tumour_options(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("tumours").add_argument
     add("--normal", metavar="INPUT", help="the matched normal: a file, or the name of a sample")
     add(
         "--purity",
         type=float,
         metavar="P",
-        help="fix the share of tumour cells, and refit the rest",
+        help="fix the fraction of tumour cells, and refit the rest",
     )
     add("--tumour-ploidy", "--tumor-ploidy", type=float, metavar="N", help="fix their mean copies")
+
+
+def _add_method_options(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("method").add_argument
     add(
         "--preset",
@@ -112,7 +210,9 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
         help="a saved panel; or cohort, none, auto (default: cohort from 10 samples on)",
     )
     add("--seed", type=int, metavar="N", help="for breaking ties (default 0)")
-    _add_cores(parser)
+
+
+def _add_cluster_options(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("cluster").add_argument
     add("--profile", metavar="NAME", help="slurm, or any Snakemake profile")
     add("--account", metavar="NAME", help="Slurm account")
@@ -123,10 +223,9 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="most jobs at a time (default 100 on Slurm)",
     )
-    parser.add_argument("--verbose", action="store_true", help="show Snakemake's own messages")
 
 
-def _add_depth(parser: argparse.ArgumentParser) -> None:
+def _add_depth(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "inputs",
@@ -137,7 +236,13 @@ def _add_depth(parser: argparse.ArgumentParser) -> None:
     )
     add("--out", type=Path, required=True, metavar="FILE.bed.gz", help="chrom, start, end, count")
     add("--reference", type=Path, metavar="FASTA", help="needed for CRAM")
-    add("--bin-size", type=_within(int, 1, 10**9), default=200, metavar="BP", help="default 200")
+    add(
+        "--bin-size",
+        type=_within(int, 1, 10**9),
+        default=200,
+        metavar="BP",
+        help="default 200",
+    )
     add(
         "--min-mapq",
         type=_within(int, 0, 255),
@@ -148,7 +253,7 @@ def _add_depth(parser: argparse.ArgumentParser) -> None:
     _add_cores(parser)
 
 
-def _add_plot(parser: argparse.ArgumentParser) -> None:
+def _add_plot(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="the --out of a finished run")
     add(
@@ -167,7 +272,7 @@ def _add_plot(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_demo(parser: argparse.ArgumentParser) -> None:
+def _add_demo(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         type=Path,
@@ -185,7 +290,7 @@ def _add_demo(parser: argparse.ArgumentParser) -> None:
     _add_cores(parser)
 
 
-def _add_simulate(parser: argparse.ArgumentParser) -> None:
+def _add_simulate(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--out",
@@ -212,16 +317,18 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
         "--cnvs",
         type=_within(int, 0, 10_000),
         metavar="N",
-        help="default 8; half of them leave a junction",
+        help="default 8; half of them have split-read evidence",
     )
-    add("--min-size", type=_within(int, 300, 10**9), metavar="BP", help="default 3000")
-    add("--max-size", type=_within(int, 300, 10**9), metavar="BP", help="default 100000")
+    cnv_size = _within(int, 300, 10**9)
+    add("--min-size", type=cnv_size, metavar="BP", help="default 3000")
+    add("--max-size", type=cnv_size, metavar="BP", help="default 100000")
     add("--seed", type=_within(int, 0, 2**32 - 1), metavar="N", help="default 0")
     add("--fastq", action="store_true", help="write interleaved FASTQ for an aligner, not BAM")
     _add_cores(parser)
 
 
-_COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
+# For each command, its purpose and the function that adds its arguments.
+_COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None]]] = {
     "run": ("Call CNVs and write a report.", _add_run),
     "plot": ("Draw a region of a finished run.", _add_plot),
     "depth": (
@@ -232,62 +339,3 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
     "simulate": ("Simulate paired reads with planted CNVs.", _add_simulate),
     "study": ("Repeat the experiments of the paper.", _study.add_arguments),
 }
-
-
-def _parse(words: list[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        prog="rankscan",
-        description="Find copy-number variants in sequencing reads,\nwith a stated genome-wide false-alarm rate.",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=f"rankscan {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, (purpose, add_arguments) in _COMMANDS.items():
-        add_arguments(
-            commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        )
-    if words[:1] == ["plot"]:  # REGION may come after an option
-        return commands.choices["plot"].parse_intermixed_args(
-            words[1:], argparse.Namespace(command="plot")
-        )
-    if words[:1] != ["run"]:
-        return parser.parse_args(words)
-    ours = words.index("--") if "--" in words else len(words)
-    known = argparse.Namespace(command="run", passed_on=words[ours + 1 :])
-    return commands.choices["run"].parse_intermixed_args(words[1:ours], known)
-
-
-def main(words: Sequence[str] | None = None) -> int:
-    arguments = _parse(list(sys.argv[1:] if words is None else words))
-    from rankscan._cache import point_libraries_at_cache
-
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # a sample's name may not fit the terminal's encoding
-        sys.stdout.reconfigure(errors="backslashreplace")
-    arguments.environment = dict(os.environ)  # jobs choose their own caches, on their own machines
-    try:
-        point_libraries_at_cache()
-        from rankscan import _commands
-
-        _commands.BY_NAME[arguments.command](arguments)
-    except UserError as error:
-        say(*(f"rankscan: error: {line}" for line in str(error).splitlines()))
-        return error.exit_code
-    except BrokenPipeError:  # as after `| head`; the last flush must not fail again
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except OSError as error:
-        say(f"rankscan: error: {describe_os_error(error)}")
-        return 1
-    except MemoryError:
-        say(
-            "rankscan: error: there is not enough memory for this input. Give more, or use a larger --bin-size."
-        )
-        return 1
-    except KeyboardInterrupt:
-        say("rankscan: interrupted. The same command goes on from here.")
-        return 130
-    return 0

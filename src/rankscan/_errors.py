@@ -18,11 +18,11 @@ class InputError(UserError):
     ) -> None:
         where = f"{path}, line {line}" if line else f"{path}"
         super().__init__(f"{where}: {cause}. {fix}")
-        self._parts = (path, cause, fix, line)
+        self._arguments = (path, cause, fix, line)
 
     def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
         """So that it survives the way back from a pool of processes."""
-        return type(self), self._parts
+        return type(self), self._arguments
 
 
 class OptionError(UserError):
@@ -32,5 +32,7 @@ class OptionError(UserError):
 
 
 def describe_os_error(error: OSError) -> str:
+    """A message like that of an InputError: the file if it is known, the cause and the fix."""
     where = f"{error.filename}: " if error.filename else ""
-    return f"{where}{error.strerror or error}. Check the path, its permissions and the free disk space."
+    cause = error.strerror or error
+    return f"{where}{cause}. Check the path, its permissions and the free disk space."

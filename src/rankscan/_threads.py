@@ -27,34 +27,46 @@ def in_order(
 
 
 class Stage(NamedTuple):
+    """One step that ``through`` applies to every item."""
+
     run: Callable[[Any], Any]
     takes_turns: bool = False  # it has a state, so it must see one item at a time, in order
 
 
+class _Task(NamedTuple):
+    """An item, with a future for each stage that tells when the stage is done with it."""
+
+    item: Any
+    done: list[Future[None]]
+    previous_done: list[Future[None]]  # those of the item before; empty for the first item
+
+
 def through(stages: Sequence[Stage], items: Iterable[Any], threads: int) -> Iterator[Any]:
-    """One thread takes an item through all stages, so the item stays in that core's cache."""
+    """Pass each item through all stages, and yield the results in order.
 
-    def with_turns() -> Iterator[tuple[Any, list[Future[None]], list[Future[None]]]]:
-        previous: list[Future[None]] = []
+    One thread takes an item all the way, so the item stays in that core's cache.
+    """
+
+    def tasks() -> Iterator[_Task]:
+        previous_done: list[Future[None]] = []
         for item in items:
-            own: list[Future[None]] = [Future() for _ in stages]
-            yield item, previous, own
-            previous = own
+            done: list[Future[None]] = [Future() for _ in stages]
+            yield _Task(item, done, previous_done)
+            previous_done = done
 
-    def run(task: tuple[Any, list[Future[None]], list[Future[None]]]) -> Any:
-        item, previous, own = task
+    def run(task: _Task) -> Any:
+        item = task.item
         for number, stage in enumerate(stages):
             try:
-                if stage.takes_turns and previous:
-                    previous[number].result()
+                if stage.takes_turns and task.previous_done:
+                    task.previous_done[number].result()
                 item = stage.run(item)
             except BaseException as error:
-                for turn in own[
-                    number:
-                ]:  # later items must neither wait for this one nor overtake it
-                    turn.set_exception(error)
+                # Later items must neither wait for this one nor overtake it.
+                for future in task.done[number:]:
+                    future.set_exception(error)
                 raise
-            own[number].set_result(None)
+            task.done[number].set_result(None)
         return item
 
-    return in_order(run, with_turns(), threads)
+    return in_order(run, tasks(), threads)

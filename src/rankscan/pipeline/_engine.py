@@ -7,16 +7,22 @@ from rankscan._startup import quick_imports
 
 
 def _wake_once(scheduler: Any, delay: float) -> None:
-    """Each of Snakemake's own timers sets the next, and every job adds one: they fill a core, and delay the exit."""
+    """Wake the scheduler after ``delay`` seconds, unless a timer is already set.
+
+    Each of Snakemake's own timers sets the next, and every job adds one. Together they fill a
+    core, and delay the exit.
+    """
 
     def wake() -> None:
         scheduler.has_timer = False
         scheduler._open_jobs.release()
 
-    if not getattr(scheduler, "has_timer", False):
-        scheduler.has_timer, timer = True, Timer(delay, wake)
-        timer.daemon = True
-        timer.start()
+    if getattr(scheduler, "has_timer", False):
+        return
+    scheduler.has_timer = True
+    timer = Timer(delay, wake)
+    timer.daemon = True
+    timer.start()
 
 
 if __name__ == "__main__":

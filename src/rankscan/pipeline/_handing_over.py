@@ -1,21 +1,29 @@
-"""How a job asks the launcher's workers to do it. Every job imports this, so it imports next to nothing."""
+"""How a job asks the launcher's workers to do it.
+
+Every job imports this, so it imports next to nothing.
+"""
 
 import json
 import os
 import socket
 import sys
 
-WORKERS = "RANKSCAN_WORKERS"  # the variable that holds their socket's path
+WORKERS = "RANKSCAN_WORKERS"  # the environment variable that holds the path of their socket
 
 
 def hand_over(job: str, threads: int) -> int | None:
-    """The exit code; None if there are no workers, or if the launcher has died."""
+    """Have a worker do the job, and print its output.
+
+    Returns the exit code; None if there are no workers, or if the launcher has died.
+    """
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(os.environ[WORKERS])
-            connection.sendall(json.dumps([job, threads, os.getcwd()]).encode() + b"\n")  # noqa: PTH109
-            code, said = json.loads(connection.makefile("rb").readline())
+            request = json.dumps([job, threads, os.getcwd()])  # noqa: PTH109
+            connection.sendall(request.encode() + b"\n")
+            answer = connection.makefile("rb").readline()
+            exit_code, output = json.loads(answer)
         except (KeyError, OSError, ValueError):
             return None
-    sys.stdout.buffer.write(said.encode(errors="backslashreplace"))
-    return code
+    sys.stdout.buffer.write(output.encode(errors="backslashreplace"))
+    return exit_code

@@ -12,55 +12,90 @@ import yaml
 
 from rankscan._workflow import workflow_folder
 
-_FLAG = "--default-resources"
+_RESOURCES_FLAG = "--default-resources"
 
 
 def profile_folder(name: str) -> Path | None:
-    """Where Snakemake would find it."""
+    """The folder of a profile: our own for Slurm, else where Snakemake would find it."""
     if name == "slurm":
         return workflow_folder() / "profiles" / "slurm"
-    own = Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config")
-    places = (Path(name), own / "snakemake" / name, Path("/etc/xdg/snakemake") / name)
-    return next((place.absolute() for place in places if place.is_dir()), None)
+    users_config = os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config"
+    candidates = (
+        Path(name),
+        Path(users_config) / "snakemake" / name,
+        Path("/etc/xdg/snakemake") / name,
+    )
+    for folder in candidates:
+        if folder.is_dir():
+            return folder.absolute()
+    return None
 
 
 def read_profile(name: str | None) -> Mapping[str, Any]:
-    """Nothing if it cannot be read; Snakemake then says why."""
+    """A profile's settings. None at all if it cannot be read; Snakemake then says why."""
     folder = profile_folder(name) if name else None
-    for path in (
-        sorted(folder.glob("config*.yaml"), key=lambda path: -len(path.name)) if folder else ()
-    ):
+    if folder is None:
+        return {}
+    # A file for one version, such as config.v8+.yaml, comes before config.yaml.
+    paths = sorted(folder.glob("config*.yaml"), key=lambda path: -len(path.name))
+    for path in paths:
         with suppress(OSError, ValueError, yaml.YAMLError):
-            if isinstance(content := yaml.safe_load(path.read_text(encoding="utf-8")), dict):
+            content = yaml.safe_load(path.read_text(encoding="utf-8"))
+            if isinstance(content, dict):
                 return content
     return {}
 
 
 def executor_of(name: str | None, words: Sequence[str]) -> str:
-    """As a profile and Snakemake's own arguments choose it; empty if the profile cannot be read."""
+    """The executor that Snakemake's arguments or a profile choose.
+
+    It is empty if that is left to a profile that cannot be read.
+    """
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--executor", "-e", nargs="?")
+    arguments, _ = parser.parse_known_args(words)
+    if arguments.executor:
+        return arguments.executor
     profile = read_profile(name)
-    return parser.parse_known_args(words)[0].executor or profile.get(
-        "executor", "" if name and not profile else "local"
-    )
+    if name and not profile:
+        return ""
+    return profile.get("executor", "local")
 
 
 def with_resources(
-    words: Sequence[str], profile: Mapping[str, Any], ours: Mapping[str, str | None]
+    words: Sequence[str], profile: Mapping[str, Any], resources: Mapping[str, str | None]
 ) -> list[str]:
-    """Snakemake keeps only the last list of default resources, so the profile's, the user's and ours become one."""
-    chosen = [f"{key}={value!r}" for key, value in ours.items() if value]
-    if not chosen:
+    """Snakemake's arguments, with these default resources added.
+
+    Snakemake keeps only the last list of them, so the profile's, the user's and ours become one.
+    """
+    added = [f"{key}={value!r}" for key, value in resources.items() if value]
+    if not added:
         return list(words)
-    at = words.index(_FLAG) if _FLAG in words else len(words)
-    typed = list(takewhile(lambda word: not word.startswith("-"), words[at + 1 :]))
-    given = profile.get("default-resources") or []
-    listed = (
-        [f"{key}={value}" for key, value in given.items()] if isinstance(given, dict) else given
-    )
-    merged = {
-        word.partition("=")[0]: word
-        for word in (*([listed] if isinstance(listed, str) else listed), *typed, *chosen)
-    }
-    return [*words[:at], *words[at + 1 + len(typed) :], _FLAG, *merged.values()]
+    other_words, typed = _split_off_resources(words)
+    by_name = {}
+    for assignment in (*_resources_of(profile), *typed, *added):
+        name = assignment.partition("=")[0]
+        by_name[name] = assignment
+    return [*other_words, _RESOURCES_FLAG, *by_name.values()]
+
+
+def _split_off_resources(words: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The arguments without --default-resources and its values; and those values."""
+    if _RESOURCES_FLAG not in words:
+        return list(words), []
+    flag_index = words.index(_RESOURCES_FLAG)
+    before = words[:flag_index]
+    after = words[flag_index + 1 :]
+    values = list(takewhile(lambda word: not word.startswith("-"), after))
+    return [*before, *after[len(values) :]], values
+
+
+def _resources_of(profile: Mapping[str, Any]) -> list[str]:
+    """As name=value. A profile may hold a mapping, a list or a single string."""
+    resources = profile.get("default-resources") or []
+    if isinstance(resources, dict):
+        return [f"{key}={value}" for key, value in resources.items()]
+    if isinstance(resources, str):
+        return [resources]
+    return resources

@@ -11,18 +11,25 @@ from rankscan.pipeline._handing_over import WORKERS
 
 
 def choose_python(files: RunFiles, uses_conda: bool) -> None:
-    """Snakemake's own; or that of the rule's conda environment, which is lent this package and no other."""
+    """Point RANKSCAN_PYTHON at Snakemake's Python, or at that of the rule's conda environment."""
     python = Path(sys.executable)
     if uses_conda:
         os.environ.pop(WORKERS, None)
-        folder, package = files.work.absolute() / "conda", Path(__file__).parents[1]
-        python, link = folder / "python", folder / package.name
-        if link.resolve() != package.resolve() or not os.access(python, os.X_OK):
-            write_text(
-                python, f'#!/bin/sh\nPYTHONPATH={shlex.quote(str(folder))} exec python "$@"\n'
-            )
-            python.chmod(0o755)
-            link.unlink(missing_ok=True)
-            link.symlink_to(package)
+        python = _conda_wrapper(files.work.absolute() / "conda")
     # Not a param: a change of params would redo every step after a reinstall.
     os.environ.update(RANKSCAN_PYTHON=str(python))
+
+
+def _conda_wrapper(folder: Path) -> Path:
+    """A script that starts the active environment's Python, lent this package and no other."""
+    package = Path(__file__).parents[1]
+    wrapper = folder / "python"
+    symlink = folder / package.name
+    if symlink.resolve() == package.resolve() and os.access(wrapper, os.X_OK):
+        return wrapper
+    quoted_folder = shlex.quote(str(folder))
+    write_text(wrapper, f'#!/bin/sh\nPYTHONPATH={quoted_folder} exec python "$@"\n')
+    wrapper.chmod(0o755)
+    symlink.unlink(missing_ok=True)
+    symlink.symlink_to(package)
+    return wrapper

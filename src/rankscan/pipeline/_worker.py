@@ -1,4 +1,8 @@
-"""A process that does one job after another. Each line of its input is a job, and each of its output the answer."""
+"""A process that does one job after another.
+
+Each line of its input is a job, and each line of its output the answer: an exit code, and what
+the job printed.
+"""
 
 import io
 import json
@@ -19,18 +23,30 @@ def _work() -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints is no answer
     point_libraries_at_cache()
-    with quick_imports():  # while Snakemake starts
+    _warm_up()
+    for request in sys.stdin:
+        job, threads, folder = json.loads(request)
+        os.chdir(folder)
+        output = io.StringIO()
+        with redirect_stdout(output), redirect_stderr(output):
+            exit_code = run_one(job, threads)
+        answer = json.dumps([exit_code, output.getvalue()])
+        print(answer, file=answers, flush=True)
+
+
+def _warm_up() -> None:
+    """Load what the jobs need while Snakemake starts."""
+    with quick_imports():
         import_module("rankscan.pipeline._jobs")
         import_module("rankscan.stats._jit").start_compiler()
         for name in _NEEDED_LATER:
-            if not select.select([sys.stdin], [], [], 0)[0]:
+            if not _is_job_waiting():
                 import_module(name)
-    for line in sys.stdin:
-        job, threads, folder = json.loads(line)
-        os.chdir(folder)
-        with redirect_stdout(said := io.StringIO()), redirect_stderr(said):
-            code = run_one(job, threads)
-        print(json.dumps([code, said.getvalue()]), file=answers, flush=True)
+
+
+def _is_job_waiting() -> bool:
+    readable, _, _ = select.select([sys.stdin], [], [], 0)
+    return bool(readable)
 
 
 if __name__ == "__main__":
