@@ -70,10 +70,8 @@ def failures(files: RunFiles) -> list[Status]:
 
 
 def _killed_message(files: RunFiles, status: Status) -> str:
-    if status.sample:
-        log = files.sample(status.sample).log(status.step)
-    else:
-        log = files.log(status.step)
+    folder = files.sample(status.sample) if status.sample else files
+    log = folder.log(status.step)
     return (
         f"{log}: the step {status.step} was killed, most likely for want of memory or time. "
         "Run again with more."
