@@ -9,13 +9,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from rankscan.stats._calibration import critical_value, p_values, permutation_maxima
-from rankscan.stats._decision import permutation_rejects
-from rankscan.stats._families import Family, approximating_net, dyadic, every_start, fine_grid
-from rankscan.stats._rank_null import rank_maxima
+from rankscan.stats._calibration import (
+    critical_value,
+    p_values,
+    permutation_maxima,
+    permutation_rejects,
+    rank_maxima,
+)
 from rankscan.stats._robust import robust_sd
 from rankscan.stats._rsi import select_from_medians
-from rankscan.stats._scan import prefix_sums, row_maxima
+from rankscan.stats._scan import (
+    Family,
+    approximating_net,
+    dyadic,
+    every_start,
+    fine_grid,
+    prefix_sums,
+    row_maxima,
+)
 from rankscan.stats._scores import centred_ranks, normal_scores, random_ranks, standardise
 from rankscan.stats._selection import EffectFloor, Selection, merge_touching, select
 

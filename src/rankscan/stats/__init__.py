@@ -1,1 +1,1 @@
-"""Private: scan statistics. Arrays in and out; no genomics, no files, nothing else of the package."""
+"""Private: scan statistics. Arrays go in and come out; nothing here knows of genomes or files."""

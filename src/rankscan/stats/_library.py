@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 
 from rankscan.stats._arguments import (
     Alternative,
-    Intervals,
+    IntervalChoice,
     NanPolicy,
-    Plan,
+    ScanOptions,
     Seed,
     check_between,
     check_choice,
     check_integer,
-    finite,
+    finite_floats,
     read_sequence,
     seed_number,
 )
-from rankscan.stats._arrays import Floats, Numbers
+from rankscan.stats._arrays import Floats, Ints, Numbers
 from rankscan.stats._nulls import (
     Null,
     centre_and_scale,
@@ -45,7 +45,7 @@ def rank_scan(
     alternative: Alternative = "greater",
     scores: Scores = "ranks",
     ties: Literal["random", "average"] = "random",
-    intervals: Intervals = "dyadic",
+    intervals: IntervalChoice = "dyadic",
     min_length: int = 2,
     max_length: int | None = 2**16,
     net_depth: int = 3,
@@ -57,38 +57,46 @@ def rank_scan(
 ) -> ScanResult:
     """Find intervals of unusually high or low values by scanning their ranks.
 
-    The level holds for any distribution, provided that the values are exchangeable when nothing is anomalous. The
-    calibration depends on the number of values and not on the values: later calls with the same options reuse it.
+    The level holds for any distribution, provided that the values are exchangeable when nothing is
+    anomalous. The calibration depends on the number of values and not on the values: later calls
+    with the same options reuse it.
 
     Parameters
     ----------
     x : array_like
-        A one-dimensional sequence of real numbers. Only their order matters, so infinities are allowed.
+        A one-dimensional sequence of real numbers. Only their order matters, so infinities are
+        allowed.
     alpha : float
         The chance of reporting any segment when nothing is anomalous.
     alternative : {'greater', 'less', 'two-sided'}
         Whether anomalous values are higher than the rest, lower, or either.
     scores : {'ranks', 'normal'} or callable
-        What is summed: the ranks, their normal (van der Waerden) scores, or an increasing function of the array of
-        ranks 1 to n. Scores are brought to mean 0 and variance 1.
+        What is summed: the ranks, their normal (van der Waerden) scores, or an increasing function
+        of the array of ranks 1 to n. Scores are brought to mean 0 and variance 1.
     ties : {'random', 'average'}
-        Break ties at random, or give tied values their average score, which needs new permutations for each x.
+        Break ties at random, or give tied values their average score, which needs new permutations
+        for each x.
     intervals : {'dyadic', 'all', 'net'} or int
-        Scan the lengths that are powers of two, every length, the approximating net, or this one length.
+        Scan the lengths that are powers of two, every length, the approximating net, or this one
+        length.
     min_length, max_length : int
-        The range of lengths of a named family. It ends at half the data in any case, or if `max_length` is None.
+        The range of lengths of a named family. It ends at half the data in any case, or if
+        `max_length` is None.
     net_depth : int
-        The b, from 0 to 8, of the net S_b. Each step makes the net finer and up to four times as large.
+        The b, from 0 to 8, of the net S_b. Each step makes the net finer and up to four times as
+        large.
     bonferroni : bool
-        Test each length on its own, at `alpha` over the number of lengths. This suits very short intervals, whose
-        rank sums cannot reach a threshold shared with long ones.
+        Test each length on its own, at `alpha` over the number of lengths. This suits very short
+        intervals, whose rank sums cannot reach a threshold shared with long ones.
     merge : bool
-        Of overlapping significant intervals the strongest is kept. If true, kept intervals that touch are joined.
+        Of overlapping significant intervals the strongest is kept. If true, kept intervals that
+        touch are joined.
     draws : int
-        The size of the calibration. P-values are valid at any size, and at least ``1 / (draws + 1)``.
+        The size of the calibration. P-values are valid at any size, and at least
+        ``1 / (draws + 1)``.
     nan_policy : {'raise', 'omit', 'propagate'}
-        On NaN: raise ValueError, scan the other values (segments keep their positions in x), or return a p-value
-        of NaN and no segments.
+        On NaN: raise ValueError, scan the other values (segments keep their positions in x), or
+        return a p-value of NaN and no segments.
     seed : int, numpy.random.Generator or None
         For the calibration and the ties. None gives a new result each time.
 
@@ -105,39 +113,37 @@ def rank_scan(
     >>> rankscan.rank_scan(x).segments[["start", "end"]].values.tolist()
     [[300, 332]]
     """
-    plan = Plan(
-        alternative,
-        intervals,
-        min_length,
-        max_length,
-        net_depth,
-        bonferroni,
-        draws,
-        seed_number(seed),
+    options = ScanOptions(
+        alternative=alternative,
+        intervals=intervals,
+        min_length=min_length,
+        max_length=max_length,
+        net_depth=net_depth,
+        bonferroni=bonferroni,
+        draws=draws,
+        seed=seed_number(seed),
     )
     check_between("alpha", alpha, 0, 1)
     check_choice("ties", ties, ("random", "average"))
-    if (sequence := read_sequence(x, nan_policy)) is None:
+    sequence = read_sequence(x, nan_policy)
+    if sequence is None:
         return without_segments(np.nan, np.nan)
     values, positions = sequence
-    plan.family(len(values))  # data that are too short are an error even if they are constant
-    by_rank = _scores_of_ranks(scores, len(values))
-    _, levels, counts = np.unique(values, return_inverse=True, return_counts=True)
-    if len(counts) == 1:
+    options.family(len(values))  # data that are too short are an error even if they are constant
+    score_by_rank = _scores_of_ranks(scores, len(values))
+    _, dense_ranks, tie_sizes = np.unique(values, return_inverse=True, return_counts=True)
+    if len(tie_sizes) == 1:
         return without_segments(0.0, 1.0)
-    if len(counts) == len(values):
-        scored, null = by_rank[levels], rank_null(by_rank.tobytes(), plan)
-    elif ties == "average":
-        scored = standardise(
-            (np.add.reduceat(by_rank, np.cumsum(counts) - counts) / counts)[levels]
-        )
-        null = permutation_null(scored, plan)
+    has_ties = len(tie_sizes) < len(values)
+    if has_ties and ties == "average":
+        scored = standardise(_tie_averages(score_by_rank, tie_sizes)[dense_ranks])
+        null = permutation_null(scored, options)
     else:
-        # The data's order seeds the ties too. Otherwise one unlucky seed would put the same false segment in every
-        # heavily tied sequence of this size.
-        ranks = random_ranks(levels, plan.rng(zlib.crc32(levels.astype("<i8").tobytes())))
-        scored, null = by_rank[ranks.astype(np.intp) - 1], rank_null(by_rank.tobytes(), plan)
-    return scan_result(scored, null, _critical_values(null, alpha), plan.sign, merge, positions)
+        ranks = _break_ties(dense_ranks, options) if has_ties else dense_ranks
+        scored = score_by_rank[ranks]
+        null = rank_null(score_by_rank.tobytes(), options)
+    critical = _critical_values(null, alpha)
+    return scan_result(scored, null, critical, options.sign, merge, positions)
 
 
 def permutation_scan(
@@ -146,7 +152,7 @@ def permutation_scan(
     alpha: float = 0.05,
     alternative: Alternative = "greater",
     censor: float | None = None,
-    intervals: Intervals = "dyadic",
+    intervals: IntervalChoice = "dyadic",
     min_length: int = 2,
     max_length: int | None = 2**16,
     net_depth: int = 3,
@@ -156,9 +162,10 @@ def permutation_scan(
     nan_policy: NanPolicy = "raise",
     seed: Seed = 0,
 ) -> ScanResult:
-    """Scan the values themselves, brought to mean 0 and variance 1, and calibrate by permuting them.
+    """Scan the values themselves, standardised, and calibrate by permuting them.
 
-    The level holds for any exchangeable values. Each call costs `draws` scans, and outliers cost power.
+    The level holds for any exchangeable values. Each call costs `draws` scans, and outliers cost
+    power.
 
     Parameters
     ----------
@@ -166,7 +173,9 @@ def permutation_scan(
         A one-dimensional sequence of real numbers, finite unless they are censored.
     censor : float, optional
         Clip x to the range from ``-censor`` to ``censor`` first. Centre x on zero beforehand.
-    alpha, alternative, intervals, min_length, max_length, net_depth, bonferroni, merge, draws, nan_policy, seed
+    alpha, alternative, intervals, min_length, max_length, net_depth
+        As for `rank_scan`.
+    bonferroni, merge, draws, nan_policy, seed
         As for `rank_scan`.
 
     Returns
@@ -177,26 +186,31 @@ def permutation_scan(
     Examples
     --------
     >>> import rankscan
-    >>> rankscan.permutation_scan([0] * 40 + [1] * 8 + [0] * 40).segments[["start", "end"]].values.tolist()
+    >>> x = [0] * 40 + [1] * 8 + [0] * 40
+    >>> rankscan.permutation_scan(x).segments[["start", "end"]].values.tolist()
     [[40, 48]]
     """
-    plan = Plan(
-        alternative,
-        intervals,
-        min_length,
-        max_length,
-        net_depth,
-        bonferroni,
-        draws,
-        seed_number(seed),
+    options = ScanOptions(
+        alternative=alternative,
+        intervals=intervals,
+        min_length=min_length,
+        max_length=max_length,
+        net_depth=net_depth,
+        bonferroni=bonferroni,
+        draws=draws,
+        seed=seed_number(seed),
     )
     check_between("alpha", alpha, 0, 1)
-    if (sequence := read_sequence(x, nan_policy)) is None:
+    sequence = read_sequence(x, nan_policy)
+    if sequence is None:
         return without_segments(np.nan, np.nan)
     values, positions = sequence
-    scored = standardise(finite(values if censor is None else _censored(values, censor)))
-    null = permutation_null(scored, plan)
-    return scan_result(scored, null, _critical_values(null, alpha), plan.sign, merge, positions)
+    if censor is not None:
+        values = _censored(values, censor)
+    scored = standardise(finite_floats(values))
+    null = permutation_null(scored, options)
+    critical = _critical_values(null, alpha)
+    return scan_result(scored, null, critical, options.sign, merge, positions)
 
 
 def oracle_scan(
@@ -205,7 +219,7 @@ def oracle_scan(
     alpha: float = 0.05,
     alternative: Alternative = "greater",
     null: Any = None,
-    intervals: Intervals = "dyadic",
+    intervals: IntervalChoice = "dyadic",
     min_length: int = 2,
     max_length: int | None = 2**16,
     net_depth: int = 3,
@@ -215,19 +229,22 @@ def oracle_scan(
     nan_policy: NanPolicy = "raise",
     seed: Seed = 0,
 ) -> ScanResult:
-    """Scan the values themselves, and calibrate by simulating from their known null distribution.
+    """Scan the values themselves, and calibrate by simulating their known null distribution.
 
-    The level holds only if the values are independent draws from `null`. Later calls with the same `null` object,
-    size and options reuse the calibration.
+    The level holds only if the values are independent draws from `null`. Later calls with the same
+    `null` object, size and options reuse the calibration.
 
     Parameters
     ----------
     x : array_like
         A one-dimensional sequence of finite real numbers.
     null : frozen scipy.stats distribution, optional
-        Such as ``scipy.stats.poisson(3)``; the standard normal by default. Its mean and standard deviation
-        standardise x. The median stands in for a mean that does not exist, and 1 for such a deviation.
-    alpha, alternative, intervals, min_length, max_length, net_depth, bonferroni, merge, draws, nan_policy, seed
+        Such as ``scipy.stats.poisson(3)``; the standard normal by default. Its mean and standard
+        deviation standardise x. The median stands in for a mean that does not exist, and 1 for such
+        a deviation.
+    alpha, alternative, intervals, min_length, max_length, net_depth
+        As for `rank_scan`.
+    bonferroni, merge, draws, nan_policy, seed
         As for `rank_scan`.
 
     Returns
@@ -239,20 +256,21 @@ def oracle_scan(
     --------
     >>> import rankscan, scipy.stats
     >>> counts = [2, 3] * 20 + [9] * 4 + [3, 2] * 20
-    >>> rankscan.oracle_scan(counts, null=scipy.stats.poisson(2.5)).segments[["start", "end"]].values.tolist()
+    >>> result = rankscan.oracle_scan(counts, null=scipy.stats.poisson(2.5))
+    >>> result.segments[["start", "end"]].values.tolist()
     [[40, 44]]
     """
     from scipy.stats import norm
 
-    plan = Plan(
-        alternative,
-        intervals,
-        min_length,
-        max_length,
-        net_depth,
-        bonferroni,
-        draws,
-        seed_number(seed),
+    options = ScanOptions(
+        alternative=alternative,
+        intervals=intervals,
+        min_length=min_length,
+        max_length=max_length,
+        net_depth=net_depth,
+        bonferroni=bonferroni,
+        draws=draws,
+        seed=seed_number(seed),
     )
     check_between("alpha", alpha, 0, 1)
     distribution = norm if null is None else null
@@ -260,15 +278,15 @@ def oracle_scan(
         raise TypeError(
             f"null must be a frozen distribution such as scipy.stats.poisson(3), not {null!r}"
         )
-    if (sequence := read_sequence(x, nan_policy)) is None:
+    sequence = read_sequence(x, nan_policy)
+    if sequence is None:
         return without_segments(np.nan, np.nan)
     values, positions = sequence
     centre, scale = centre_and_scale(distribution)
-    scored = (finite(values) - centre) / scale
-    simulated = oracle_null(distribution, len(values), plan)
-    return scan_result(
-        scored, simulated, _critical_values(simulated, alpha), plan.sign, merge, positions
-    )
+    scored = (finite_floats(values) - centre) / scale
+    simulated = oracle_null(distribution, len(values), options)
+    critical = _critical_values(simulated, alpha)
+    return scan_result(scored, simulated, critical, options.sign, merge, positions)
 
 
 def rsi(
@@ -277,7 +295,7 @@ def rsi(
     alpha: float | None = None,
     alternative: Alternative = "greater",
     bin_size: int = 8,
-    intervals: Intervals = "dyadic",
+    intervals: IntervalChoice = "dyadic",
     min_length: int = 2,
     max_length: int | None = 2**16,
     net_depth: int = 3,
@@ -288,21 +306,23 @@ def rsi(
 ) -> ScanResult:
     """The robust segment identifier of Cai, Jeng and Li (2012): scan the medians of bins.
 
-    The medians are standardised by their own median and median absolute deviation, and then taken to be normal.
-    P-values rest on that approximation: they are too small for heavy tails or discrete data in small bins.
+    The medians are standardised by their own median and median absolute deviation, and then taken
+    to be normal. P-values rest on that approximation: they are too small for heavy tails or
+    discrete data in small bins.
 
     Parameters
     ----------
     x : array_like
-        A one-dimensional sequence of finite real numbers. Values after the last full bin are not scanned.
+        A one-dimensional sequence of finite real numbers. Values after the last full bin are not
+        scanned.
     alpha : float, optional
-        Report the intervals with a p-value of at most `alpha`. By default RSI's own threshold decides instead: a
-        statistic above ``sqrt(2 log n)``, for n values.
+        Report the intervals with a p-value of at most `alpha`. By default RSI's own threshold
+        decides instead: a statistic above ``sqrt(2 log n)``, for n values.
     bin_size : int
         The number of values to a median, m.
     intervals, min_length, max_length
-        As for `rank_scan`, and counted in values, but an interval is made of whole bins: 'dyadic' means 1, 2, 4, ...
-        bins, and a single length is rounded to the nearest number of bins.
+        As for `rank_scan`, and counted in values, but an interval is made of whole bins: 'dyadic'
+        means 1, 2, 4, ... bins, and a single length is rounded to the nearest number of bins.
     alternative, net_depth, merge, draws, nan_policy, seed
         As for `rank_scan`.
 
@@ -319,42 +339,72 @@ def rsi(
     >>> rankscan.rsi(x, bin_size=10).segments[["start", "end"]].values.tolist()
     [[300, 340]]
     """
-    plan = Plan(
-        alternative, intervals, min_length, max_length, net_depth, False, draws, seed_number(seed)
+    options = ScanOptions(
+        alternative=alternative,
+        intervals=intervals,
+        min_length=min_length,
+        max_length=max_length,
+        net_depth=net_depth,
+        bonferroni=False,
+        draws=draws,
+        seed=seed_number(seed),
     )
     check_integer("bin_size", bin_size, 1)
     if alpha is not None:
         check_between("alpha", alpha, 0, 1)
-    if (sequence := read_sequence(x, nan_policy)) is None:
+    sequence = read_sequence(x, nan_policy)
+    if sequence is None:
         return without_segments(np.nan, np.nan)
     values, positions = sequence
     bins = len(values) // bin_size
-    null = normal_medians_null(bins, plan.in_bins(bin_size))
-    medians = np.median(finite(values)[: bins * bin_size].reshape(bins, bin_size), axis=1)
+    null = normal_medians_null(bins, options.in_bins(bin_size))
+    binned = finite_floats(values)[: bins * bin_size].reshape(bins, bin_size)
+    medians = np.median(binned, axis=1)
     if medians.min() == medians.max():
         return without_segments(0.0, 1.0)
     critical = rsi_threshold(len(values)) if alpha is None else _critical_values(null, alpha)
-    return scan_result(
-        standardise_medians(medians), null, critical, plan.sign, merge, positions, bin_size
-    )
+    scored = standardise_medians(medians)
+    return scan_result(scored, null, critical, options.sign, merge, positions, bin_size)
 
 
 def _scores_of_ranks(scores: Scores, n: int) -> Floats:
+    """The standardised scores of the ranks 1 to n."""
     if not callable(scores):
         check_choice("scores", scores, _NAMED_SCORES)
         return standardise(_NAMED_SCORES[scores](n))
-    by_rank = np.asarray(scores(np.arange(1.0, n + 1)), dtype=np.float64)
-    if by_rank.shape != (n,) or not np.isfinite(by_rank).all() or (np.diff(by_rank) < 0).any():
+    ranks = np.arange(1.0, n + 1)
+    by_rank = np.asarray(scores(ranks), dtype=np.float64)
+    is_complete = by_rank.shape == (n,) and np.isfinite(by_rank).all()
+    if not is_complete or (np.diff(by_rank) < 0).any():
         raise ValueError(
-            "scores must map the array of ranks 1 to n to as many finite numbers, which never decrease"
+            "scores must map the array of ranks 1 to n to as many finite numbers, "
+            "which never decrease"
         )
     return standardise(by_rank)
+
+
+def _tie_averages(score_by_rank: Floats, tie_sizes: Ints) -> Floats:
+    """For each distinct value, the mean score of the ranks that it spans."""
+    first_ranks = np.cumsum(tie_sizes) - tie_sizes
+    return np.add.reduceat(score_by_rank, first_ranks) / tie_sizes
+
+
+def _break_ties(dense_ranks: Ints, options: ScanOptions) -> Ints:
+    """Distinct ranks, counted from 0.
+
+    The data's order seeds the ties too. Otherwise one unlucky seed would put the same false segment
+    in every heavily tied sequence of this size.
+    """
+    checksum = zlib.crc32(dense_ranks.astype("<i8").tobytes())
+    ranks = random_ranks(dense_ranks, options.rng(checksum))
+    return ranks.astype(np.intp) - 1
 
 
 def _censored(values: Numbers, limit: float) -> Floats:
     check_between("censor", limit, 0, np.inf)
     clipped = np.clip(values.astype(np.float64), -limit, limit)
-    if len(values) and clipped.min() == clipped.max() and values.min() < values.max():
+    was_varied = len(values) > 0 and values.min() < values.max()
+    if was_varied and clipped.min() == clipped.max():
         raise ValueError(
             f"censor={limit} makes all values equal; centre x on zero first, or raise the limit"
         )

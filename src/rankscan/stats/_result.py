@@ -22,8 +22,9 @@ class ScanResult:
     p_value : float
         For the hypothesis that no interval is anomalous. Never zero.
     segments : pandas.DataFrame
-        The anomalous stretches, disjoint and in order. ``x[start:end]`` is a segment, counted by position.
-        ``statistic`` (negative for low values) and the family-wise ``p_value`` are those of its strongest interval.
+        The anomalous segments, disjoint and in order. ``x[start:end]`` is a segment, counted by
+        position. ``statistic`` (negative for low values) and the family-wise ``p_value`` are those
+        of its strongest interval.
     """
 
     statistic: float
@@ -32,10 +33,9 @@ class ScanResult:
 
 
 def without_segments(statistic: float, p_value: float) -> ScanResult:
-    none = np.empty(0, dtype=np.int64)
-    return ScanResult(
-        statistic=statistic, p_value=p_value, segments=_table(none, none, np.empty(0), np.empty(0))
-    )
+    no_positions = np.empty(0, dtype=np.int64)
+    segments = _table(no_positions, no_positions, np.empty(0), np.empty(0))
+    return ScanResult(statistic=statistic, p_value=p_value, segments=segments)
 
 
 def scan_result(
@@ -47,22 +47,27 @@ def scan_result(
     positions: Ints,
     bin_size: int = 1,
 ) -> ScanResult:
-    """Test and identify. Each score stands for ``bin_size`` values, which lie at ``positions`` of the caller's data."""
+    """Test the scores, and identify their segments.
+
+    Each score stands for ``bin_size`` values, which lie at ``positions`` of the caller's data.
+    """
     prefix = prefix_sums(scores)
     maxima = row_maxima(prefix, null.family, sign)
-    parts = select(prefix, null.family, critical, sign)
-    p_values = null.p_values(
-        sign * parts.statistics if sign else np.abs(parts.statistics), parts.ends - parts.starts
-    )
-    starts, ends, statistics = merge_touching(parts) if merge else parts
-    segments = _table(
-        positions[starts * bin_size],
-        positions[ends * bin_size - 1] + 1,
-        statistics,
-        np.minimum.reduceat(p_values, np.searchsorted(parts.starts, starts)),
-    )
     p_value = null.p_values(maxima, null.family.lengths).min()
-    return ScanResult(statistic=float(maxima.max()), p_value=float(p_value), segments=segments)
+
+    intervals = select(prefix, null.family, critical, sign)
+    strengths = sign * intervals.statistics if sign else np.abs(intervals.statistics)
+    interval_p_values = null.p_values(strengths, intervals.ends - intervals.starts)
+
+    segments = merge_touching(intervals) if merge else intervals
+    first_intervals = np.searchsorted(intervals.starts, segments.starts)
+    table = _table(
+        starts=positions[segments.starts * bin_size],
+        ends=positions[segments.ends * bin_size - 1] + 1,
+        statistics=segments.statistics,
+        p_values=np.minimum.reduceat(interval_p_values, first_intervals),
+    )
+    return ScanResult(statistic=float(maxima.max()), p_value=float(p_value), segments=table)
 
 
 def _table(starts: Ints, ends: Ints, statistics: Floats, p_values: Floats) -> pd.DataFrame:

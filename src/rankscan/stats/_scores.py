@@ -30,9 +30,9 @@ def standardise(values: Numbers) -> Floats:
     """Values brought to mean 0 and variance 1, or zeros if they are all equal."""
     if not len(values) or values.min() == values.max():
         return np.zeros(len(values))
-    scaled = np.ldexp(
-        values, -np.frexp(np.abs(values).max())[1]
-    )  # exact, and the squares cannot overflow
+    # Scaling by a power of two is exact, and then the squares cannot overflow.
+    _, exponent = np.frexp(np.abs(values).max())
+    scaled = np.ldexp(values, -exponent)
     return (scaled - scaled.mean()) / scaled.std()
 
 
@@ -41,24 +41,34 @@ def rank_within_strata(values: Numbers, key: Floats, strata: int) -> list[Ints]:
 
     Ties go by position, so the caller must have broken them.
     """
-    groups = np.array_split(_stable_order(key).astype(np.int32), strata)
+    by_key = _stable_order(key).astype(np.int32)
+    groups = np.array_split(by_key, strata)
     return [members[_stable_order(values[members])] for members in groups]
 
 
 def stratified_normal_scores(ordered_strata: list[Ints], reference: Flags) -> Floats:
-    """Normal scores of ranks among each stratum's reference values; any other value falls between two of those."""
+    """Normal scores of the ranks within each stratum.
+
+    Only the values marked in ``reference`` are ranked. Any other falls midway between two of those.
+    """
     from scipy.special import ndtri
 
     scores = np.empty(len(reference), dtype=np.float32)
     for members in ordered_strata:
-        counted = reference[members]
-        scores[members] = ndtri((np.cumsum(counted) + 0.5 * ~counted) / (counted.sum() + 1))
+        is_ranked = reference[members]
+        quantiles = np.cumsum(is_ranked) + 0.5 * ~is_ranked
+        quantiles /= is_ranked.sum() + 1
+        scores[members] = ndtri(quantiles)
     return scores
 
 
 def _stable_order(values: Numbers) -> Ints:
-    """A stable argsort at single precision, by one plain sort of value and index packed together (far faster)."""
+    """A stable argsort at single precision.
+
+    It is one plain sort of value and index packed into 64 bits, which is far faster.
+    """
     bits = np.ascontiguousarray(values, dtype=np.float32).view(np.int32)
+    # With all but the sign bit of negative values flipped, integers sort as the floats do.
     packed = (bits ^ ((bits >> 31) & 0x7FFFFFFF)).astype(np.int64)
     packed <<= 32
     packed |= np.arange(len(values), dtype=np.uint32)

@@ -1,4 +1,4 @@
-"""Identification: keep the strongest of overlapping significant intervals, then merge those that touch."""
+"""Identification: keep the strongest of overlapping significant intervals, and merge neighbours."""
 
 import heapq
 from typing import NamedTuple
@@ -6,15 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rankscan.stats._arrays import Floats, Ints
-from rankscan.stats._families import Family
 from rankscan.stats._jit import kernel
+from rankscan.stats._scan import Family
 
-_BLOCK = 256  # starts that share one heap entry, so memory stays small even when most intervals are significant
-
-
-_Rows = tuple[
-    Ints, Ints, Ints, Floats, Floats
-]  # lengths, strides, offsets, scales and critical values
+# Starts that share one heap entry, so memory stays small even when most intervals are significant.
+_CHUNK = 256
 
 
 class Selection(NamedTuple):
@@ -26,10 +22,18 @@ class Selection(NamedTuple):
 
 
 class EffectFloor(NamedTuple):
-    """Two prefix sums: an interval counts only if its effect, in its own direction, is at least what is needed."""
+    """Two prefix sums.
+
+    An interval counts only if its effect, in its own direction, is at least what is needed.
+    """
 
     effect: Floats
     needed: Floats
+
+
+# The kernels take their many arrays in two plain tuples.
+_Sums = tuple[Floats, Floats, Floats]  # prefix sums of the scores, and the two of an EffectFloor
+_Rows = tuple[Ints, Ints, Ints, Floats, Floats]  # lengths, strides, offsets, scales, thresholds
 
 
 def select(
@@ -44,28 +48,34 @@ def select(
 ) -> Selection:
     """Take the strongest interval above its critical value, drop all that overlap it, and repeat.
 
-    The statistic is sum / sqrt(length) / spread; ``critical`` and ``spread`` may differ by row. No interval holds
-    both b - 1 and b for a position b in ``breaks``.
+    The statistic is sum / sqrt(length) / spread; ``critical`` and ``spread`` may differ by row. No
+    interval holds both b - 1 and b for a position b in ``breaks``.
     """
-    n = len(prefix) - 1
-    stops: Ints = np.unique(
-        np.concatenate([[0, n], [] if breaks is None else breaks]).astype(np.int32)
-    )
-    room = np.repeat(stops[1:], np.diff(stops))
-    room -= np.arange(n, dtype=np.int32)
+    room = _room_before_breaks(len(prefix) - 1, breaks)
     scales = 1 / np.sqrt(family.lengths) / spread
-    rows = (
-        family.lengths,
-        family.strides,
-        family.offsets,
-        scales,
-        np.zeros(len(scales)) + critical,
-    )
-    effect, needed = floor or (np.empty(0), np.empty(0))
-    found = _select_greedily((prefix, effect, needed), room, rows, sign)
-    found = found[np.argsort(found[:, 0])]
-    starts, ends = found[:, 0], found[:, 0] + family.lengths[found[:, 1]]
-    return Selection(starts, ends, (prefix[ends] - prefix[starts]) * scales[found[:, 1]])
+    thresholds = np.zeros(len(scales)) + critical
+    rows = (family.lengths, family.strides, family.offsets, scales, thresholds)
+    if floor is None:
+        floor = EffectFloor(np.empty(0), np.empty(0))
+    sums = (prefix, floor.effect, floor.needed)
+
+    chosen = _select_greedily(sums, room, rows, sign)
+    by_start = np.argsort(chosen[:, 0])
+    starts, chosen_rows = chosen[by_start].T
+    ends = starts + family.lengths[chosen_rows]
+    statistics = (prefix[ends] - prefix[starts]) * scales[chosen_rows]
+    return Selection(starts, ends, statistics)
+
+
+def _room_before_breaks(n: int, breaks: Ints | None) -> Ints:
+    """For each position, the length of the longest interval that may start there."""
+    bounds: Ints = np.array([0, n])
+    if breaks is not None:
+        bounds = np.append(bounds, breaks)
+    bounds = np.unique(bounds.astype(np.int32))
+    room = np.repeat(bounds[1:], np.diff(bounds))
+    room -= np.arange(n, dtype=np.int32)
+    return room
 
 
 def merge_touching(selection: Selection, breaks: Ints | None = None) -> Selection:
@@ -73,57 +83,81 @@ def merge_touching(selection: Selection, breaks: Ints | None = None) -> Selectio
     starts, ends, statistics = selection
     if not len(starts):
         return selection
-    joined = (starts[1:] == ends[:-1]) & ((statistics[1:] > 0) == (statistics[:-1] > 0))
+    is_raised = statistics > 0
+    joins_previous = starts[1:] == ends[:-1]
+    joins_previous &= is_raised[1:] == is_raised[:-1]
     if breaks is not None:
-        joined &= ~np.isin(starts[1:], breaks)
-    first = np.flatnonzero(np.append(True, ~joined))
-    strongest = np.maximum.reduceat(np.abs(statistics), first) * np.sign(statistics[first])
-    return Selection(starts[first], np.maximum.reduceat(ends, first), strongest)
+        joins_previous &= ~np.isin(starts[1:], breaks)
+    firsts = np.flatnonzero(np.append(True, ~joins_previous))
+    strongest = np.maximum.reduceat(np.abs(statistics), firsts)
+    return Selection(
+        starts=starts[firsts],
+        ends=np.maximum.reduceat(ends, firsts),
+        statistics=strongest * np.sign(statistics[firsts]),
+    )
 
 
 @kernel
-def _best_of_block(
-    sums: tuple[Floats, ...], room: Ints, rows: _Rows, sign: int, row: int, first: int
-) -> tuple[float, int]:
-    prefix, effect, needed = sums
-    length, stride, scale, best = rows[0][row], rows[1][row], rows[3][row], rows[4][row]
-    where = -1
-    for start in range(first, min(first + _BLOCK * stride, len(prefix) - length), stride):
-        end = start + length
-        total = prefix[end] - prefix[start]
-        value = (sign * total if sign else abs(total)) * scale
-        if value <= best or room[start] < length:
-            continue
-        if (
-            len(effect) == 0
-            or np.sign(total) * (effect[end] - effect[start]) >= needed[end] - needed[start]
-        ):
-            best, where = value, start
-    return best, where
+def _select_greedily(sums: _Sums, room: Ints, rows: _Rows, sign: int) -> Ints:
+    """Returns a start and a row for each chosen interval.
 
-
-@kernel
-def _select_greedily(sums: tuple[Floats, ...], room: Ints, rows: _Rows, sign: int) -> Ints:
-    """``room[i]`` is the length that is still free from i onwards. Returns a start and a row for each interval."""
-    lengths, strides, offsets = rows[0], rows[1], rows[2]
-    heap = [(0.0, 0, 0, 0) for _ in range(0)]
+    ``room[i]`` is the length that is still free from i onwards. The heap holds the best interval
+    of each chunk: minus its statistic, its row, its start, and the chunk's first start.
+    """
+    lengths, strides, offsets, _, _ = rows
+    heap = [(0.0, 0, 0, 0) for _ in range(0)]  # empty, but of a type that numba can see
     for row in range(len(lengths)):
-        for first in range(offsets[row], len(room) - lengths[row] + 1, _BLOCK * strides[row]):
-            value, start = _best_of_block(sums, room, rows, sign, row, first)
+        last_start = len(room) - lengths[row]
+        for first in range(offsets[row], last_start + 1, _CHUNK * strides[row]):
+            statistic, start = _best_of_chunk(sums, room, rows, sign, row, first)
             if start >= 0:
-                heapq.heappush(heap, (-value, row, start, first))
+                heapq.heappush(heap, (-statistic, row, start, first))
     chosen = [0 for _ in range(0)]
     while heap:
         _, row, start, first = heapq.heappop(heap)
         if room[start] >= lengths[row]:
             chosen.append(start)
             chosen.append(row)
-            room[start : start + lengths[row]] = 0
-            i = start - 1
-            while i >= 0 and room[i] > start - i:
-                room[i] = start - i
-                i -= 1
-        value, start = _best_of_block(sums, room, rows, sign, row, first)
+            _occupy(room, start, start + lengths[row])
+        statistic, start = _best_of_chunk(sums, room, rows, sign, row, first)
         if start >= 0:
-            heapq.heappush(heap, (-value, row, start, first))
+            heapq.heappush(heap, (-statistic, row, start, first))
     return np.array(chosen).reshape(-1, 2)
+
+
+@kernel
+def _occupy(room: Ints, start: int, end: int) -> None:
+    """Leave no room for an interval that would overlap this one."""
+    room[start:end] = 0
+    i = start - 1
+    while i >= 0 and room[i] > start - i:
+        room[i] = start - i
+        i -= 1
+
+
+@kernel
+def _best_of_chunk(
+    sums: _Sums, room: Ints, rows: _Rows, sign: int, row: int, first: int
+) -> tuple[float, int]:
+    """The statistic and start of the strongest free significant interval; a start of -1 if none."""
+    prefix, effect, needed = sums
+    lengths, strides, _, scales, thresholds = rows
+    length = lengths[row]
+    stride = strides[row]
+    scale = scales[row]
+    best = thresholds[row]
+    best_start = -1
+    stop = min(first + _CHUNK * stride, len(prefix) - length)
+    for start in range(first, stop, stride):
+        end = start + length
+        total = prefix[end] - prefix[start]
+        statistic = (sign * total if sign else abs(total)) * scale
+        if statistic <= best or room[start] < length:
+            continue
+        if len(effect):
+            signed_effect = np.sign(total) * (effect[end] - effect[start])
+            if signed_effect < needed[end] - needed[start]:
+                continue
+        best = statistic
+        best_start = start
+    return best, best_start

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from rankscan.stats._arrays import Floats
-from rankscan.stats._decision import permutation_rejects
-from rankscan.stats._families import dyadic
+from rankscan.stats._calibration import permutation_rejects
 from rankscan.stats._library import oracle_scan, rank_scan
+from rankscan.stats._scan import dyadic
 from rankscan.study._curves import Design, Method, power_figure, power_table
 from rankscan.study._experiment import (
     ALPHA,

@@ -6,8 +6,8 @@ from scipy.fft import dct
 from scipy.stats import binom
 
 from rankscan.simulate._genome import wander
+from rankscan.stats._breakpoint_scan import _WAVELENGTH, BreakpointScan
 from rankscan.stats._spectrum import Spectrum
-from rankscan.stats._steps import _WAVELENGTH, StepScan
 
 
 def wavy(rng, n, height):
@@ -15,7 +15,9 @@ def wavy(rng, n, height):
 
 
 def scan_of(values, alpha=0.05):
-    return StepScan(Spectrum.measure(values, np.array([0, len(values)])), 0, len(values), 1, alpha)
+    return BreakpointScan(
+        Spectrum.measure(values, np.array([0, len(values)])), 0, len(values), 1, alpha
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
