@@ -21,7 +21,7 @@ from rankscan.pipeline._samples import Sample
 from rankscan.reads._counted import Counted
 from rankscan.simulate._exomes import simulate_batch, simulated_counts
 from rankscan.simulate._genome import Event
-from rankscan.stats._paths import likeliest_path
+from rankscan.stats._segmentation import likeliest_path
 
 
 def counts_of(samples=16, targets=2000, seed=0, depth=500):

@@ -18,7 +18,7 @@ from rankscan.reads._allele_counts import count_alleles
 from rankscan.reads._counted import Counted
 from rankscan.reads._reader import Alignments
 from rankscan.simulate._tumours import simulated_pair
-from rankscan.stats._partition import Track, partition
+from rankscan.stats._segmentation import Track, partition
 
 
 def call_pair(pair):

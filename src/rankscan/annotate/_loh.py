@@ -9,9 +9,8 @@ from rankscan.model._calls import Loh
 from rankscan.model._sites import Sites
 from rankscan.prepare._allele_frequencies import MIN_SITE_DEPTH, AlleleFrequencies, heterozygous
 from rankscan.stats._arrays import Floats, Ints
-from rankscan.stats._partition import Track, partition
-from rankscan.stats._paths import likeliest_path
 from rankscan.stats._runs import runs
+from rankscan.stats._segmentation import Track, likeliest_path, partition
 
 _SHORTEST, _SHORTEST_SHARE = (
     2_000_000,

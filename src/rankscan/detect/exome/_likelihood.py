@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rankscan.stats._arrays import Floats, Ints, Records
-from rankscan.stats._paths import likeliest_path
+from rankscan.stats._segmentation import likeliest_path
 
 PSEUDOCOUNT = 0.5
 # Of the expected count: misplaced reads leave as much where no copy is left.

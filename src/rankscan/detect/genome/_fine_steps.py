@@ -7,7 +7,7 @@ import numpy as np
 from rankscan.detect.genome._noise import LONG_READ_WAVES, spectrum_of
 from rankscan.model._bins import Bins
 from rankscan.stats._arrays import Floats, Records
-from rankscan.stats._steps import StepScan
+from rankscan.stats._breakpoint_scan import BreakpointScan
 
 JUMP = np.dtype(
     [("at", "i8"), ("p_value", "f8")]
@@ -18,9 +18,9 @@ _OFFSET = 0.2  # of the expected depth; without it, one stray read in an empty s
 _FEWEST_BINS = 8  # in a run, to tell its steps from its noise
 
 
-def fine_scan(profile: Bins, alpha: float) -> StepScan:
+def fine_scan(profile: Bins, alpha: float) -> BreakpointScan:
     spectrum = spectrum_of(_roots(profile), profile.bounds, profile, 1)
-    return StepScan(
+    return BreakpointScan(
         spectrum,
         LONG_READ_WAVES**2,
         len(profile.counts),
@@ -30,7 +30,7 @@ def fine_scan(profile: Bins, alpha: float) -> StepScan:
     )
 
 
-def find_jumps(profile: Bins, scan: StepScan) -> Records:
+def find_jumps(profile: Bins, scan: BreakpointScan) -> Records:
     values, rows = _roots(profile), []
     for first, last in pairwise(profile.bounds.tolist()):
         for middle in range(first, last * (last - first >= _FEWEST_BINS), _PART):

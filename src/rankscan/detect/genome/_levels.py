@@ -10,9 +10,9 @@ from rankscan.detect.genome._pieces import LEAST_SHIFT, LONG
 from rankscan.model._bins import Bins
 from rankscan.prepare._blocks import Blocks
 from rankscan.stats._arrays import Floats, Ints
+from rankscan.stats._breakpoint_scan import NO_INTERVALS, BreakpointScan, Intervals
 from rankscan.stats._robust import low_quantile_sd, thinned
 from rankscan.stats._spectrum import Spectrum
-from rankscan.stats._steps import NO_INTERVALS, Intervals, StepScan
 
 _PASSES = 3  # events inflate the first measure of the waves, and each pass takes more of them out
 _FEWEST_RUNS = 5  # to measure how whole contigs differ
@@ -27,14 +27,14 @@ class Levels:
     normal: float  # count over expected at the normal copy number
     ratios: Floats  # fitted, over that
     intervals: Intervals
-    scan: StepScan
+    scan: BreakpointScan
 
 
 def find_levels(profile: Bins, alpha: float) -> Levels:
     coarse, normal = Coarse.of(profile), Blocks(profile).level()[0]
     sizes, size = np.diff(coarse.bounds), len(coarse.starts)
     runs = np.flatnonzero(sizes >= LONG)
-    scan = StepScan(
+    scan = BreakpointScan(
         Spectrum(np.ones(1)), 0, int(sizes[runs].sum()), len(runs), alpha, profile.one_read
     )
     if not len(runs):
@@ -92,7 +92,7 @@ def _between_runs(logs: Floats, bounds: Ints) -> float:
 
 
 def _search_runs(
-    scan: StepScan, logs: Floats, bounds: Ints, runs: Ints, noise_scales: Floats
+    scan: BreakpointScan, logs: Floats, bounds: Ints, runs: Ints, noise_scales: Floats
 ) -> Intervals:
     parts = []
     for run in runs.tolist():

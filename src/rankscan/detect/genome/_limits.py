@@ -10,15 +10,15 @@ from rankscan.detect.genome._pieces import LONG
 from rankscan.model._bins import Bins
 from rankscan.model._summary import SmallestEvents
 from rankscan.stats._arrays import Floats, Ints
-from rankscan.stats._families import fine_grid
+from rankscan.stats._breakpoint_scan import BreakpointScan
 from rankscan.stats._robust import level_of
-from rankscan.stats._steps import StepScan
+from rankscan.stats._scan import fine_grid
 
 POWER_MARGIN = 1.28  # standard deviations above the threshold: found nine times in ten
 _LONGEST_JUMP = 4096  # bins that the fine step scan sees at once
 
 
-def smallest_jumps(profile: Bins, scan: StepScan, levels: Levels) -> SmallestEvents:
+def smallest_jumps(profile: Bins, scan: BreakpointScan, levels: Levels) -> SmallestEvents:
     """Under long reads."""
     longest, ploidy = min(int(np.diff(profile.bounds).max()), _LONGEST_JUMP), profile.facts.ploidy
     lengths = fine_grid(max(longest // 4, 2)).lengths

@@ -25,11 +25,10 @@ from rankscan.detect.genome._stretches import (
 )
 from rankscan.model._bins import LEAST_CHANGE, Bins
 from rankscan.stats._arrays import Flags, Floats, Ints, Records
-from rankscan.stats._families import fine_grid
 from rankscan.stats._multiscale import MultiscaleTest, shared_size, strata_for, window_spread
 from rankscan.stats._robust import dispersion_of, level_of, robust_sd, thinned
 from rankscan.stats._runs import cover
-from rankscan.stats._scan import prefix_sums
+from rankscan.stats._scan import fine_grid, prefix_sums
 from rankscan.stats._scores import rank_within_strata, stratified_normal_scores
 from rankscan.stats._selection import EffectFloor, Selection, select
 

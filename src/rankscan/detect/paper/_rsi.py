@@ -8,8 +8,8 @@ from rankscan.model._calls import RsiSegment
 from rankscan.reads._coverage import Coverage
 from rankscan.reads._extension import MEDIAN_WIDTH
 from rankscan.stats._arrays import Ints
-from rankscan.stats._families import dyadic
 from rankscan.stats._rsi import select_from_medians
+from rankscan.stats._scan import dyadic
 from rankscan.stats._selection import merge_touching
 
 _LONGEST = 2**16  # bp, as in the paper

@@ -12,11 +12,9 @@ from rankscan.model._bins import Bins
 from rankscan.model._calls import Call
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Floats
-from rankscan.stats._calibration import critical_value, p_values
-from rankscan.stats._families import Family, dyadic
-from rankscan.stats._rank_null import rank_maxima
+from rankscan.stats._calibration import critical_value, p_values, rank_maxima
 from rankscan.stats._robust import dispersion_of, robust_sd, thinned
-from rankscan.stats._scan import prefix_sums
+from rankscan.stats._scan import Family, dyadic, prefix_sums
 from rankscan.stats._scores import random_ranks
 from rankscan.stats._selection import merge_touching, select
 

@@ -9,7 +9,7 @@ from rankscan.detect.tumour._ratios import Ratios, bias_weights
 from rankscan.model._genome import place_key
 from rankscan.prepare._allele_frequencies import AlleleFrequencies
 from rankscan.stats._arrays import Floats, Ints, Records
-from rankscan.stats._partition import Track, partition
+from rankscan.stats._segmentation import Track, partition
 
 SEGMENT = np.dtype(
     [
