@@ -1,7 +1,7 @@
-"""Add what a germline sample's alleles say to its result."""
+"""Add what a germline sample's alleles say to its result: LOH, and a verdict on each call."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,85 +17,150 @@ from rankscan.model._summary import AlleleFacts, ContigCopies
 from rankscan.model._words import bases
 from rankscan.prepare._allele_frequencies import AlleleFrequencies
 
-_SURE = 3.0  # log likelihood ratio: twenty to one
-_FEWEST_SITES = 5  # heterozygous ones, seen or expected
-_DRIFT = 0.002  # of a squared fraction, in a real normal stretch
-_DISOMY_SHARE, _DISOMY_LENGTH = 0.7, 0.1  # of all that is homozygous, and of the contig
-_MOST_LISTED = 5
+_MIN_LOG_ODDS = 3.0  # for a verdict: twenty to one
+_MIN_SITES = 5  # heterozygous ones, seen or expected
+_MAX_HETEROZYGOSITY_IN_LOSS = 0.15  # of the heterozygous sites that two copies would have
+_IMBALANCE_DRIFT = 0.002  # in a real interval with two copies
+# Uniparental disomy is suspected where one contig's runs of homozygosity exceed both of these.
+_DISOMY_FRACTION_OF_RUNS = 0.7
+_DISOMY_FRACTION_OF_CONTIG = 0.1
+_MAX_MOSAIC_WARNINGS = 5
 
 
 def on_genome(sites: Sites, grid: Grid, path: Path | None) -> Sites:
-    if not len(placed := sites.on(grid)):
-        cause = f"none of its contigs ({some_names(sites.names)}) is in the sample ({some_names(grid.names)})"
-        raise InputError(
-            path or "the SNVs", cause, "Give variants on the genome that the reads were aligned to."
+    """The sites on the sample's contigs, numbered as those are. Raises InputError for none."""
+    placed = sites.on(grid)
+    if not len(placed):
+        cause = (
+            f"none of its contigs ({some_names(sites.names)}) "
+            f"is in the sample ({some_names(grid.names)})"
         )
+        fix = "Give variants on the genome that the reads were aligned to."
+        raise InputError(path or "the SNVs", cause, fix)
     return placed
 
 
 def with_alleles(
     result: Result, sites: Sites, contigs: Sequence[ContigCopies], alpha: float
 ) -> Result:
-    """The sites are numbered as the contigs are. One copy has no second allele to lose, so those are left out."""
-    sites = sites.take(
-        np.array([contig.normal_copies >= 2 for contig in contigs])[sites.rows["contig"]]
-    )
-    lengths = {
-        contigs[number].name: contigs[number].length
-        for number in np.unique(sites.rows["contig"]).tolist()
-    }
-    balance, genome = AlleleFrequencies.of(sites), max(sum(lengths.values()), 1)
+    """The result with the LOH that no call explains, its warnings, and a verdict on each call.
+
+    The sites are numbered as the contigs are.
+    """
+    # One copy has no second allele to lose.
+    has_two_copies = np.array([contig.normal_copies >= 2 for contig in contigs])
+    sites = sites.take(has_two_copies[sites.rows["contig"]])
+    with_sites = [contigs[index] for index in np.unique(sites.rows["contig"]).tolist()]
+    lengths = {contig.name: contig.length for contig in with_sites}
+    genome_length = max(sum(lengths.values()), 1)
+
     shown = [call for call in result.calls if call.is_shown]
-    loh = [one for one in find_loh(sites, genome, alpha) if not _is_explained(one, shown)]
-    calls = (replace(call, alleles=_verdict(call, sites, balance)) for call in result.calls)
-    homozygous = sum(one.end - one.start for one in loh if one.fraction == 1)
-    summary = replace(
-        result.summary,
-        alleles=AlleleFacts(len(balance.sites), homozygous / genome),
-        warnings=(*result.summary.warnings, *_warnings(loh, lengths)),
+    candidates = find_loh(sites, genome_length, alpha)
+    copy_neutral = [loh for loh in candidates if not _is_explained(loh, shown)]
+    frequencies = AlleleFrequencies.of(sites)
+    calls = [replace(call, alleles=_verdict(call, sites, frequencies)) for call in result.calls]
+
+    facts = AlleleFacts(
+        heterozygous=len(frequencies.sites),
+        homozygous_share=_homozygous_bases(copy_neutral).total() / genome_length,
     )
-    return Result(summary, tuple(calls), tuple(loh))
+    warnings = (*result.summary.warnings, *_warnings(copy_neutral, lengths))
+    summary = replace(result.summary, alleles=facts, warnings=warnings)
+    return Result(summary, tuple(calls), tuple(copy_neutral))
+
+
+def _is_mosaic(loh: Loh) -> bool:
+    return loh.fraction < 1
 
 
 def _is_explained(loh: Loh, calls: Sequence[Call]) -> bool:
-    """By a change of copies. A gain leaves both alleles, so it explains no homozygous run."""
-    near = (
-        call
-        for call in calls
-        if call.contig == loh.chrom and (call.kind == "DEL" or loh.fraction < 1)
-    )
-    return (
-        2 * sum(max(min(call.end, loh.end) - max(call.start, loh.start), 0) for call in near)
-        > loh.end - loh.start
-    )
+    """Whether changes of copy number cover most of it."""
+    covered = 0
+    for call in calls:
+        # A gain leaves both alleles, so it explains no run of homozygosity.
+        could_explain = call.kind == "DEL" or _is_mosaic(loh)
+        if call.contig == loh.chrom and could_explain:
+            overlap = min(call.end, loh.end) - max(call.start, loh.start)
+            covered += max(overlap, 0)
+    return 2 * covered > loh.end - loh.start
 
 
-def _verdict(call: Call, sites: Sites, balance: AlleleFrequencies) -> str | None:
-    if call.normal_copies != 2 or not len(balance.sites):
+def _verdict(call: Call, sites: Sites, frequencies: AlleleFrequencies) -> str | None:
+    """Whether the alleles "support" or "contradict" a call; None if they cannot tell."""
+    if call.normal_copies != 2 or not len(frequencies.sites):
         return None
-    place = (sites.names.index(call.contig), call.start, call.end)
-    inside, listed = balance.sites.within(*place), sites.within(*place)
-    (square,), (variance,) = balance.imbalances(np.array([inside.start, inside.stop]))
-    seen, copies = inside.stop - inside.start, call.estimate if call.is_mosaic else call.copy_number
-    expected = (listed.stop - listed.start) * len(balance.sites) / len(sites)
-    if copies <= 1 and expected >= _FEWEST_SITES and seen <= 0.15 * expected:
+    copies = call.estimate if call.is_mosaic else call.copy_number
+    contig = sites.names.index(call.contig)
+    all_inside = sites.within(contig, call.start, call.end)
+    heterozygous_inside = frequencies.sites.within(contig, call.start, call.end)
+    site_count = all_inside.stop - all_inside.start
+    observed = heterozygous_inside.stop - heterozygous_inside.start
+    expected = site_count * len(frequencies.sites) / len(sites)
+
+    if copies <= 1 and _lacks_heterozygous_sites(observed, expected):
         return "support"
-    if seen < _FEWEST_SITES or (copies > 2 and copies % 2 == 0):  # four copies may be two and two
+    may_be_balanced = copies > 2 and copies % 2 == 0  # four copies may be two and two
+    if observed < _MIN_SITES or may_be_balanced:
         return None
-    wanted = (0.5 if copies <= 1 else min(abs(copies - 2), 1) / (2 * copies)) ** 2
-    evidence = (square - wanted / 2) * wanted / (variance + _DRIFT**2 + (wanted / 4) ** 2)
-    return "support" if evidence > _SURE else "contradict" if evidence < -_SURE else None
+    log_odds = _log_odds_of_imbalance(copies, frequencies, heterozygous_inside)
+    if log_odds > _MIN_LOG_ODDS:
+        return "support"
+    if log_odds < -_MIN_LOG_ODDS:
+        return "contradict"
+    return None
 
 
-def _warnings(loh: Sequence[Loh], lengths: dict[str, int]) -> Iterator[str]:
-    runs: Counter[str] = Counter()
-    for one in loh:
-        runs[one.chrom] += (one.end - one.start) * (one.fraction == 1)
-    for name, length in runs.most_common(1):
-        if length > max(_DISOMY_SHARE * runs.total(), _DISOMY_LENGTH * lengths[name]):
-            yield (
-                f"{name} holds most of what is homozygous ({bases(length)} of {bases(runs.total())}), "
-                "as in uniparental disomy."
-            )
-    for one in [one for one in loh if one.fraction < 1][:_MOST_LISTED]:
-        yield f"{one.chrom}:{one.start + 1:,}-{one.end:,} has copy-neutral LOH in about {one.fraction:.0%} of cells."
+def _lacks_heterozygous_sites(observed: int, expected: float) -> bool:
+    return expected >= _MIN_SITES and observed <= _MAX_HETEROZYGOSITY_IN_LOSS * expected
+
+
+def _log_odds_of_imbalance(copies: float, frequencies: AlleleFrequencies, inside: slice) -> float:
+    """The log likelihood ratio of these copies against equal alleles, by the sites inside."""
+    imbalances, variances = frequencies.imbalances(np.array([inside.start, inside.stop]))
+    expected = _expected_baf_deviation(copies) ** 2
+    variance = variances[0] + _IMBALANCE_DRIFT**2 + (expected / 4) ** 2
+    return float((imbalances[0] - expected / 2) * expected / variance)
+
+
+def _expected_baf_deviation(copies: float) -> float:
+    """From a half, if the two alleles differ by no more than one copy."""
+    if copies <= 1:
+        return 0.5
+    difference = min(abs(copies - 2), 1)
+    return difference / (2 * copies)
+
+
+def _homozygous_bases(intervals: Sequence[Loh]) -> Counter[str]:
+    """For each contig, the bp in runs of homozygosity."""
+    totals: Counter[str] = Counter()
+    for loh in intervals:
+        if not _is_mosaic(loh):
+            totals[loh.chrom] += loh.end - loh.start
+    return totals
+
+
+def _warnings(intervals: Sequence[Loh], contig_lengths: Mapping[str, int]) -> Iterator[str]:
+    homozygous = _homozygous_bases(intervals)
+    if homozygous:
+        contig, length = homozygous.most_common(1)[0]
+        total = homozygous.total()
+        has_most_runs = length > _DISOMY_FRACTION_OF_RUNS * total
+        if has_most_runs and length > _DISOMY_FRACTION_OF_CONTIG * contig_lengths[contig]:
+            yield _disomy_warning(contig, length, total)
+    mosaics = [loh for loh in intervals if _is_mosaic(loh)]
+    for loh in mosaics[:_MAX_MOSAIC_WARNINGS]:
+        yield _mosaic_loh_warning(loh)
+
+
+def _disomy_warning(contig: str, length: int, total: int) -> str:
+    return (
+        f"{contig} holds most of what is homozygous ({bases(length)} of {bases(total)}), "
+        "as in uniparental disomy."
+    )
+
+
+def _mosaic_loh_warning(loh: Loh) -> str:
+    return (
+        f"{loh.chrom}:{loh.start + 1:,}-{loh.end:,} has copy-neutral LOH "
+        f"in about {loh.fraction:.0%} of cells."
+    )

@@ -11,9 +11,9 @@ from rankscan.formats._fasta import Reference
 from rankscan.model._bins import BinFacts, Bins, ContigFacts, Mask, Role
 from rankscan.model._genome import Grid
 from rankscan.prepare import _masks
+from rankscan.prepare._contig_roles import first_roles, relative_depths, skipped_contigs
 from rankscan.prepare._gc import correct_for_gc, correct_for_given_gc
 from rankscan.prepare._ploidy import count_chromosomes
-from rankscan.prepare._roles import first_roles, relative_depths, skipped_contigs
 from rankscan.prepare._sex_contigs import find_sex_contigs
 from rankscan.prepare._survey import end_margin, survey
 from rankscan.reads._coverage import Coverage

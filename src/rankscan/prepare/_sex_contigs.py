@@ -8,7 +8,7 @@ import numpy as np
 from rankscan._errors import InputError
 from rankscan.formats._intervals import read_intervals
 from rankscan.model._genome import Grid, match_names, plain_name, some_names
-from rankscan.prepare._assemblies import recognise
+from rankscan.prepare._assemblies import recognise_assembly
 from rankscan.stats._arrays import Flags, Floats, Ints
 
 PARTNERS = {"X": "Y", "Y": "X", "Z": "W", "W": "Z"}
@@ -36,7 +36,7 @@ def find_sex_contigs(
     """By name, by the lengths of a known assembly, or as the contigs of the user's PARs. Also names that assembly."""
     letters = _by_name(grid)
     pars: dict[int, list[tuple[int, int]]] = {}
-    if known := recognise(grid, slack, letters.get("X")):
+    if known := recognise_assembly(grid, slack, letters.get("X")):
         letters |= {"X": known.x} | ({} if known.y is None or "Y" in letters else {"Y": known.y})
         pars = {
             known.x: list(known.assembly.x_pars),

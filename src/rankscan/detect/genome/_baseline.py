@@ -3,7 +3,7 @@
 import numpy as np
 
 from rankscan.model._bins import Bins
-from rankscan.prepare._blocks import Blocks
+from rankscan.prepare._bin_groups import BinGroups
 from rankscan.stats._arrays import Flags, Floats
 from rankscan.stats._robust import thinned
 
@@ -16,14 +16,14 @@ def fit_baseline(profile: Bins, avoided: Flags) -> tuple[Floats, Flags]:
 
     The profile must expect its long events already, so that none of them becomes its own baseline.
     """
-    blocks = Blocks(profile)
+    blocks = BinGroups(profile)
     events = blocks.holding(avoided)
     baseline = _smooth(blocks, blocks.clear_of(events))
     trusted = blocks.clear_of(events | blocks.spikes(baseline * blocks.expected))
     return blocks.per_bin(_smooth(blocks, trusted)), blocks.per_bin(trusted)
 
 
-def _smooth(blocks: Blocks, trusted: Flags) -> Floats:
+def _smooth(blocks: BinGroups, trusted: Flags) -> Floats:
     """At each scale, follow the flanks as far as they really predict the block between them: with no waves, not."""
     baseline = np.full(len(trusted), blocks.level_in(trusted) or 1, np.float32)
     weights = blocks.expected * trusted

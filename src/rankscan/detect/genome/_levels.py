@@ -8,7 +8,7 @@ from rankscan.detect.genome._coarse import Coarse, to_log, to_ratio
 from rankscan.detect.genome._noise import spectrum_of
 from rankscan.detect.genome._pieces import LEAST_SHIFT, LONG
 from rankscan.model._bins import Bins
-from rankscan.prepare._blocks import Blocks
+from rankscan.prepare._bin_groups import BinGroups
 from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._breakpoint_scan import NO_INTERVALS, BreakpointScan, Intervals
 from rankscan.stats._robust import low_quantile_sd, thinned
@@ -31,7 +31,7 @@ class Levels:
 
 
 def find_levels(profile: Bins, alpha: float) -> Levels:
-    coarse, normal = Coarse.of(profile), Blocks(profile).level()[0]
+    coarse, normal = Coarse.of(profile), BinGroups(profile).level()[0]
     sizes, size = np.diff(coarse.bounds), len(coarse.starts)
     runs = np.flatnonzero(sizes >= LONG)
     scan = BreakpointScan(

@@ -16,7 +16,7 @@ from rankscan.detect.genome._panel_bins import describe_samples, fit_stretch
 from rankscan.detect.genome._slow_waves import SlowWaves, block_of_each_bin, blocks_for, departures
 from rankscan.model._bins import Bins
 from rankscan.model._genome import Grid
-from rankscan.prepare._blocks import Blocks
+from rankscan.prepare._bin_groups import BinGroups
 from rankscan.stats._arrays import Floats
 
 _MOST_SAMPLES = 50  # more would add little but time
@@ -83,7 +83,7 @@ def _ratios(profile: Bins, grid: Grid) -> Floats:
     """Depth over expected on the panel's grid, NaN where it is masked."""
     values = np.zeros(profile.layout.size, np.float32)
     values[profile.indices] = np.minimum(
-        profile.counts / profile.expected / Blocks(profile).level()[0], 100
+        profile.counts / profile.expected / BinGroups(profile).level()[0], 100
     )
     matches = shared_contigs(grid, profile.layout)
     sums, judged = (
