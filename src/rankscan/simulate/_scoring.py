@@ -12,10 +12,13 @@ from rankscan.model._bins import Bins
 from rankscan.model._calls import Call
 from rankscan.simulate._genome import Event
 
-_SHORTEST_KNOWN = 5000
+_SHORTEST_KNOWN_CNV = 5000  # bp; shorter ones are not scored
+_LEAST_PARENTAL_CHANGE = 0.5  # copies
 
 
 class Placed(Protocol):
+    """A call of ours or of another caller."""
+
     @property
     def contig(self) -> str: ...
     @property
@@ -35,76 +38,91 @@ class SiteScore(NamedTuple):
     called_bases: int
 
 
+def _length(interval: Event | Placed) -> int:
+    return interval.end - interval.start
+
+
 def _overlap(event: Event, call: Placed) -> int:
-    return max(min(event.end, call.end) - max(event.start, call.start), 0) * (
-        event.contig == call.contig
-    )
+    """In bp."""
+    if event.contig != call.contig:
+        return 0
+    start = max(event.start, call.start)
+    end = min(event.end, call.end)
+    return max(end - start, 0)
 
 
 def match_events(
     events: Sequence[Event], calls: Sequence[_Call], ploidy: int = 2
 ) -> list[_Call | None]:
-    """For each event, the call of its type with at least 50 % reciprocal overlap."""
-
-    def matches(event: Event, call: Placed) -> bool:
-        longer = max(event.end - event.start, call.end - call.start)
-        return (call.kind == "DEL") == (event.copies < ploidy) and 2 * _overlap(
-            event, call
-        ) >= longer
-
-    return [next((call for call in calls if matches(event, call)), None) for event in events]
+    """For each event, the first call of its type with at least 50 % reciprocal overlap."""
+    return [_first_match(event, calls, ploidy) for event in events]
 
 
-def edges_in_range(pairs: Sequence[tuple[Event, Call]]) -> float:
-    """The share of true edges that lie in their call's stated range."""
-    edges = (
-        edge
-        for event, call in pairs
-        for edge in ((event.start, call.start_range), (event.end, call.end_range))
-    )
-    return float(np.mean([low <= at <= high for at, (low, high) in edges]))
+def _first_match(event: Event, calls: Sequence[_Call], ploidy: int) -> _Call | None:
+    is_loss = event.copies < ploidy
+    for call in calls:
+        is_same_type = (call.kind == "DEL") == is_loss
+        longer = max(_length(event), _length(call))
+        if is_same_type and 2 * _overlap(event, call) >= longer:
+            return call
+    return None
+
+
+def breakpoints_in_range(pairs: Sequence[tuple[Event, Call]]) -> float:
+    """The fraction of true breakpoints that lie in the range that their call states."""
+    is_in_range = []
+    for event, call in pairs:
+        is_in_range.append(call.start_range[0] <= event.start <= call.start_range[1])
+        is_in_range.append(call.end_range[0] <= event.end <= call.end_range[1])
+    return float(np.mean(is_in_range))
 
 
 def score_sites(table: Path, calls: Sequence[Call]) -> SiteScore:
-    """``table`` has chrom, start, end and copy number."""
-    sites = [
-        Event(row.contig, row.start, row.end, int(row.cells[0])) for row in read_intervals(table)
-    ]
-    known = [
-        site for site in sites if site.copies != 2 and site.end - site.start >= _SHORTEST_KNOWN
-    ]
-    normal = (site for site in sites if site.copies == 2)
+    """Score calls against genotyped sites. ``table`` has chrom, start, end and copy number."""
+    cnvs = []
+    two_copy_sites = []
+    for row in read_intervals(table):
+        site = Event(row.contig, row.start, row.end, copies=int(row.cells[0]))
+        if site.copies == 2:
+            two_copy_sites.append(site)
+        elif _length(site) >= _SHORTEST_KNOWN_CNV:
+            cnvs.append(site)
+    matches = match_events(cnvs, calls)
     return SiteScore(
-        sum(call is not None for call in match_events(known, calls)),
-        sum(
-            2 * sum(_overlap(site, call) for call in calls) >= site.end - site.start
-            for site in normal
-        ),
-        sum(call.end - call.start for call in calls),
+        found=sum(call is not None for call in matches),
+        covered=sum(_is_half_covered(site, calls) for site in two_copy_sites),
+        called_bases=sum(_length(call) for call in calls),
     )
 
 
+def _is_half_covered(site: Event, calls: Sequence[Call]) -> bool:
+    covered = sum(_overlap(site, call) for call in calls)
+    return 2 * covered >= _length(site)
+
+
 def supported_by_parent(calls: Sequence[Call], parents: Sequence[Bins]) -> list[bool]:
-    """For each call, whether a parent's depth there is off by half a copy or more in the same direction."""
-    supported = np.zeros(len(calls), bool)
+    """For each call, whether a parent's depth there is off by half a copy or more, the same way."""
+    directions = [1 if call.kind == "DUP" else -1 for call in calls]
+    starts = np.array([call.start for call in calls])
+    ends = np.array([call.end for call in calls])
+    is_supported = np.zeros(len(calls), bool)
     for parent in parents:
-        places = np.array(
-            [(parent.layout.names.index(call.contig), call.start, call.end) for call in calls]
-        )
-        found = BinGenotyper(parent)(*places.T)
-        change = (found["estimate"] - found["normal_copies"]) * [
-            1 if call.kind == "DUP" else -1 for call in calls
-        ]
-        supported |= (found["copy_number"] >= 0) & (change >= 0.5)
-    return supported.tolist()
+        contigs = np.array([parent.layout.names.index(call.contig) for call in calls])
+        genotypes = BinGenotyper(parent)(contigs, starts, ends)
+        is_genotyped = genotypes["copy_number"] >= 0
+        change = genotypes["estimate"] - genotypes["normal_copies"]
+        is_supported |= is_genotyped & (change * directions >= _LEAST_PARENTAL_CHANGE)
+    return is_supported.tolist()
 
 
-def share_covered(contig: str, start: int, end: int, calls: Iterable[Placed]) -> float:
-    """Of a region, by the calls together."""
-    covered, reached = 0, start
-    for call in sorted(
-        (call for call in calls if call.contig == contig), key=lambda call: call.start
-    ):
-        covered += max(min(call.end, end) - max(call.start, reached), 0)
+def fraction_covered(contig: str, start: int, end: int, calls: Iterable[Placed]) -> float:
+    """The fraction of a region that lies under any of the calls."""
+    on_contig = [call for call in calls if call.contig == contig]
+    covered = 0
+    reached = start
+    for call in sorted(on_contig, key=lambda call: call.start):
+        new_start = max(call.start, reached)
+        new_end = min(call.end, end)
+        covered += max(new_end - new_start, 0)
         reached = max(reached, call.end)
     return covered / (end - start)

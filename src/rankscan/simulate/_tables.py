@@ -9,13 +9,9 @@ import numpy as np
 
 from rankscan.model._genome import Grid
 from rankscan.reads._coverage import Coverage
-from rankscan.simulate._genome import Event, wander
+from rankscan.simulate._genome import Event
+from rankscan.simulate._haplotypes import draw_waves
 from rankscan.stats._arrays import Floats
-
-_WAVE_SCALES = (
-    60_000,
-    500_000,
-)  # bp between the knots of quick and of slow waves, as for simulated reads
 
 
 class Change(NamedTuple):
@@ -37,28 +33,30 @@ def simulated_table(
     ploidy: int = 2,
     seed: int = 0,
 ) -> Coverage:
-    """Poisson counts, with this many reads in a normal bin and waves of this standard deviation."""
-    grid, rng = (
-        Grid(list(lengths), np.array(list(lengths.values())), width),
-        np.random.default_rng(seed),
-    )
-    places = np.arange(grid.size)
-    slow = sum(wander(places, max(scale / width, 1), rng) for scale in _WAVE_SCALES) / np.sqrt(
-        len(_WAVE_SCALES)
-    )
-    means = reads * np.exp(waves * slow) * _ratios(grid, changes, ploidy)
-    return Coverage(Path("simulated"), grid, rng.poisson(means).astype(np.float32))
+    """Poisson counts in bins of ``width`` bp, on contigs of these lengths.
+
+    An unchanged bin expects ``reads`` reads, and ``waves`` is the SD of the waves in log depth.
+    """
+    rng = np.random.default_rng(seed)
+    grid = Grid(list(lengths), np.array(list(lengths.values())), width)
+    bias = np.exp(waves * draw_waves(grid.size, width, rng))
+    expected = reads * bias * _copy_ratios(grid, changes, ploidy)
+    counts = rng.poisson(expected).astype(np.float32)
+    return Coverage(Path("simulated"), grid, counts)
 
 
 def planted(table: Coverage, changes: Iterable[Change | Event], ploidy: int = 2) -> Coverage:
-    """The same depth, scaled within the changes. Its noise is scaled too, which flatters a loss and not a gain."""
-    return replace(
-        table, counts=(table.counts * _ratios(table.grid, changes, ploidy)).astype(np.float32)
-    )
+    """The same depth, scaled within the changes.
+
+    Its noise is scaled too, which flatters a loss and not a gain.
+    """
+    counts = table.counts * _copy_ratios(table.grid, changes, ploidy)
+    return replace(table, counts=counts.astype(np.float32))
 
 
-def _ratios(grid: Grid, changes: Iterable[Change | Event], ploidy: int) -> Floats:
+def _copy_ratios(grid: Grid, changes: Iterable[Change | Event], ploidy: int) -> Floats:
     ratios = np.ones(grid.size)
     for contig, start, end, copies, *_ in changes:
-        ratios[grid.bins_touching(grid.names.index(contig), start, end)] = copies / ploidy
+        changed_bins = grid.bins_touching(grid.names.index(contig), start, end)
+        ratios[changed_bins] = copies / ploidy
     return ratios

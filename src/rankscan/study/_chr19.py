@@ -9,8 +9,9 @@ import numpy as np
 
 from rankscan.formats._fasta import load_reference
 from rankscan.reads._reader import Alignments
-from rankscan.simulate._genome import Library, plant_events, random_contig
-from rankscan.simulate._reads import Simulation, write_bam
+from rankscan.simulate._genome import plant_events, random_contig
+from rankscan.simulate._haplotypes import Library, Simulation
+from rankscan.simulate._reads import write_bam
 from rankscan.study._comparison import compare
 from rankscan.study._experiment import Trials
 from rankscan.study._fetch import fetch_contig
