@@ -11,8 +11,9 @@ import numpy as np
 import pysam
 import pytest
 
-from rankscan.simulate._genome import Event, Library, random_contig
-from rankscan.simulate._reads import Simulation, write_bam
+from rankscan.simulate._genome import Event, random_contig
+from rankscan.simulate._haplotypes import Library, Simulation
+from rankscan.simulate._reads import write_bam
 
 DEMO_EVENTS = [
     Event("chr1", 100_037, 112_511, 1, junction=True),

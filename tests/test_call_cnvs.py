@@ -13,8 +13,9 @@ import pytest
 from helpers import DEMO_EVENTS, assert_calls, genome_of, rankscan, read_bed, write_table
 
 from rankscan import InputError, OptionError, call_cnvs
-from rankscan.simulate._genome import Library, write_fasta
-from rankscan.simulate._reads import Simulation, write_fastq
+from rankscan.simulate._genome import write_fasta
+from rankscan.simulate._haplotypes import Library, Simulation
+from rankscan.simulate._reads import write_fastq
 
 LENGTHS = {"chr1": 600_000, "chr2": 300_000}
 

@@ -16,7 +16,7 @@ from rankscan.formats._layout import RunFiles
 from rankscan.model._calls import read_rsi_bed
 from rankscan.model._result import Result
 from rankscan.simulate._genome import Event, read_truth
-from rankscan.simulate._scoring import edges_in_range, match_events
+from rankscan.simulate._scoring import breakpoints_in_range, match_events
 
 _SMALLEST_SCORED = (
     500  # a shorter call cannot match an event of 1 kb, so it counts against no caller

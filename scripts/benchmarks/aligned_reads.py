@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from common import require, run
 
-from rankscan.simulate._genome import Library, plant_events, read_fasta, write_fasta, write_truth
-from rankscan.simulate._reads import Simulation, write_fastq
+from rankscan.simulate._genome import plant_events, read_fasta, write_fasta, write_truth
+from rankscan.simulate._haplotypes import Library, Simulation
+from rankscan.simulate._reads import write_fastq
 
 CHR20 = Path("/usr/share/doc/vt/examples/ref/20.fa.gz")  # GRCh37, from Debian's vt-examples
 LENGTH = 32_000_000  # the short arm, the centromere's gap and the repeats around it

@@ -9,8 +9,9 @@ import pysam
 from common import run
 
 from rankscan.reads.cram import _containers as cram_frame
-from rankscan.simulate._genome import Library, plant_events, random_contig, read_fasta, write_fasta
-from rankscan.simulate._reads import Simulation, write_bam
+from rankscan.simulate._genome import plant_events, random_contig, read_fasta, write_fasta
+from rankscan.simulate._haplotypes import Library, Simulation
+from rankscan.simulate._reads import write_bam
 
 CONTIGS = {f"chr{number}": 32_000_000 for number in range(1, 5)}
 COPIES = 24  # of those contigs, in a genome of human size

@@ -9,8 +9,9 @@ import numpy as np
 from common import print_table
 from scipy.stats import binomtest
 
-from rankscan.simulate._genome import Library, random_contig, read_fasta, write_fasta
-from rankscan.simulate._reads import Simulation, write_bam
+from rankscan.simulate._genome import random_contig, read_fasta, write_fasta
+from rankscan.simulate._haplotypes import Library, Simulation
+from rankscan.simulate._reads import write_bam
 from rankscan.stats._multiscale import permuted_null, shared_size, strata_for
 from rankscan.study._in_memory import call_in_process
 

@@ -16,7 +16,7 @@ from rankscan.model._calls import Call
 from rankscan.model._result import Result
 from rankscan.pipeline._steps import finish
 from rankscan.reads._coverage import Coverage, measure_coverage
-from rankscan.simulate._scoring import share_covered
+from rankscan.simulate._scoring import fraction_covered
 from rankscan.simulate._tables import Change, planted, simulated_table
 from rankscan.study._in_memory import call_in_process, panel_of, work_on
 
@@ -85,7 +85,8 @@ def ustilago(first_seed: int) -> None:
             ]
             wanted = [call for call in wanted if call.passes or label["class"] == "fractional"]
             found[label["class"]].append(
-                share_covered(label["chrom"], int(label["start"]), int(label["end"]), wanted) > 0.8
+                fraction_covered(label["chrom"], int(label["start"]), int(label["end"]), wanted)
+                > 0.8
             )
         elsewhere = [
             call
@@ -153,7 +154,7 @@ def human(first_seed: int) -> None:
                 (
                     f"{call.fraction:.2f}"
                     for call in mosaics[name]
-                    if share_covered(*event[:3], [call]) > 0.7
+                    if fraction_covered(*event[:3], [call]) > 0.7
                 ),
                 "missed",
             )

@@ -15,7 +15,7 @@ from rankscan.formats._intervals import read_intervals
 from rankscan.formats._layout import RunFiles
 from rankscan.model._result import Result
 from rankscan.simulate._genome import Event
-from rankscan.simulate._scoring import edges_in_range, match_events
+from rankscan.simulate._scoring import breakpoints_in_range, match_events
 from rankscan.study._in_memory import call_in_process
 
 _SMALLEST_SCORED = (

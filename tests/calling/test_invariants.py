@@ -15,7 +15,7 @@ from rankscan.formats._depth_table import sample_columns
 from rankscan.pipeline._steps import finish
 from rankscan.reads._coverage import measure_coverage
 from rankscan.simulate._genome import Event
-from rankscan.simulate._scoring import share_covered
+from rankscan.simulate._scoring import fraction_covered
 from rankscan.simulate._tables import Change, simulated_table
 from rankscan.study._in_memory import call_in_process, panel_of, work_on
 
@@ -77,7 +77,7 @@ def test_nothing_long_and_far_from_normal_goes_unmentioned(size, copies, at_the_
     warned = any(
         " b:" in warning or warning.startswith("b has") for warning in result.summary.warnings
     )
-    assert warned or share_covered(*event[:3], result.calls) > 0.7
+    assert warned or fraction_covered(*event[:3], result.calls) > 0.7
 
 
 def test_the_last_check_trusts_no_scan():
@@ -136,7 +136,7 @@ def test_real_aneuploid_fungi(data, tmp_path, with_panel):
             if call.passes or (call.is_mosaic and label["class"] == "fractional")
         ]
         assert (
-            share_covered(label["chrom"], int(label["start"]), int(label["end"]), wanted) > 0.8
+            fraction_covered(label["chrom"], int(label["start"]), int(label["end"]), wanted) > 0.8
         ), label
     for result in results.values():
         assert all(

@@ -24,7 +24,7 @@ from rankscan.model._genome import Grid
 from rankscan.model._summary import LibraryStats
 from rankscan.reads._coverage import Coverage, measure_coverage
 from rankscan.simulate._genome import Event, read_fasta, write_fasta
-from rankscan.simulate._scoring import edges_in_range, match_events
+from rankscan.simulate._scoring import breakpoints_in_range, match_events
 from rankscan.study._in_memory import call_in_process
 
 PACBIO = Path("/usr/share/doc/wtdbg2-examples/selfSampleData.tar.gz")
@@ -70,7 +70,7 @@ def test_short_and_long_events_in_the_depth_of_long_reads(seed, as_reads):
     calls = call_in_process(long_read_depth(events, 50, seed=seed, as_reads=as_reads))[1]
     assert_calls(as_rows(calls), events, within=1500)
     assert (
-        edges_in_range(list(zip(events, calls, strict=True))) >= 0.9
+        breakpoints_in_range(list(zip(events, calls, strict=True))) >= 0.9
         and min(call.quality for call in calls) > 0
     )
 
