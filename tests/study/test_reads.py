@@ -17,8 +17,8 @@ from rankscan._cli import main
 from rankscan.pipeline._config import complete
 from rankscan.reads._reader import Alignments
 from rankscan.simulate._genome import Event, write_fasta
+from rankscan.study._chr19 import choose_reads
 from rankscan.study._command import words_from_config
-from rankscan.study._subset import choose_reads
 
 ROOT = Path(__file__).parents[2]
 GAINS = [Event("chr19", 100_000, 112_800, 4), Event("chr19", 200_000, 206_400, 4)]

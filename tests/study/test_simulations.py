@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from rankscan.study import _detection, _identification, _power
-from rankscan.study._curves import Design, Method, power_table
 from rankscan.study._experiment import Trials
+from rankscan.study._identification import measures, run_identification
+from rankscan.study._power_curves import Design, Method, power_table, run_detection, run_power
 
 
 def table_of(experiment, folder, **settings):
-    experiment.run(folder, Trials(**settings))
+    experiment(folder, Trials(**settings))
     (table,), (figure,) = folder.glob("*.tsv"), folder.glob("*.png")
     assert figure.read_bytes().startswith(b"\x89PNG")
     return pd.read_csv(table, sep="\t")
@@ -27,7 +27,7 @@ def test_power_of_a_z_test_equals_its_closed_form():
     assert ((table["power_low"] < table["power"]) & (table["power"] < table["power_high"])).all()
 
 
-@pytest.mark.parametrize("experiment", [_power, _detection])
+@pytest.mark.parametrize("experiment", [run_power, run_detection])
 def test_curves_rise_from_the_level_on_any_number_of_cores(experiment, tmp_path):
     table = table_of(experiment, tmp_path / "one", quick=True)
     assert table.equals(table_of(experiment, tmp_path / "three", quick=True, cores=3))
@@ -40,13 +40,13 @@ def test_dissimilarity_and_over_selection():
     segments = pd.DataFrame(
         {"start": [10, 999, 1999, 2015, 3063], "end": [20, 1015, 2007, 2047, 3070]}
     )
-    assert _identification.measures(segments) == pytest.approx([0, 1 - 16 / 32, 1, 2])
-    assert _identification.measures(segments[:0]) == [1, 1, 1, 0]
+    assert measures(segments) == pytest.approx([0, 1 - 16 / 32, 1, 2])
+    assert measures(segments[:0]) == [1, 1, 1, 0]
 
 
 def test_rank_scan_agrees_with_the_published_tables_at_full_size(tmp_path):
     table = (
-        table_of(_identification, tmp_path)
+        table_of(run_identification, tmp_path)
         .set_index(["method", "measure", "noise", "theta"])
         .sort_index()
     )

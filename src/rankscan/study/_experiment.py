@@ -1,4 +1,4 @@
-"""What the paper's experiments share: settings, seeded repeats, and the writing of a table and a figure."""
+"""What the paper's experiments share: seeded repeats, colours, and the writing of results."""
 
 import zlib
 from collections.abc import Callable
@@ -15,28 +15,40 @@ from rankscan.formats._atomic import atomic, write_text
 
 ALPHA = 0.05
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLACK, BLUE, GREEN, VERMILION = "#000000", "#0072B2", "#009E73", "#D55E00"
+BLACK = "#000000"
+BLUE = "#0072B2"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+
 _Outcome = TypeVar("_Outcome")
 
 
 @dataclass(frozen=True)
 class Trials:
-    quick: bool = False
+    """How an experiment is run."""
+
+    quick: bool = False  # small simulations, not the paper's sizes
     cores: int = 1
     seed: int = 0
 
     def repeat(
         self, case: str, repeats: int, trial: Callable[[np.random.Generator], _Outcome]
     ) -> list[_Outcome]:
-        """Run a trial many times. Each has its own stream, so the outcomes do not depend on the number of cores."""
-        streams = np.random.default_rng([self.seed, zlib.crc32(case.encode())]).spawn(repeats)
+        """The outcomes of many runs of a trial.
+
+        Each run has a stream of its own, seeded by the case's name too. So the outcomes do not
+        depend on the number of cores.
+        """
+        case_seed = zlib.crc32(case.encode())
+        streams = np.random.default_rng([self.seed, case_seed]).spawn(repeats)
         first = trial(streams[0])  # alone, so that the threads find the calibrations ready
         with ThreadPoolExecutor(self.cores) as pool:
             return [first, *pool.map(trial, streams[1:])]
 
 
 def write_table(path: Path, table: pd.DataFrame, digits: int = 6) -> None:
-    write_text(path, table.to_csv(sep="\t", index=False, float_format=f"%.{digits}g", na_rep="NA"))
+    text = table.to_csv(sep="\t", index=False, float_format=f"%.{digits}g", na_rep="NA")
+    write_text(path, text)
 
 
 def write_figure(path: Path, figure: Figure) -> None:
