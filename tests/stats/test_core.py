@@ -39,11 +39,11 @@ families = st.lists(
 
 def members(family, n):
     """Row, start and end of every interval."""
-    rows = enumerate(zip(family.lengths, family.strides, family.offsets, strict=True))
+    rows = zip(family.lengths, family.strides, family.offsets, strict=True)
     return [
-        (row, a, a + length)
-        for row, (length, step, first) in rows
-        for a in range(first, n - length + 1, step)
+        (row, start, start + length)
+        for row, (length, stride, offset) in enumerate(rows)
+        for start in range(offset, n - length + 1, stride)
     ]
 
 
@@ -53,11 +53,11 @@ def strength(x, start, end, sign):
 
 
 def greedy(x, candidates, critical, sign):
+    ranked = [(-strength(x, a, b, sign), row, a, b) for row, a, b in candidates]
     kept = []
-    for value, _, start, end in sorted(
-        (-strength(x, a, b, sign), row, a, b) for row, a, b in candidates
-    ):
-        if -value > critical and all(end <= a or b <= start for a, b in kept):
+    for negated, _, start, end in sorted(ranked):
+        is_free = all(end <= a or b <= start for a, b in kept)
+        if -negated > critical and is_free:
             kept.append((start, end))
     return sorted(kept)
 
@@ -68,64 +68,69 @@ def spans(selection):
 
 @given(sequences, families, signs)
 def test_row_maxima_and_sizes(x, family, sign):
-    rows = [
-        [(a, b) for r, a, b in members(family, len(x)) if r == row]
-        for row in range(len(family.lengths))
-    ]
-    assert family.sizes(len(x)).tolist() == [len(row) for row in rows]
-    expected = [max(strength(x, a, b, sign) for a, b in row) for row in rows]
+    strengths = [[] for _ in family.lengths]
+    for row, start, end in members(family, len(x)):
+        strengths[row].append(strength(x, start, end, sign))
+    assert family.sizes(len(x)).tolist() == [len(row) for row in strengths]
+    expected = [max(row) for row in strengths]
     assert row_maxima(prefix_sums(x), family, sign) == pytest.approx(expected)
 
 
 @given(sequences, families, signs, st.floats(0, 8), st.lists(st.integers(1, 7), max_size=2))
 def test_selection_is_greedy_and_stops_at_breaks(x, family, sign, critical, breaks):
     allowed = [
-        (row, a, b)
-        for row, a, b in members(family, len(x))
-        if not any(a < stop < b for stop in breaks)
+        (row, start, end)
+        for row, start, end in members(family, len(x))
+        if not any(start < position < end for position in breaks)
     ]
-    found = select(prefix_sums(x), family, critical, sign, breaks=np.array(breaks))
-    assert spans(found) == greedy(x, allowed, critical, sign)
-    assert found.statistics == pytest.approx(
-        [x[a:b].sum() / np.sqrt(b - a) for a, b in spans(found)]
-    )
+    selection = select(prefix_sums(x), family, critical, sign, breaks=np.array(breaks))
+    assert spans(selection) == greedy(x, allowed, critical, sign)
+    expected = [strength(x, start, end, sign=1) for start, end in spans(selection)]
+    assert selection.statistics == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("family", [dyadic(64), fine_grid(64)])
 def test_selection_on_a_long_sequence_with_an_effect_floor(family):
     x = np.random.default_rng(0).integers(-20, 21, size=1500)
-    allowed = [(row, a, b) for row, a, b in members(family, len(x)) if abs(x[a:b].mean()) >= 6]
-    floor = EffectFloor(prefix_sums(x), prefix_sums(np.full(len(x), 6)))
-    assert spans(select(prefix_sums(x), family, 15.0, 0, floor=floor)) == greedy(
-        x, allowed, 15.0, 0
-    )
+    allowed = [
+        (row, start, end)
+        for row, start, end in members(family, len(x))
+        if abs(x[start:end].mean()) >= 6
+    ]
+    prefix = prefix_sums(x)
+    floor = EffectFloor(prefix, prefix_sums(np.full(len(x), 6)))
+    selection = select(prefix, family, 15.0, 0, floor=floor)
+    assert spans(selection) == greedy(x, allowed, 15.0, 0)
 
 
 def test_merging_joins_touching_intervals_of_one_direction_within_breaks():
-    parts = Selection(
-        np.array([0, 2, 4, 7, 9]), np.array([2, 4, 6, 9, 11]), np.array([3.0, 5, -4, -6, -7])
+    intervals = Selection(
+        starts=np.array([0, 2, 4, 7, 9]),
+        ends=np.array([2, 4, 6, 9, 11]),
+        statistics=np.array([3.0, 5, -4, -6, -7]),
     )
-    merged = merge_touching(parts)
-    assert (spans(merged), merged.statistics.tolist()) == ([(0, 4), (4, 6), (7, 11)], [5, -4, -7])
-    assert spans(merge_touching(parts, np.array([9]))) == [(0, 4), (4, 6), (7, 9), (9, 11)]
+    merged = merge_touching(intervals)
+    assert spans(merged) == [(0, 4), (4, 6), (7, 11)]
+    assert merged.statistics.tolist() == [5, -4, -7]
+    merged = merge_touching(intervals, breaks=np.array([9]))
+    assert spans(merged) == [(0, 4), (4, 6), (7, 9), (9, 11)]
 
 
 def test_permutations_are_uniform():
     x = np.array([1.0, 10, 100, 1000])
     single_positions = Family(np.ones(4, dtype=int), np.full(4, 4), np.arange(4))
-    drawn = Counter(
-        map(tuple, permutation_maxima(x, single_positions, 1, 4800, np.random.default_rng(0)))
-    )
-    assert set(drawn) == set(itertools.permutations(x))
-    assert stats.chisquare(list(drawn.values())).pvalue > 0.001
+    permutations = permutation_maxima(x, single_positions, 1, 4800, np.random.default_rng(0))
+    counts = Counter(map(tuple, permutations))
+    assert set(counts) == set(itertools.permutations(x))
+    assert stats.chisquare(list(counts.values())).pvalue > 0.001
 
 
 def test_permutations_are_the_same_on_any_number_of_threads():
-    one, three = (
-        permutation_maxima(np.arange(99.0), dyadic(8), 0, 50, np.random.default_rng(1), n)
-        for n in (1, 3)
-    )
-    assert np.array_equal(one, three)
+    def maxima(threads):
+        rng = np.random.default_rng(1)
+        return permutation_maxima(np.arange(99.0), dyadic(8), 0, 50, rng, threads)
+
+    assert np.array_equal(maxima(1), maxima(3))
 
 
 @given(
@@ -146,21 +151,23 @@ def test_dyadic_lengths():
 
 def net_by_definition(n, b):
     def tiles(j):
-        return {(a, a + 2**j) for a in range(0, n - 2**j + 1, 2**j)} if j >= 0 else set()
+        if j < 0:
+            return set()
+        return {(start, start + 2**j) for start in range(0, n - 2**j + 1, 2**j)}
 
     net = set()
     for j in range(n.bit_length()):
-        layer = tiles(j) | {
-            (a, d) for a, left in tiles(j - 1) for right, d in tiles(j - 1) if left == right
-        }
+        halves = dict(tiles(j - 1))
+        pairs = {(start, halves[middle]) for start, middle in halves.items() if middle in halves}
+        layer = tiles(j) | pairs
         for k in range(1, b + 1):
-            pieces = tiles(j - k if k < b else j - b + 1)
-            before, after = {end: start for start, end in pieces}, dict(pieces)
+            after = dict(tiles(j - k if k < b else j - b + 1))
+            before = {end: start for start, end in after.items()}
             layer = {
-                (a, d)
-                for s, e in layer
-                for a in (s, before.get(s, s))
-                for d in (e, after.get(e, e))
+                (new_start, new_end)
+                for start, end in layer
+                for new_start in (start, before.get(start, start))
+                for new_end in (end, after.get(end, end))
             }
         net |= layer
     return net
@@ -179,19 +186,24 @@ def test_net_is_small(b):
 
 @pytest.mark.parametrize("b", range(6))
 def test_net_covers_every_interval_closely(b, n=256):
-    _, starts, ends = np.array(members(approximating_net(n, b, n), n)).T
+    net = approximating_net(n, b, n)
+    _, starts, ends = np.array(members(net, n)).T
+    # By start and end, the length of the shortest member that holds the interval.
     cover = np.full((n + 1, n + 1), np.inf)
     cover[starts, ends] = ends - starts
-    cover = np.minimum.accumulate(np.minimum.accumulate(cover, axis=0)[:, ::-1], axis=1)[:, ::-1]
-    start, end = np.triu_indices(n + 1, 1)
-    assert np.sqrt((end - start) / cover[start, end]).min() >= (1 + 2 ** (2 - b)) ** -0.5
+    cover = np.minimum.accumulate(cover, axis=0)
+    cover = np.minimum.accumulate(cover[:, ::-1], axis=1)[:, ::-1]
+    starts, ends = np.triu_indices(n + 1, 1)
+    similarities = np.sqrt((ends - starts) / cover[starts, ends])
+    assert similarities.min() >= (1 + 2 ** (2 - b)) ** -0.5
 
 
 @given(sequences)
 def test_random_ranks_break_only_ties(x):
     ranks = random_ranks(x, np.random.default_rng(0))
     assert sorted(ranks) == list(range(1, len(x) + 1))
-    assert (stats.rankdata(x, "min") <= ranks).all() and (ranks <= stats.rankdata(x, "max")).all()
+    assert (ranks >= stats.rankdata(x, "min")).all()
+    assert (ranks <= stats.rankdata(x, "max")).all()
 
 
 def test_scores_and_scales_agree_with_scipy():
@@ -202,33 +214,35 @@ def test_scores_and_scales_agree_with_scipy():
 
 
 def test_rsi_selects_standardised_medians_above_its_threshold():
-    medians = np.random.default_rng(2).normal(30, 4, size=300) + np.repeat(
-        [0, 9, 0, 20, 0], [50, 12, 100, 3, 135]
-    )
+    medians = np.random.default_rng(2).normal(30, 4, size=300)
+    medians[50:62] += 9
+    medians[162:165] += 20
     z = (medians - np.median(medians)) / stats.median_abs_deviation(medians, scale="normal")
     family = every_start(range(1, 9))
-    expected = greedy(z, members(family, 300), np.sqrt(2 * np.log(3000)), 1)
+    threshold = np.sqrt(2 * np.log(3000))
+    expected = greedy(z, members(family, 300), threshold, 1)
     assert len(expected) >= 2
     assert spans(select_from_medians(medians, 3000, family, 1)) == expected
 
 
 def test_stopping_early_gives_the_full_permutation_verdict():
-    family, verdicts = dyadic(64), []
-    for seed, x in enumerate(np.random.default_rng(0).normal(size=(200, 128))):
+    family = dyadic(64)
+    samples = np.random.default_rng(0).normal(size=(200, 128))
+    verdicts = []
+    for seed, x in enumerate(samples):
         x -= x.mean()
-        null = permutation_maxima(x, family, 1, 39, np.random.default_rng(seed)).max(axis=1)
-        verdicts.append(p_values(row_maxima(prefix_sums(x), family, 1).max(), null) <= 0.25)
-        assert (
-            permutation_rejects(x, family.lengths, 39, 0.25, np.random.default_rng(seed))
-            == verdicts[-1]
-        )
+        statistic = row_maxima(prefix_sums(x), family, 1).max()
+        maxima = permutation_maxima(x, family, 1, 39, np.random.default_rng(seed))
+        verdict = p_values(statistic, maxima.max(axis=1)) <= 0.25
+        early = permutation_rejects(x, family.lengths, 39, 0.25, np.random.default_rng(seed))
+        assert early == verdict
+        verdicts.append(verdict)
     assert 0 < sum(verdicts) < 200
 
 
 @pytest.mark.parametrize("n", [4, 33, 1000, 4095, 4096, 300_001])
 def test_the_quick_null_of_ranks_is_the_plain_one(n):
     family = dyadic(min(2**16, n // 2))
-    plain = permutation_maxima(centred_ranks(n), family, 1, 40, np.random.default_rng(1)).max(
-        axis=1
-    )
-    assert (rank_maxima(n, family.lengths, 40, np.random.default_rng(1), threads=2) == plain).all()
+    plain = permutation_maxima(centred_ranks(n), family, 1, 40, np.random.default_rng(1))
+    quick = rank_maxima(n, family.lengths, 40, np.random.default_rng(1), threads=2)
+    assert np.array_equal(quick, plain.max(axis=1))

@@ -38,26 +38,27 @@ def spans(result):
     return list(zip(result.segments.start, result.segments.end, strict=True))
 
 
-def same(one, other):
-    return (one.statistic, one.p_value) == (other.statistic, other.p_value) and one.segments.equals(
-        other.segments
+def same(first, second):
+    return (
+        first.statistic == second.statistic
+        and first.p_value == second.p_value
+        and first.segments.equals(second.segments)
     )
 
 
 def largest(scores, lengths, alternative="greater"):
-    sums = [
-        scores[a : a + k].sum() / np.sqrt(k) for k in lengths for a in range(len(scores) - k + 1)
+    statistics = [
+        scores[start : start + length].sum() / np.sqrt(length)
+        for length in lengths
+        for start in range(len(scores) - length + 1)
     ]
-    return DIRECTIONS[alternative](sums).max()
+    return DIRECTIONS[alternative](statistics).max()
 
 
 def assert_level(rejections, alpha, exact=True):
-    assert (
-        stats.binomtest(
-            sum(rejections), len(rejections), alpha, "two-sided" if exact else "greater"
-        ).pvalue
-        > 0.001
-    )
+    alternative = "two-sided" if exact else "greater"
+    test = stats.binomtest(sum(rejections), len(rejections), alpha, alternative)
+    assert test.pvalue > 0.001
 
 
 @given(
@@ -135,11 +136,10 @@ def test_level_holds(test, null):
 
 @pytest.mark.parametrize("null", NULLS)
 def test_rank_p_values_are_uniform_with_the_default_seed(null):
-    p = np.array(
-        [rank_scan(x, draws=9999).p_value for x in NULLS[null].rvs((600, 200), random_state=1)]
-    )
+    samples = NULLS[null].rvs((600, 200), random_state=1)
+    p_values = np.array([rank_scan(x, draws=9999).p_value for x in samples])
     for alpha in (0.05, 0.5):
-        assert_level(p <= alpha, alpha)
+        assert_level(p_values <= alpha, alpha)
 
 
 def test_rsi_holds_its_level_on_normal_data_when_given_one():
@@ -152,10 +152,10 @@ def test_rsi_holds_its_level_on_normal_data_when_given_one():
     st.sampled_from(["random", "average"]),
 )
 def test_ranks_ignore_monotone_transforms(x, ties):
-    results = [
-        rank_scan(y, ties=ties, alpha=0.5, draws=19) for y in (x, np.exp(x), x**3 - 7, x + 2**60)
-    ]
-    assert all(same(results[0], result) for result in results)
+    options = {"ties": ties, "alpha": 0.5, "draws": 19}
+    expected = rank_scan(x, **options)
+    for transformed in (x, np.exp(x), x**3 - 7, x + 2**60):
+        assert same(rank_scan(transformed, **options), expected)
 
 
 @every_method
@@ -174,28 +174,26 @@ def test_alternatives(method):
     x[96:128] -= 6
     assert spans(method(x, max_length=64)) == [(400, 432)]
     assert spans(method(x, max_length=64, alternative="less")) == [(96, 128)]
-    assert np.sign(
-        method(x, max_length=64, alternative="two-sided").segments.statistic
-    ).tolist() == [-1, 1]
+    both = method(x, max_length=64, alternative="two-sided").segments
+    assert np.sign(both.statistic).tolist() == [-1, 1]
 
 
 def test_touching_intervals_merge_and_keep_the_strongest_evidence():
     x = np.zeros(300)
     x[100:106] = [4, 4, 4, 4, 3, 3]
-    parts = oracle_scan(x, max_length=4, merge=False).segments
-    assert parts[["start", "end"]].to_numpy().tolist() == [[100, 104], [104, 106]]
-    assert parts.p_value[0] < parts.p_value[1]
-    assert oracle_scan(x, max_length=4).segments.to_numpy().tolist() == [
-        [100, 106, 8, parts.p_value[0]]
-    ]
+    unmerged = oracle_scan(x, max_length=4, merge=False)
+    assert spans(unmerged) == [(100, 104), (104, 106)]
+    stronger, weaker = unmerged.segments.p_value
+    assert stronger < weaker
+    merged = oracle_scan(x, max_length=4).segments
+    assert merged.to_numpy().tolist() == [[100, 106, 8, stronger]]
 
 
 def test_bonferroni_multiplies_the_best_single_length_p_value():
     x = planted(200, 50, 53)
     result = rank_scan(x, intervals="all", max_length=5, bonferroni=True)
-    assert result.p_value == pytest.approx(
-        4 * min(rank_scan(x, intervals=k).p_value for k in range(2, 6))
-    )
+    best = min(rank_scan(x, intervals=length).p_value for length in range(2, 6))
+    assert result.p_value == pytest.approx(4 * best)
 
 
 def test_bonferroni_finds_a_very_short_interval_that_the_joint_scan_cannot():
@@ -213,11 +211,10 @@ def test_censoring_restores_the_power_that_an_outlier_takes():
 
 def test_rsi_statistic_equals_brute_force_and_ignores_a_partial_bin():
     x = planted(805)
-    medians = np.array([np.median(x[a : a + 10]) for a in range(0, 800, 10)])
+    medians = np.median(x[:800].reshape(80, 10), axis=1)
     z = (medians - np.median(medians)) / stats.median_abs_deviation(medians, scale="normal")
-    assert rsi(x, bin_size=10, max_length=50).statistic == pytest.approx(
-        largest(z, [1, 2, 4]), rel=1e-4
-    )
+    result = rsi(x, bin_size=10, max_length=50)
+    assert result.statistic == pytest.approx(largest(z, [1, 2, 4]), rel=1e-4)
 
 
 def test_ranks_are_calibrated_once_per_size(monkeypatch):
@@ -339,7 +336,7 @@ def test_importing_the_package_loads_no_numpy():
         check=True,
     )
     assert isinstance(rank_scan(planted()), rankscan.ScanResult)
-    assert not hasattr(rankscan, "Plan")
+    assert not hasattr(rankscan, "ScanOptions")
 
 
 def test_examples_in_the_guide_and_the_docstrings():

@@ -20,35 +20,31 @@ both_formats = pytest.mark.parametrize("name", ["reads.bam", "reads.cram"])
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    folder, rng = tmp_path_factory.mktemp("served"), np.random.default_rng(0)
+    folder = tmp_path_factory.mktemp("served")
+    rng = np.random.default_rng(0)
     sequence = "".join(rng.choice(list("ACGT"), LENGTH))
-    (folder / "genome.fa").write_text("".join(f">{contig}\n{sequence}\n" for contig in CONTIGS))
-    lines = [
-        "@HD\tVN:1.6\tSO:coordinate",
-        *(f"@SQ\tSN:{contig}\tLN:{LENGTH}" for contig in CONTIGS),
-    ]
+    fasta = folder / "genome.fa"
+    fasta.write_text("".join(f">{contig}\n{sequence}\n" for contig in CONTIGS))
+    lines = ["@HD\tVN:1.6\tSO:coordinate"]
+    lines += [f"@SQ\tSN:{contig}\tLN:{LENGTH}" for contig in CONTIGS]
     for contig, count in CONTIGS.items():
-        for number, start in enumerate(np.sort(rng.integers(LENGTH - 36, size=count))):
-            lines.append(
-                f"r{number}\t0\t{contig}\t{start + 1}\t60\t36M\t*\t0\t0\t{sequence[start : start + 36]}\t*"
-            )
-    (folder / "reads.sam").write_text("\n".join(lines) + "\n")
+        starts = np.sort(rng.integers(LENGTH - 36, size=count))
+        for number, start in enumerate(starts):
+            bases = sequence[start : start + 36]
+            lines.append(f"r{number}\t0\t{contig}\t{start + 1}\t60\t36M\t*\t0\t0\t{bases}\t*")
+    sam = folder / "reads.sam"
+    sam.write_text("\n".join(lines) + "\n")
     for name in ("reads.bam", "reads.cram"):
-        pysam.view(
-            "-T",
-            f"{folder}/genome.fa",
-            "-o",
-            f"{folder}/{name}",
-            f"{folder}/reads.sam",
-            catch_stdout=False,
-        )
-        pysam.index(f"{folder}/{name}")
+        path = str(folder / name)
+        pysam.view("-T", str(fasta), "-o", path, str(sam), catch_stdout=False)
+        pysam.index(path)
     return folder
 
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        server, content = self.server, self.server.files.get(self.path[1:])
+        server = self.server
+        content = server.files.get(self.path[1:])
         if content is None:
             return self.send_error(404)
         if server.busy and self.path.endswith(".bai"):
@@ -56,11 +52,8 @@ class Handler(BaseHTTPRequestHandler):
             self.send_response(429)
             self.send_header("Retry-After", "0")
             return self.end_headers()
-        server.etag = (
-            server.etag_after_index
-            if self.path.endswith(".bai") and server.etag_after_index
-            else server.etag
-        )
+        if self.path.endswith(".bai") and server.etag_after_index:
+            server.etag = server.etag_after_index
         asked = server.ranges and re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
         self.send_response(206 if asked else 200)
         if asked:
@@ -82,8 +75,12 @@ def server(served, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.files = {path.name: path.read_bytes() for path in served.iterdir()}
-        server.ranges, server.cut_after, server.sent, server.etag = True, None, 0, "first"
-        server.busy, server.etag_after_index = 0, None
+        server.ranges = True
+        server.cut_after = None  # bytes of each response
+        server.sent = 0
+        server.etag = "first"
+        server.etag_after_index = None
+        server.busy = 0  # requests for the index that it will refuse
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
@@ -112,12 +109,15 @@ def test_only_the_contig_is_fetched(server, served, tmp_path, name, contig):
 @both_formats
 def test_a_broken_download_resumes_and_is_then_reused(server, tmp_path, name):
     whole = fetch(server, name, tmp_path / "at once").read_bytes()
-    needed, server.sent = server.sent, 0
+    needed = server.sent
+    server.sent = 0
     server.cut_after = 2**16 if name == "reads.bam" else len(whole) // 2
     with pytest.raises(InputError, match="closed early"):
         fetch(server, name, tmp_path)
     assert not list(tmp_path.glob("reads*"))
-    skipped, server.cut_after, server.sent = server.cut_after, None, 0
+    skipped = server.cut_after
+    server.cut_after = None
+    server.sent = 0
     assert fetch(server, name, tmp_path).read_bytes() == whole
     assert server.sent == needed - skipped
     server.files.clear()
@@ -144,15 +144,17 @@ def test_a_changed_file_is_not_continued(server, tmp_path):
     server.cut_after = 1000
     with pytest.raises(InputError):
         fetch(server, "reads.bam", tmp_path)
-    changed = server.files["reads.bam"] = (
-        server.files["reads.bam"][:4] + b"new!" + server.files["reads.bam"][8:]
-    )
-    server.cut_after, server.etag = None, "second"
+    original = server.files["reads.bam"]
+    changed = original[:4] + b"new!" + original[8:]
+    server.files["reads.bam"] = changed
+    server.cut_after = None
+    server.etag = "second"
     assert fetch(server, "reads.bam", tmp_path).read_bytes() == changed
 
 
 def test_without_byte_ranges_the_whole_file_is_fetched_and_checked(server, tmp_path):
-    server.ranges, content = False, server.files["reads.cram"]
+    server.ranges = False
+    content = server.files["reads.cram"]
     with pytest.raises(InputError, match=f"checksum md5:{hashlib.md5(content).hexdigest()}"):
         fetch(server, "reads.cram", tmp_path, checksum="md5:" + "0" * 32)
     assert not list(tmp_path.iterdir())
@@ -192,12 +194,10 @@ def test_a_cram_is_not_fetched_without_its_reference(server, tmp_path):
 
 
 def test_the_study_of_a_url_equals_that_of_the_local_file(server, served, tmp_path):
+    options = [f"--reference={served}/genome.fa", f"--out={tmp_path}"]
     tables = []
     for source in (f"--url={server.url}/reads.cram", f"--reads={served}/reads.cram"):
-        assert (
-            main(["study", "chr19", source, f"--reference={served}/genome.fa", f"--out={tmp_path}"])
-            == 0
-        )
+        assert main(["study", "chr19", source, *options]) == 0
         tables.append((tmp_path / "chr19.tsv").read_text())
     assert tables[0] == tables[1]
     assert f"\treads\t{CONTIGS['chr19']}\t" in tables[0]

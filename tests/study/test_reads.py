@@ -27,11 +27,9 @@ COUNT = 80_000
 
 @pytest.fixture(scope="module")
 def bam(tmp_path_factory):
-    """chr19 lies between two other contigs, starts with a gap, and has a third gain beyond its first reads."""
-    folder, genome = (
-        tmp_path_factory.mktemp("reads"),
-        genome_of(chr18=30_000, chr19=400_000, chr20=30_000),
-    )
+    """chr19 lies between two contigs, starts with a gap, and has a gain past its first reads."""
+    folder = tmp_path_factory.mktemp("reads")
+    genome = genome_of(chr18=30_000, chr19=400_000, chr20=30_000)
     genome["chr19"][:20_000] = ord("N")
     write_fasta(folder / "genome.fa", genome)
     events = [*GAINS, Event("chr19", 370_000, 380_000, 4)]
@@ -76,19 +74,19 @@ def test_the_first_reads_give_the_depth_of_brute_force_and_the_planted_gains(bam
 
 
 def test_cram_and_unsorted_reads_give_the_same_study(bam, tmp_path):
-    reference, cram, by_name = (
-        bam.with_name("genome.fa"),
-        tmp_path / "s.cram",
-        tmp_path / "by name.bam",
-    )
+    reference = bam.with_name("genome.fa")
+    cram = tmp_path / "s.cram"
+    by_name = tmp_path / "by name.bam"
     pysam.view("-T", str(reference), "-o", str(cram), str(bam), catch_stdout=False)
     pysam.sort("-n", "-o", str(by_name), str(bam))
-    options = ("--count", COUNT, "--reference", reference)
-    found = [
-        study(tmp_path, "--reads", reads, *options)[1].drop(columns="data")
-        for reads in (bam, cram, by_name)
-    ]
-    assert found[0].equals(found[1]) and found[0].equals(found[2])
+
+    def segments_of(reads):
+        _, segments = study(tmp_path, "--reads", reads, "--count", COUNT, "--reference", reference)
+        return segments.drop(columns="data")
+
+    expected = segments_of(bam)
+    assert segments_of(cram).equals(expected)
+    assert segments_of(by_name).equals(expected)
 
 
 def test_random_reads_are_a_fair_sample_of_the_contig(bam):
@@ -134,17 +132,8 @@ def test_real_depth_of_na19240_gives_the_segments_of_the_library(data, tmp_path)
     ],
 )
 def test_mistakes_are_named(bam, tmp_path, capsys, words, code, message):
-    assert (
-        main(
-            [
-                "study",
-                *(str(bam) if word == "BAM" else word for word in words),
-                "--out",
-                str(tmp_path),
-            ]
-        )
-        == code
-    )
+    words = [str(bam) if word == "BAM" else word for word in words]
+    assert main(["study", *words, "--out", str(tmp_path)]) == code
     assert message in capsys.readouterr().err
 
 
@@ -161,33 +150,14 @@ def test_the_workflow_writes_what_the_command_does(bam, tmp_path):
         "seed": 3,
         "study": {"quick": True, "reads": str(bam), "choose": "random"},
     }
-    (config := tmp_path / "config.yaml").write_text(yaml.safe_dump(settings))
-    options = ["--snakefile", ROOT / "workflow/Snakefile", "--configfile", config, "--cores", "2"]
-    command = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "study",
-        *options,
-        "--omit-from",
-        "study_power",
-        "study_detection",
-    ]
+    config = tmp_path / "config.yaml"
+    config.write_text(yaml.safe_dump(settings))
+    command = [sys.executable, "-m", "snakemake", "study", "--cores", "2"]
+    command += ["--snakefile", ROOT / "workflow/Snakefile", "--configfile", config]
+    command += ["--omit-from", "study_power", "study_detection"]
     subprocess.run(command, cwd=tmp_path, check=True)
-    assert (
-        main(
-            [
-                "study",
-                "all",
-                "--quick",
-                "--seed=3",
-                f"--reads={bam}",
-                "--choose=random",
-                f"--out={tmp_path}",
-            ]
-        )
-        == 0
-    )
+    options = ["--quick", "--seed=3", f"--reads={bam}", "--choose=random", f"--out={tmp_path}"]
+    assert main(["study", "all", *options]) == 0
     assert len(list(tmp_path.glob("*.png"))) == 4
     for name in ("identification.tsv", "chr19.tsv", "chr19.segments.tsv"):
         assert (tmp_path / name).read_text() == (tmp_path / "by rules/study" / name).read_text()

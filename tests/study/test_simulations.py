@@ -12,19 +12,22 @@ from rankscan.study._power_curves import Design, Method, power_table, run_detect
 
 def table_of(experiment, folder, **settings):
     experiment(folder, Trials(**settings))
-    (table,), (figure,) = folder.glob("*.tsv"), folder.glob("*.png")
+    (table,) = folder.glob("*.tsv")
+    (figure,) = folder.glob("*.png")
     assert figure.read_bytes().startswith(b"\x89PNG")
     return pd.read_csv(table, sep="\t")
 
 
 def test_power_of_a_z_test_equals_its_closed_form():
-    z_test = Method("z", "black", "-", lambda x, _length, _rng: x.sum() / 8 > stats.norm.isf(0.05))
-    table = power_table(Design(64, [16], [0, 0.5, 1], 2000), [z_test], Trials())
-    expected = stats.norm.sf(
-        stats.norm.isf(0.05) - table["t"] * np.sqrt(2 * np.log(64) / 16) * 16 / 8
-    )
+    critical = stats.norm.isf(0.05)
+    z_test = Method("z", "black", "-", lambda x, _length, _rng: x.sum() / 8 > critical)
+    design = Design(n=64, lengths=[16], strengths=[0, 0.5, 1], repeats=2000)
+    table = power_table(design, [z_test], Trials())
+    heights = table["t"] * np.sqrt(2 * np.log(64) / 16)
+    expected = stats.norm.sf(critical - heights * 16 / 8)
     assert table["power"].to_numpy() == pytest.approx(expected, abs=0.03)
-    assert ((table["power_low"] < table["power"]) & (table["power"] < table["power_high"])).all()
+    assert (table["power_low"] < table["power"]).all()
+    assert (table["power"] < table["power_high"]).all()
 
 
 @pytest.mark.parametrize("experiment", [run_power, run_detection])
@@ -45,20 +48,14 @@ def test_dissimilarity_and_over_selection():
 
 
 def test_rank_scan_agrees_with_the_published_tables_at_full_size(tmp_path):
-    table = (
-        table_of(run_identification, tmp_path)
-        .set_index(["method", "measure", "noise", "theta"])
-        .sort_index()
-    )
+    table = table_of(run_identification, tmp_path)
+    table = table.set_index(["method", "measure", "noise", "theta"]).sort_index()
     assert len(table) == 108
-    assert table.loc[("RSI m=8", "O", "t(1)", 1), ["paper_mean", "paper_sd"]].tolist() == [
-        4.305,
-        5.653,
-    ]
-    ours = table.loc["rank scan"].drop("O", level="measure")
-    standard_errors = np.hypot(ours["sd"], ours["paper_sd"]) / np.sqrt(200)
-    assert ours["z"].to_numpy() == pytest.approx(
-        (ours["mean"] - ours["paper_mean"]) / standard_errors, abs=1e-3
-    )
-    assert ours["z"].abs().max() < stats.norm.isf(0.025 / len(ours))
+    published = table.loc[("RSI m=8", "O", "t(1)", 1), ["paper_mean", "paper_sd"]]
+    assert published.tolist() == [4.305, 5.653]
+    rows = table.loc["rank scan"].drop("O", level="measure")
+    standard_errors = np.hypot(rows["sd"], rows["paper_sd"]) / np.sqrt(200)
+    z_scores = (rows["mean"] - rows["paper_mean"]) / standard_errors
+    assert rows["z"].to_numpy() == pytest.approx(z_scores, abs=1e-3)
+    assert rows["z"].abs().max() < stats.norm.isf(0.025 / len(rows))
     assert table.loc[("rank scan", "O"), "mean"].mean() < 0.05
