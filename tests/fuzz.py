@@ -1,6 +1,7 @@
-"""Feed the readers mutated files: `python tests/fuzz.py ROUNDS [SEED]`. Only an InputError may come of one.
+"""Feed the readers mutated files: `python tests/fuzz.py ROUNDS [SEED]`.
 
-Kernels are compiled with bounds checks here, and memory and time are capped.
+Only an InputError may come of one. Kernels are compiled with bounds checks here, and memory
+and time are capped.
 """
 
 import contextlib
@@ -37,8 +38,9 @@ from rankscan.formats._sample_sheet import read_sample_sheet
 from rankscan.model import _genome
 from rankscan.pipeline._config import complete
 from rankscan.reads._coverage import measure_coverage
-from rankscan.reads._records import Cutter, walk
-from rankscan.reads.cram import _containers, _slices
+from rankscan.reads._records import RecordSplitter, parse_records
+from rankscan.reads.cram._containers import BLOCK_START, BLOCK_TYPE, SLICE_HEADER, containers, read_file_header
+from rankscan.reads.cram._slices import decode_containers, plan_container
 from rankscan.reads.cram._numbers import pack_itf8
 from rankscan.simulate._genome import Event
 
@@ -91,48 +93,33 @@ TEXTS = {
 def mutate(content, rng):
     data = bytearray(content)
     for _ in range(rng.choice([1, 1, 2, 8])):
-        at, kind = rng.randrange(len(data) + 1), rng.randrange(12)
+        offset = rng.randrange(len(data) + 1)
+        kind = rng.randrange(12)
         if kind < 4:
-            data[at : at + 1] = rng.randbytes(1)
+            data[offset : offset + 1] = rng.randbytes(1)
         elif kind < 8:
-            data[at : at + 4] = struct.pack("<i", rng.choice(EDGE_NUMBERS))
+            data[offset : offset + 4] = struct.pack("<i", rng.choice(EDGE_NUMBERS))
         elif kind < 10:
-            data[at : at + rng.randrange(2)] = rng.choice(WORDS)
+            data[offset : offset + rng.randrange(2)] = rng.choice(WORDS)
         elif kind == 10:
-            del data[at : at + rng.choice([1, 4, 40, len(data)])]
+            del data[offset : offset + rng.choice([1, 4, 40, len(data)])]
         else:
-            data[at:at] = data[max(at - 30, 0) : at]
+            data[offset:offset] = data[max(offset - 30, 0) : offset]
     return bytes(data)
 
 
 def main(rounds, seed=0):
-    rng, outcomes = random.Random(seed), Counter()
+    rng = random.Random(seed)
+    outcomes = Counter()
     resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30, 4 * 2**30))
-    _genome.MOST_BINS = (
-        1_000_000  # a header may state a huge genome; the limit is tested, not the machine
-    )
+    # A header may state a huge genome; the limit is tested, not the machine.
+    _genome.MOST_BINS = 1_000_000
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        events = [Event("a", 400, 1000, 0, True), Event("b", 300, 900, 4, True)]
-        packed = simulate_bam(
-            Path("s.bam"), genome_of(a=1400, b=1200), events, depth=12
-        ).read_bytes()
-        unpacked = gzip.decompress(packed)
+        bam = small_bam()
         crams = [cram_of(options) for options in CRAM_OPTIONS]
         for number in range(rounds):
             faulthandler.dump_traceback_later(120, exit=True)
-            name, (text, read_text) = rng.choice(list(TEXTS.items()))
-            cases = [
-                ("outside.bam", mutate(packed, rng), read_bam),
-                ("inside.bam", _bgzf.compress(mutate(unpacked, rng)) + _bgzf.EOF_BLOCK, read_bam),
-                ("outside.cram", mutate(rng.choice(crams), rng), read_cram),
-                *(("inside.cram", mutate_a_block(cram, rng), read_cram) for cram in crams),
-                (
-                    name,
-                    mutate(gzip.compress(text, mtime=0) if number % 5 == 0 else text, rng),
-                    read_text,
-                ),
-            ]
-            for name, content, read in cases:
+            for name, content, read in mutated_files(bam, crams, number % 5 == 0, rng):
                 Path(name).write_bytes(content)
                 try:
                     read(Path(name))
@@ -146,53 +133,75 @@ def main(rounds, seed=0):
         print(name, outcome, count)
 
 
+def mutated_files(bam, crams, compress_text, rng):
+    """Each as its name, its content and its reader. Damage "inside" has the right checksums."""
+    text_name, (text, read_text) = rng.choice(list(TEXTS.items()))
+    if compress_text:
+        text = gzip.compress(text, mtime=0)
+    yield "outside.bam", mutate(bam, rng), read_bam
+    records = mutate(gzip.decompress(bam), rng)
+    yield "inside.bam", _bgzf.compress(records) + _bgzf.EOF_BLOCK, read_bam
+    yield "outside.cram", mutate(rng.choice(crams), rng), read_cram
+    for cram in crams:
+        yield "inside.cram", mutate_a_block(cram, rng), read_cram
+    yield text_name, mutate(text, rng), read_text
+
+
+def small_bam():
+    events = [Event("a", 400, 1000, 0, True), Event("b", 300, 900, 4, True)]
+    return simulate_bam(Path("s.bam"), genome_of(a=1400, b=1200), events, depth=12).read_bytes()
+
+
 def cram_of(options):
     """Of enough reads for every codec to be worth its tables."""
     events = [Event("a", 1400, 2000, 0, True), Event("b", 300, 900, 4, True)]
     bam = simulate_bam(Path("deep.bam"), genome_of(a=6000, b=1200), events, depth=60, bases=True)
-    chosen = {"mode": "wc", "format_options": [b"embed_ref=2", *options.split(b",")]}
-    return rewrite_bam(bam, Path("s.cram"), iter, **chosen).read_bytes()
+    format_options = [b"embed_ref=2", *options.split(b",")]
+    cram = rewrite_bam(bam, Path("s.cram"), iter, mode="wc", format_options=format_options)
+    return cram.read_bytes()
+
+
+def with_checksum(data):
+    return data + struct.pack("<I", deflate.crc32(data))
 
 
 def mutate_a_block(cram, rng):
-    """One that is decoded. The checksums are then made right, so that the damage reaches the decoder."""
-
-    def checked(part):
-        return part + struct.pack("<I", deflate.crc32(part))
-
+    """One that is decoded. The checksums are made right, so that the damage reaches the decoder."""
     stream = io.BufferedReader(io.BytesIO(cram))
-    start, container = _containers.read_start(stream), next(_containers.containers(stream))
-    decoded = {
-        row[_containers.START]
-        for one in _slices.plan(container, True).slices
-        for row in one.blocks.tolist()
-    }
-    rows, body = container.blocks().tolist(), b""
-    chosen = rng.choice(
-        [row for row in rows if row[_containers.START] in decoded or row[_containers.TYPE] < 3]
-    )
-    for row in rows:
-        method, kind, number, _, first, last, size = row
-        stored = container.body[first:last].tobytes()
-        if row is chosen:
-            stored = mutate(stored, rng)
-            size = rng.choice(
-                [size if method else len(stored)] * 8 + [size + 1, size // 2, 1000 * size]
-            )
-        body += checked(
-            bytes([method, kind]) + b"".join(map(pack_itf8, (number, len(stored), size))) + stored
-        )
-    return start.packed() + checked(struct.pack("<I", len(body)) + bytes(8)) + body
+    file_header = read_file_header(stream)
+    container = next(containers(stream))
+    decoded_starts = set()
+    for cram_slice in plan_container(container, with_tags=True).slices:
+        decoded_starts.update(cram_slice.blocks[:, BLOCK_START].tolist())
+    blocks = container.blocks().tolist()
+    candidates = [
+        block
+        for block in blocks
+        if block[BLOCK_START] in decoded_starts or block[BLOCK_TYPE] <= SLICE_HEADER
+    ]
+    chosen = rng.choice(candidates)
+
+    body = b""
+    for block in blocks:
+        method, block_type, block_id, _, data_start, data_end, raw_size = block
+        data = container.body[data_start:data_end].tobytes()
+        if block is chosen:
+            data = mutate(data, rng)
+            true_size = raw_size if method else len(data)
+            raw_size = rng.choice([true_size] * 8 + [raw_size + 1, raw_size // 2, 1000 * raw_size])
+        numbers = b"".join(map(pack_itf8, (block_id, len(data), raw_size)))
+        body += with_checksum(bytes([method, block_type]) + numbers + data)
+    head = with_checksum(struct.pack("<I", len(body)) + bytes(8))
+    return file_header.packed() + head + body
 
 
 def read_cram(path):
     """Without htslib, which is not ours to test."""
     with path.open("rb") as stream:
-        _containers.read_start(stream)
-        planned = [_slices.plan(container, True) for container in _containers.containers(stream)]
-    walk(
-        Cutter().cut(_slices.decode([one for one in planned if one])), np.array([6000, 1200]), False
-    )
+        read_file_header(stream)
+        plans = [plan_container(container, with_tags=True) for container in containers(stream)]
+    chunk = decode_containers([plan for plan in plans if plan])
+    parse_records(RecordSplitter().split(chunk), np.array([6000, 1200]), keep_duplicates=False)
 
 
 def read_bam(path):

@@ -4,13 +4,16 @@ import gzip
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import assert_calls, rankscan, read_bed, write_table
 
 from rankscan._errors import InputError, OptionError
 from rankscan._settings import Settings, SheetRow
 from rankscan.formats import _depth_table
-from rankscan.formats._depth_table import read_depth_table
+from rankscan.formats._depth_table import read_depth_table, sample_columns
+from rankscan.formats._count_table import read_count_table
+from rankscan.formats._depth_frame import read_count_frame
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._sample_sheet import read_sample_sheet
 from rankscan.pipeline._config import complete
@@ -86,7 +89,11 @@ def test_other_layouts_of_a_depth_table(tmp_path, text):
 
 
 def test_wig_and_bedgraph_runs(tmp_path):
-    wig = "track type=wiggle_0\nfixedStep chrom=a start=1 step=100\n1\n2\nfixedStep chrom=a start=301 step=100\n5\n"
+    wig = (
+        "track type=wiggle_0\n"
+        "fixedStep chrom=a start=1 step=100\n1\n2\n"
+        "fixedStep chrom=a start=301 step=100\n5\n"
+    )
     np.testing.assert_array_equal(read_depth_table(saved(tmp_path, wig))[1], [1, 2, np.nan, 5])
     joined = "a\t0\t100\t1\na\t100\t400\t2\na\t400\t500\t3\n"
     np.testing.assert_array_equal(read_depth_table(saved(tmp_path, joined))[1], [1, 2, 2, 2, 3])
@@ -101,9 +108,9 @@ def test_the_quick_parser_agrees_with_the_careful_one(tmp_path, monkeypatch, nam
     path = write_table(
         tmp_path / "t.bed", dict(zip(names, (4_000_000, 2_000_050, 500_000), strict=True))
     )
-    assert _depth_table._read_plain(path) is not None
+    assert _depth_table._read_with_pandas(path) is not None
     quick = read_depth_table(path)
-    monkeypatch.setattr(_depth_table, "_read_plain", lambda path: None)
+    monkeypatch.setattr(_depth_table, "_read_with_pandas", lambda path: None)
     careful = read_depth_table(path)
     assert list(quick[0].contigs.items()) == list(careful[0].contigs.items())
     np.testing.assert_array_equal(quick[1], careful[1])
@@ -129,6 +136,55 @@ def test_the_quick_parser_agrees_with_the_careful_one(tmp_path, monkeypatch, nam
 def test_a_faulty_table_names_line_and_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_depth_table(saved(tmp_path, text))
+
+
+def table_of_counts(*rows):
+    """A header and a row for each string of cells, which are separated by spaces."""
+    header, *counts = rows
+    lines = [f"chrom start end {header}"]
+    for number, cells in enumerate(counts):
+        lines.append(f"1 {100 * number} {100 * number + 50} {cells}")
+    return "\n".join(lines).replace(" ", "\t") + "\n"
+
+
+@pytest.mark.parametrize("bad_cell", ["oops", "-3"])
+@pytest.mark.parametrize("bad_row", [0, 2])
+def test_a_bad_cell_costs_only_its_sample(tmp_path, bad_cell, bad_row):
+    rows = ["x 1 2 3", "y 4 5 6", "z 7 8 9"]
+    rows[bad_row] = rows[bad_row][:4] + bad_cell + rows[bad_row][5:]
+    path = saved(tmp_path, table_of_counts("note A B C", *rows))
+    from_file = read_count_table(path)
+    frame = pd.read_csv(path, sep="\t")
+    from_frame = read_count_frame(frame, "A")
+
+    for table in (from_file, from_frame):
+        counts = {sample: values.tolist() for sample, values in table.columns.items()}
+        assert counts == {"A": [1, 4, 7], "C": [3, 6, 9]}
+        assert list(table.problems) == ["B"]
+    cause = f"{bad_cell!r} is not a depth. Give a number"
+    assert from_file.problems["B"].startswith(f"{path}, line {bad_row + 2}: {cause}")
+    assert from_frame.problems["B"].startswith(f"DataFrame, line {bad_row + 1}: {cause}")
+    with pytest.raises(InputError, match=cause):
+        read_count_frame(frame, "B")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ("depth", "1", "-2", "3"),
+        ("A B", "1 2", "3 -2", "oops 4"),
+        ("gc A B", "0.5 1 2", "-2 3 4"),
+    ],
+    ids=["one sample", "every sample", "the GC of all"],
+)
+def test_bad_cells_that_leave_no_sample_are_an_error(tmp_path, rows):
+    with pytest.raises(InputError, match="line 3: '-2' is not a depth"):
+        read_count_table(saved(tmp_path, table_of_counts(*rows)))
+
+
+def test_a_column_of_text_is_no_sample(tmp_path):
+    rows = ("note exon A B", "low 1a 1 2", ". 2 3 4", ". 2b 5 6", "7 3 7 8")
+    assert sample_columns(saved(tmp_path, table_of_counts(*rows))) == ["A", "B"]
 
 
 def test_a_row_of_totals_is_no_contig(tmp_path):
@@ -180,7 +236,8 @@ def test_a_faulty_config_names_line_and_cause(tmp_path, text, kind, message):
 
 
 def test_spreadsheet_files_through_the_command_line(tmp_path):
-    events, folder = [Event("c", 200_000, 220_000, 1)], tmp_path / "sheets"
+    events = [Event("c", 200_000, 220_000, 1)]
+    folder = tmp_path / "sheets"
     folder.mkdir()
     lines = write_table(folder / "clean.bed", {"c": 600_000}, events).read_text().splitlines()
     untidy = "Depth\nCHROM;START;END;DEPTH\n" + "".join(

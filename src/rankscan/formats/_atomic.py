@@ -11,9 +11,10 @@ PARTIAL_PREFIX = ".partial-"
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yield a name beside ``path`` with the same ending; it becomes ``path`` if the block succeeds."""
+    """Yield a name beside ``path`` with its suffix; it becomes ``path`` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:12]}{path.suffix}")
+    unique = uuid.uuid4().hex[:12]
+    temporary = path.with_name(f"{PARTIAL_PREFIX}{unique}{path.suffix}")
     try:
         yield temporary
         with temporary.open("rb") as written:

@@ -1,4 +1,4 @@
-"""Binned depth in a pandas DataFrame."""
+"""Binned depth, or counts in regions, in a pandas DataFrame."""
 
 from pathlib import Path
 from typing import Any
@@ -7,92 +7,138 @@ import numpy as np
 import pandas as pd
 
 from rankscan._errors import InputError
-from rankscan.formats._count_table import as_count_table
-from rankscan.formats._depth_rows import LARGEST_DEPTH, DepthRows, on_grid
-from rankscan.formats._depth_table import DESCRIBING
-from rankscan.formats._text import find_column, heading
+from rankscan.formats._count_table import CountRows, as_count_table
+from rankscan.formats._depth_table import ANNOTATION_HEADINGS, MAX_DEPTH, DepthRows, on_grid
+from rankscan.formats._text import find_column, find_columns, parse_number, plain_heading
 from rankscan.model._genome import LONGEST_CONTIG, Grid
 from rankscan.model._regions import CountTable
-from rankscan.stats._arrays import Flags, Floats
+from rankscan.stats._arrays import Flags, Floats, Ints
 
-FRAME = Path(
-    "DataFrame"
-)  # stands for a file's name in messages, where a line is a row counted from 1
+# Stands for a file's name in messages, where a line is a row counted from 1.
+FRAME = Path("DataFrame")
+
+_COORDINATES = ("chrom", "start", "end")
 
 
 def read_depth_frame(frame: pd.DataFrame, column: str | None = None) -> tuple[Grid, Floats]:
     """As ``read_depth_table`` does. The index is ignored."""
-    return on_grid(FRAME, _rows(frame, column))
+    return on_grid(FRAME, _depth_rows(frame, column))
 
 
 def read_count_frame(frame: pd.DataFrame, column: str | None) -> CountTable:
-    """As ``read_count_table`` does. With a column named, the other numeric ones are samples too."""
-    headings = [str(label) for label in frame.columns]
-    described = {
-        key: at
-        for key, names in DESCRIBING.items()
-        if (at := find_column(headings, names)) is not None
-    }
-    placing = [find_column(headings, [name]) for name in ("chrom", "start", "end")]
-    rows, others = (
-        _rows(frame, column),
-        [at for at in range(len(headings)) if at not in (*placing, *described.values())],
+    """As ``read_count_table`` does.
+
+    With a column named, the other numeric ones are samples too. A bad cell in the named column
+    is an error; one in another sample's puts that sample among the ``problems``.
+    """
+    depth_rows = _depth_rows(frame, column)
+    rows = CountRows(
+        contig_names=np.array(depth_rows.contig_names, object)[depth_rows.contigs],
+        starts=depth_rows.starts,
+        ends=depth_rows.ends,
+        annotations={},
+        counts={},
     )
-    samples = {
-        headings[at]: at
-        for at in others
-        if column and pd.api.types.is_numeric_dtype(frame.iloc[:, at])
-    }
-    cells = {
-        -3: np.array(rows.names, object)[rows.contigs],
-        -2: rows.starts,
-        -1: rows.ends,
-        len(headings): rows.values,
-    }
-    cells |= {at: _rows(frame, name).values for name, at in samples.items()}
-    cells |= {
-        at: frame.iloc[:, at].to_numpy() if key == "names" else _numbers(frame.iloc[:, at])
-        for key, at in described.items()
-    }
-    return as_count_table(FRAME, cells, samples or {"": len(headings)}, described)
+    for key, index in find_columns(_headings(frame), ANNOTATION_HEADINGS).items():
+        cells = frame.iloc[:, index]
+        rows.annotations[key] = cells.to_numpy() if key == "names" else _as_numbers(cells)
+
+    if column:
+        for sample in _sample_headings(frame):
+            try:
+                rows.counts[sample] = _parse_depths(_column(frame, sample))
+            except InputError as error:
+                rows.problems[sample] = str(error)
+    if not rows.counts:
+        rows.counts[""] = depth_rows.values
+    return as_count_table(FRAME, rows)
 
 
-def _rows(frame: pd.DataFrame, column: str | None) -> DepthRows:
-    contigs, starts, ends, depths = (
-        _column(frame, name) for name in ("chrom", "start", "end", column or "depth")
-    )
+def _headings(frame: pd.DataFrame) -> list[str]:
+    return [str(label) for label in frame.columns]
+
+
+def _sample_headings(frame: pd.DataFrame) -> list[str]:
+    headings = _headings(frame)
+    not_samples = {find_column(headings, [name]) for name in _COORDINATES}
+    not_samples.update(find_columns(headings, ANNOTATION_HEADINGS).values())
+    return [
+        heading
+        for index, heading in enumerate(headings)
+        if index not in not_samples and _is_sample(frame.iloc[:, index])
+    ]
+
+
+def _is_sample(cells: "pd.Series[Any]") -> bool:
+    """Whether a column is numeric, or would be but for a few cells of text."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return True
+    is_number = [parse_number(str(cell)) is not None for cell in cells.dropna()]
+    return not all(is_number) and 2 * sum(is_number) > len(cells)
+
+
+def _depth_rows(frame: pd.DataFrame, column: str | None) -> DepthRows:
+    contig_cells = _column(frame, "chrom")
+    start_cells = _column(frame, "start")
+    end_cells = _column(frame, "end")
+    depth_cells = _column(frame, column or "depth")
     if frame.empty:
         raise InputError(FRAME, "it holds no rows of depth", "Give a row for each bin.")
-    _refuse(contigs, contigs.isna().to_numpy(), "a contig", "Name one in every row.")
-    first, last, values = _numbers(starts), _numbers(ends), _numbers(depths)
-    for cells, positions in ((starts, first), (ends, last)):
-        whole = (positions == np.rint(positions)) & (positions >= 0) & (positions <= LONGEST_CONTIG)
-        _refuse(cells, ~whole, "a position", f"Give a whole number from 0 to {LONGEST_CONTIG:,}.")
-    _refuse(ends, last <= first, "an end", "Give 0 <= start < end.")
-    sound = depths.isna().to_numpy() | ((values >= 0) & (values <= LARGEST_DEPTH))
-    _refuse(depths, ~sound, "a depth", "Give a number of 0 or more (no logarithm), or NaN.")
-    numbers, names = pd.factorize(contigs.astype(str))
-    lines = np.arange(1, len(frame) + 1)
-    places = [array.astype(np.int32) for array in (lines, numbers, first, last)]
-    return DepthRows._make([list(names), *places, values.astype(np.float32)])
+
+    has_no_contig = contig_cells.isna().to_numpy()
+    _refuse_cells(contig_cells, has_no_contig, "a contig", "Name one in every row.")
+    starts = _parse_positions(start_cells)
+    ends = _parse_positions(end_cells)
+    _refuse_cells(end_cells, ends <= starts, "an end", "Give 0 <= start < end.")
+    contigs, contig_names = pd.factorize(contig_cells.astype(str))
+    return DepthRows(
+        contig_names=list(contig_names),
+        lines=np.arange(1, len(frame) + 1, dtype=np.int32),
+        contigs=contigs.astype(np.int32),
+        starts=starts,
+        ends=ends,
+        values=_parse_depths(depth_cells),
+    )
 
 
 def _column(frame: pd.DataFrame, name: str) -> "pd.Series[Any]":
-    headings = [str(label) for label in frame.columns]
-    found = headings.index(name) if name in headings else find_column(headings, [heading(name)])
-    if found is None:
+    """An exact match comes before one that ignores case and punctuation."""
+    headings = _headings(frame)
+    if name in headings:
+        return frame.iloc[:, headings.index(name)]
+    index = find_column(headings, [plain_heading(name)])
+    if index is None:
+        cause = f"it has no column {name!r} (it has {', '.join(headings[:8])})"
         fix = "Give the columns chrom, start, end and depth, or name the last with column=."
-        raise InputError(
-            FRAME, f"it has no column {name!r} (it has {', '.join(headings[:8])})", fix
-        )
-    return frame.iloc[:, found]
+        raise InputError(FRAME, cause, fix)
+    return frame.iloc[:, index]
 
 
-def _numbers(cells: "pd.Series[Any]") -> Floats:
+def _parse_positions(cells: "pd.Series[Any]") -> Ints:
+    positions = _as_numbers(cells)
+    is_whole = positions == np.rint(positions)
+    in_range = (positions >= 0) & (positions <= LONGEST_CONTIG)
+    fix = f"Give a whole number from 0 to {LONGEST_CONTIG:,}."
+    _refuse_cells(cells, ~(is_whole & in_range), "a position", fix)
+    return positions.astype(np.int32)
+
+
+def _parse_depths(cells: "pd.Series[Any]") -> Floats:
+    values = _as_numbers(cells)
+    is_missing = cells.isna().to_numpy()
+    in_range = (values >= 0) & (values <= MAX_DEPTH)
+    fix = "Give a number of 0 or more (no logarithm), or NaN."
+    _refuse_cells(cells, ~(is_missing | in_range), "a depth", fix)
+    return values.astype(np.float32)
+
+
+def _as_numbers(cells: "pd.Series[Any]") -> Floats:
+    """NaN for whatever is not a number."""
     return pd.to_numeric(cells, errors="coerce").to_numpy(np.float64, na_value=np.nan)
 
 
-def _refuse(cells: "pd.Series[Any]", bad: Flags, what: str, fix: str) -> None:
-    if bad.any():
-        row = int(bad.argmax())
-        raise InputError(FRAME, f"{str(cells.iloc[row])[:40]!a} is not {what}", fix, row + 1)
+def _refuse_cells(cells: "pd.Series[Any]", is_bad: Flags, expected: str, fix: str) -> None:
+    if is_bad.any():
+        row = int(is_bad.argmax())
+        text = str(cells.iloc[row])
+        raise InputError(FRAME, f"{text[:40]!a} is not {expected}", fix, row + 1)

@@ -1,4 +1,7 @@
-"""Text as people and spreadsheets save it: any usual encoding, separator and line ending, compressed or not."""
+"""Text as people and spreadsheets save it.
+
+Any usual encoding, separator and line ending is read, compressed or not.
+"""
 
 import codecs
 import csv
@@ -6,16 +9,19 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
 from rankscan._errors import InputError
 
-LONGEST_LINE = 1_000_000
+LONGEST_LINE = 1_000_000  # characters
 MISSING = frozenset({"", ".", "na", "nan", "n/a", "#n/a", "null", "none"})
-_MARKS = [
+GZIP_MAGIC = b"\x1f\x8b"
+GZIP_ERRORS = (EOFError, zlib.error, gzip.BadGzipFile)
+
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -29,11 +35,12 @@ _OTHER_FORMATS = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
     b"\x26\xfc\x8f\x88": "a bigWig file",
 }
+_SEPARATORS = "\t;,|"  # in order of precedence
 _UNREADABLE = re.compile("[\x00\udc80-\udcff]")
-_GROUPED = re.compile(r"\d{1,3}([,' \u00a0\u202f]\d{3})+|\d{1,3}(\.\d{3}){2,}")
+_GROUPED_THOUSANDS = re.compile(r"\d{1,3}([,' \u00a0\u202f]\d{3})+|\d{1,3}(\.\d{3}){2,}")
 _DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 
-Row = tuple[int, list[str]]
+Row = tuple[int, list[str]]  # the number of a line, and its cells
 
 
 def require_file(path: Path) -> None:
@@ -49,52 +56,46 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     require_file(path)
     with path.open("rb") as raw:
         try:
-            yield (
-                io.BufferedReader(gzip.GzipFile(fileobj=raw))
-                if raw.peek(2)[:2] == b"\x1f\x8b"
-                else raw
-            )
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(
-                path, "its compressed data are truncated or corrupt", "Copy or make it again."
-            ) from error
+            if raw.peek(2).startswith(GZIP_MAGIC):
+                yield io.BufferedReader(gzip.GzipFile(fileobj=raw))
+            else:
+                yield raw
+        except GZIP_ERRORS as error:
+            cause = "its compressed data are truncated or corrupt"
+            raise InputError(path, cause, "Copy or make it again.") from error
 
 
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:
     """Each line with its number, without the line ending."""
     with open_bytes(path) as stream:
-        start = stream.read(4)
+        magic = stream.read(4)
         stream.seek(0)
-        if start in _OTHER_FORMATS:
-            raise InputError(
-                path, f"it is {_OTHER_FORMATS[start]}", "Save it as plain or gzipped text."
-            )
-        text = io.TextIOWrapper(stream, _encoding(start), errors="surrogateescape")
+        if magic in _OTHER_FORMATS:
+            cause = f"it is {_OTHER_FORMATS[magic]}"
+            raise InputError(path, cause, "Save it as plain or gzipped text.")
+        text = io.TextIOWrapper(stream, _guess_encoding(magic), errors="surrogateescape")
         number = 0
         try:
             while line := text.readline(LONGEST_LINE + 1):
                 number += 1
                 if len(line) > LONGEST_LINE:
-                    raise InputError(
-                        path,
-                        f"the line has over {LONGEST_LINE:,} characters",
-                        "Check the file.",
-                        number,
-                    )
+                    cause = f"the line has over {LONGEST_LINE:,} characters"
+                    raise InputError(path, cause, "Check the file.", number)
                 yield number, line.strip("\n\ufeff\x1a")
         except UnicodeError as error:
-            raise InputError(
-                path, "the text is not valid UTF-16", "Save it as UTF-8.", number + 1
-            ) from error
+            cause = "the text is not valid UTF-16"
+            raise InputError(path, cause, "Save it as UTF-8.", number + 1) from error
 
 
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
+def _guess_encoding(first_bytes: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if first_bytes.startswith(mark):
             return encoding
-    return (
-        "utf-16-le" if start[1::2] == b"\0\0" else "utf-16-be" if start[::2] == b"\0\0" else "utf-8"
-    )
+    if first_bytes[1::2] == b"\0\0":
+        return "utf-16-le"
+    if first_bytes[::2] == b"\0\0":
+        return "utf-16-be"
+    return "utf-8"
 
 
 def read_rows(path: Path, *, split_on_spaces: bool = True) -> Iterator[Row]:
@@ -103,33 +104,33 @@ def read_rows(path: Path, *, split_on_spaces: bool = True) -> Iterator[Row]:
         if line.lower().startswith("sep="):  # Excel's note of the separator
             continue
         try:
-            cells = [cell.strip() for cell in _split(line, split_on_spaces)]
+            cells = [cell.strip() for cell in _split_line(line, split_on_spaces)]
         except csv.Error as error:
-            raise InputError(
-                path, f"the line cannot be split ({error})", "Check its quotes.", number
-            ) from error
+            cause = f"the line cannot be split ({error})"
+            raise InputError(path, cause, "Check its quotes.", number) from error
         if any(cells):
             yield number, cells
 
 
-def _split(line: str, split_on_spaces: bool) -> list[str]:
-    bare = re.sub(r'"[^"]*"', "", line) if '"' in line else line
-    if "\t" in bare.strip():
-        separator = "\t"
-    elif (
-        split_on_spaces
-        and len(words := bare.split()) > 2
-        and words[1].isdigit()
-        and words[2].isdigit()
-    ):
-        return line.split()  # later cells may hold commas or semicolons of their own
-    else:
-        separator = next((candidate for candidate in "\t;,|" if candidate in bare), "")
-    if not separator and split_on_spaces:
-        return line.split()
-    if '"' not in line:
-        return line.split(separator or "\t")
-    return next(csv.reader([line], delimiter=separator or "\t", skipinitialspace=True))
+def _split_line(line: str, split_on_spaces: bool) -> list[str]:
+    has_quotes = '"' in line
+    unquoted = re.sub(r'"[^"]*"', "", line) if has_quotes else line
+    separator = "\t"
+    if "\t" not in unquoted.strip():
+        present = [candidate for candidate in _SEPARATORS if candidate in unquoted]
+        # The later cells of an interval may hold commas or semicolons of their own.
+        if split_on_spaces and (not present or _is_interval_with_spaces(unquoted)):
+            return line.split()
+        if present:
+            separator = present[0]
+    if has_quotes:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return line.split(separator)
+
+
+def _is_interval_with_spaces(line: str) -> bool:
+    words = line.split()
+    return len(words) > 2 and words[1].isdigit() and words[2].isdigit()
 
 
 def require_readable(path: Path, line: int, text: str) -> str:
@@ -139,31 +140,49 @@ def require_readable(path: Path, line: int, text: str) -> str:
     return text
 
 
-def heading(cell: str) -> str:
+def plain_heading(cell: str) -> str:
     """A column's heading without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", cell.lower())
 
 
 def find_column(cells: Sequence[str], headings: Sequence[str]) -> int | None:
-    """The column under the first of these headings that is there."""
-    found = [heading(cell) for cell in cells]
-    return next((found.index(name) for name in headings if name in found), None)
+    """The index of the column under the first of these headings that is there."""
+    present = [plain_heading(cell) for cell in cells]
+    for heading in headings:
+        if heading in present:
+            return present.index(heading)
+    return None
+
+
+def find_columns(cells: Sequence[str], headings: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    """The index of the column for each key that has one of its headings among the cells."""
+    columns = {}
+    for key, alternatives in headings.items():
+        column = find_column(cells, alternatives)
+        if column is not None:
+            columns[key] = column
+    return columns
 
 
 def parse_number(cell: str) -> float | None:
     """A number with a decimal point or comma."""
-    return float(cell.replace(",", ".")) if _DECIMAL.fullmatch(cell) else None
+    if not _DECIMAL.fullmatch(cell):
+        return None
+    return float(cell.replace(",", "."))
 
 
 def parse_position(cell: str) -> int | None:
-    """A whole number, perhaps with grouped thousands or as R writes it (1e+05)."""
+    """A whole number, perhaps with grouped thousands or as R writes it (1e+05).
+
+    The limits on its length keep it within 64 bits.
+    """
     if cell.isascii() and cell.isdigit() and len(cell) < 19:
         return int(cell)
-    if len(cell) < 25 and _GROUPED.fullmatch(cell):
+    if len(cell) < 25 and _GROUPED_THOUSANDS.fullmatch(cell):
         return int(re.sub(r"\D", "", cell))
     if re.fullmatch(r"\d{1,3}\.\d{3}", cell):  # 12.000 may be twelve or twelve thousand
         return None
     number = parse_number(cell)
-    return (
-        int(number) if number is not None and abs(number) < 1e18 and number.is_integer() else None
-    )
+    if number is None or abs(number) >= 1e18 or not number.is_integer():
+        return None
+    return int(number)

@@ -1,1 +1,1 @@
-"""Private: one pass over a BAM or CRAM file, giving counts and junction evidence."""
+"""Private: one pass over a BAM or CRAM file, giving counts and evidence of junctions."""

@@ -8,210 +8,268 @@ import numpy as np
 from rankscan.formats._bedgraph import pack_names
 from rankscan.formats._sam import MATE_REVERSE, MATE_UNMAPPED, PAIRED, PROPER_PAIR, REVERSE
 from rankscan.model._genome import Grid
-from rankscan.reads._links import CONTIG, END, IS_GAIN, IS_SPLIT, LEAST_MAPQ, SHORTEST_EVENT, START
 from rankscan.stats._arrays import Bytes, Ints, Records
 from rankscan.stats._jit import kernel
 
-_SHORTEST_CLIP = 15  # bp; shorter clips are mostly adapters and poor ends
-_SUSPECT_INSERT = 1000  # bp; some aligners call any pair that faces inwards proper
-_MOST_LINKS = 10_000_000  # 200 MB; a 30x human genome has a few hundred thousand
+# The columns of a row of evidence, which is one read's or one pair's. A pair only bounds the
+# breakpoints: a loss lies within its start and end, and a gain reaches past them.
+CONTIG, IS_GAIN, START, END, IS_SPLIT = range(5)
+_EVIDENCE_COLUMNS = 5
+
+# In bp. Shorter events are for callers of small variants, and hold too few fragments to test.
+MIN_EVENT_LENGTH = 300
+MIN_EVIDENCE_MAPQ = 20  # one read in a hundred is then misplaced
+
+_MIN_CLIP = 15  # bp; shorter clips are mostly adapters and poor ends
+_MAX_CONCORDANT_INSERT = 1000  # bp; some aligners call any pair that faces inwards proper
+_MAX_EVIDENCE_ROWS = 10_000_000  # 200 MB; a 30x human genome has a few hundred thousand
 _COMPACT_EVERY = 2_000_000  # clips
-_MOST_OVERLAP = (
-    100  # bp of a read in both of its pieces or in neither; with more they are not one junction
-)
-_LONG_CLIP, _MOST_UNALIGNED = (
-    300,
-    500,
-)  # bp; only long reads have such clips, and noise may keep as many bases unaligned
-_SHORTEST_ENTRY = 12  # letters of an SA tag
+_PAST_ALL_CLIPS = 2**62
+# In bp of a read, in both of two alignments or in neither. With more, they are not one junction.
+_MAX_QUERY_GAP = 100
+_LONG_CLIP = 300  # bp; only long reads have such clips
+_MAX_LONG_READ_QUERY_GAP = 500  # bp; noise may keep as many bases of a long read unaligned
+_ORIENTATION_FLAGS = PAIRED | MATE_UNMAPPED | REVERSE | MATE_REVERSE
+
+# An entry of the SA tag reads "contig,position,strand,CIGAR,MAPQ,NM;".
+_SA_CONTIG, _SA_POSITION, _SA_STRAND, _SA_CIGAR, _SA_MAPQ, _SA_NM = range(6)
+_MIN_SA_ENTRY = 12  # letters
 _SEMICOLON, _COMMA, _MINUS, _ZERO, _NINE = b";,-09"
 _D, _H, _I, _N, _S = b"DHINS"
-_NAME_FIELD, _POSITION_FIELD, _STRAND_FIELD, _CIGAR_FIELD, _MAPQ_FIELD, _LAST_FIELD = range(
-    6
-)  # of an SA entry
 
 
 @dataclass(frozen=True)
 class JunctionEvidence:
-    links: Ints  # in a fixed order
-    clips: Ints  # the clip_key of each place where two reads or more are clipped
+    links: Ints  # the rows of split-read and read-pair evidence, sorted
+    clips: Ints  # the clip_key of each position where two reads or more are clipped
     clip_counts: Ints
 
 
 NO_EVIDENCE = JunctionEvidence(
-    np.empty((0, 5), np.int32), np.empty(0, np.int64), np.empty(0, np.uint32)
+    links=np.empty((0, _EVIDENCE_COLUMNS), np.int32),
+    clips=np.empty(0, np.int64),
+    clip_counts=np.empty(0, np.uint32),
 )
+
+
+def clip_key(contig: int, position: int, on_the_right: bool) -> int:
+    """Keys sort by coordinate. ``on_the_right`` is the side of the read that is clipped."""
+    return contig << 33 | position << 1 | on_the_right
+
+
+def clip_position(key: int) -> int:
+    return (key >> 1) & (2**32 - 1)
+
+
+_compiled_clip_key = kernel(clip_key)
 
 
 class JunctionCollector:
     def __init__(self, grid: Grid) -> None:
-        self._names = pack_names(grid.names)
-        self._links: list[Ints] = [NO_EVIDENCE.links]
-        self._fresh_clips: list[Ints] = [NO_EVIDENCE.clips]
-        self._link_count = self._fresh_count = 0
-        self._clips, self._clip_counts = np.empty(0, np.int64), np.empty(0, np.uint32)
+        self._names, self._name_bounds = pack_names(grid.names)
+        self._evidence: list[Ints] = []
+        self._evidence_count = 0
+        self._clips = NO_EVIDENCE.clips
+        self._clip_counts = NO_EVIDENCE.clip_counts
+        self._new_clips: list[Ints] = [NO_EVIDENCE.clips]  # one for each read, not yet counted
+        self._new_clip_count = 0
 
     @property
     def overflowed(self) -> bool:
-        """So many links (a mate-pair or Hi-C library) say nothing about junctions, and none is kept."""
-        return self._link_count > _MOST_LINKS
+        """So much evidence (a mate-pair or Hi-C library) says nothing, and none of it is kept."""
+        return self._evidence_count > _MAX_EVIDENCE_ROWS
 
     def add(self, records: Records, data: Bytes) -> None:
-        links, clips = _gather(records, data, *self._names)
-        self._link_count += len(links)
-        self._links = self._links[:1] if self.overflowed else self._links
-        self._links.append(links[: 0 if self.overflowed else None])
-        self._fresh_clips.append(clips)
-        self._fresh_count += len(clips)
-        if self._fresh_count > _COMPACT_EVERY:
-            self._compact(clip_key(int(records["contig"][-1]), int(records["start"][-1]), False))
+        evidence, clips = _collect_evidence(records, data, self._names, self._name_bounds)
+        self._evidence_count += len(evidence)
+        if self.overflowed:
+            self._evidence.clear()
+        else:
+            self._evidence.append(evidence)
 
-    def finish(self, more: Ints) -> JunctionEvidence:
-        self._compact(2**62)
-        links = np.concatenate([*self._links, more])
-        return JunctionEvidence(links[np.lexsort(links.T[::-1])], self._clips, self._clip_counts)
+        self._new_clips.append(clips)
+        self._new_clip_count += len(clips)
+        if self._new_clip_count > _COMPACT_EVERY:
+            last = records[-1]
+            self._count_clips(clip_key(int(last["contig"]), int(last["start"]), False))
 
-    def _compact(self, frontier: int) -> None:
-        """Forget lone clips that sorted reads have left behind, so that memory does not grow with depth."""
-        settled = np.searchsorted(
-            self._clips, min(clips.min(initial=2**62) for clips in self._fresh_clips)
-        )
-        keys, which = np.unique(
-            np.concatenate([self._clips[settled:], *self._fresh_clips]), return_inverse=True
-        )
-        counts = np.bincount(
-            which, np.append(self._clip_counts[settled:], np.ones(self._fresh_count))
-        )
-        kept = (counts > 1) | (keys >= frontier)
-        self._clips = np.append(self._clips[:settled], keys[kept])
-        self._clip_counts = np.append(self._clip_counts[:settled], counts[kept].astype(np.uint32))
-        self._fresh_clips, self._fresh_count = [np.empty(0, np.int64)], 0
+    def finish(self, more_evidence: Ints) -> JunctionEvidence:
+        self._count_clips(_PAST_ALL_CLIPS)
+        evidence = np.concatenate([*self._evidence, more_evidence])
+        order = np.lexsort(evidence.T[::-1])
+        return JunctionEvidence(evidence[order], self._clips, self._clip_counts)
 
+    def _count_clips(self, frontier: int) -> None:
+        """Add the new clips to the counts.
 
-def clip_position(key: int) -> int:
-    return key >> 1 & 2**32 - 1
-
-
-def clip_key(contig: int, position: int, on_the_right: bool) -> int:
-    """Keys sort by place. ``on_the_right`` is the side of the read that is clipped."""
-    return contig << 33 | position << 1 | on_the_right
+        Lone clips before ``frontier``, which sorted reads have left behind, are forgotten, so that
+        memory does not grow with depth.
+        """
+        first_new = min(clips.min(initial=_PAST_ALL_CLIPS) for clips in self._new_clips)
+        settled = np.searchsorted(self._clips, first_new)
+        keys = np.concatenate([self._clips[settled:], *self._new_clips])
+        keys, key_indices = np.unique(keys, return_inverse=True)
+        weights = np.append(self._clip_counts[settled:], np.ones(self._new_clip_count))
+        counts = np.bincount(key_indices, weights)
+        is_kept = (counts > 1) | (keys >= frontier)
+        kept_counts = counts[is_kept].astype(np.uint32)
+        self._clips = np.append(self._clips[:settled], keys[is_kept])
+        self._clip_counts = np.append(self._clip_counts[:settled], kept_counts)
+        self._new_clips = [NO_EVIDENCE.clips]
+        self._new_clip_count = 0
 
 
 @kernel
-def _gather(records: Records, data: Bytes, names: Bytes, name_ends: Ints) -> tuple[Ints, Ints]:
-    most = 2 * len(records) + (records.splits_to - records.splits_from).sum() // _SHORTEST_ENTRY  # type: ignore[attr-defined]
-    links, clips = np.empty((most, 5), np.int32), np.empty(2 * len(records), np.int64)
-    linked = clipped = 0
+def _collect_evidence(
+    records: Records, data: Bytes, names: Bytes, name_bounds: Ints
+) -> tuple[Ints, Ints]:
+    """The rows of evidence, and the key of each clip."""
+    sa_letters = (records.sa_end - records.sa_offset).sum()  # type: ignore[attr-defined]
+    max_rows = 2 * len(records) + sa_letters // _MIN_SA_ENTRY
+    evidence = np.empty((max_rows, _EVIDENCE_COLUMNS), np.int32)
+    clips = np.empty(2 * len(records), np.int64)
+    rows = clip_count = 0
     for i in range(len(records)):
         read = records[i]
-        usual_pair = (read.flag & (PAIRED | PROPER_PAIR) != PAIRED) & (
-            abs(read.tlen) <= _SUSPECT_INSERT
-        )
-        longest_clip = max(read.left_clip, read.right_clip)
-        if (
-            usual_pair & (longest_clip < _SHORTEST_CLIP) & (read.gap_length < SHORTEST_EVENT)
-        ) or read.mapq < LEAST_MAPQ:
+        is_improper = read.flag & (PAIRED | PROPER_PAIR) == PAIRED
+        is_discordant = is_improper | (abs(read.tlen) > _MAX_CONCORDANT_INSERT)
+        is_clipped = max(read.left_clip, read.right_clip) >= _MIN_CLIP
+        has_deletion = read.deletion_length >= MIN_EVENT_LENGTH
+        if not (is_discordant | is_clipped | has_deletion) or read.mapq < MIN_EVIDENCE_MAPQ:
             continue
-        if read.gap_length and read.flag & PAIRED:  # an unpaired read's CIGAR gets a closer look
-            linked = _link(
-                links, linked, read.contig, read.gap_start, read.gap_start + read.gap_length, True
-            )
+
+        contig: Any = np.int64(read.contig)
+        start: Any = np.int64(read.start)
+        end: Any = np.int64(read.end)
+        if has_deletion and read.flag & PAIRED:  # an unpaired read's CIGAR gets a closer look
+            deletion_end = read.deletion_start + read.deletion_length
+            rows = _add_row(evidence, rows, contig, read.deletion_start, deletion_end, True)
         # The forward read knows both inner ends of its pair, whichever way the pair faces.
-        is_forward = (
-            read.flag & (PAIRED | MATE_UNMAPPED | REVERSE | MATE_REVERSE) == PAIRED | MATE_REVERSE
-        )
-        if not usual_pair and is_forward and read.mate_contig == read.contig:
-            linked = _link(
-                links, linked, read.contig, np.int64(read.end), np.int64(read.mate_start), False
-            )
-        if read.left_clip >= _SHORTEST_CLIP:
-            clips[clipped] = np.int64(read.contig) << 33 | np.int64(read.start) << 1
-            clipped += 1
-        if read.right_clip >= _SHORTEST_CLIP:
-            clips[clipped] = np.int64(read.contig) << 33 | np.int64(read.end) << 1 | 1
-            clipped += 1
-        if longest_clip >= _SHORTEST_CLIP and read.splits_to:
-            name = names[name_ends[read.contig] : name_ends[read.contig + 1]]
-            pieces = _pieces(read, data[read.splits_from : read.splits_to], name)
-            for j in range(len(pieces) - 1):
-                _, read_end, _, leaves = pieces[j]
-                read_start, _, enters, _ = pieces[j + 1]
-                between = read_start - read_end
-                if abs(between) <= _MOST_OVERLAP or (
-                    longest_clip >= _LONG_CLIP and between <= _MOST_UNALIGNED
-                ):
-                    # With microhomology the leftmost junction is given. A long read's unaligned bases are its flanks'.
-                    spare = max(between, 0) // 2 * (longest_clip >= _LONG_CLIP)
-                    linked = _link(
-                        links,
-                        linked,
-                        read.contig,
-                        leaves + min(between, 0) + spare,
-                        enters - spare,
-                        True,
-                    )
-    return links[:linked].copy(), clips[:clipped].copy()
+        is_forward = read.flag & _ORIENTATION_FLAGS == PAIRED | MATE_REVERSE
+        if is_discordant and is_forward and read.mate_contig == contig:
+            rows = _add_row(evidence, rows, contig, end, np.int64(read.mate_start), False)
+
+        if read.left_clip >= _MIN_CLIP:
+            clips[clip_count] = _compiled_clip_key(contig, start, False)
+            clip_count += 1
+        if read.right_clip >= _MIN_CLIP:
+            clips[clip_count] = _compiled_clip_key(contig, end, True)
+            clip_count += 1
+        if is_clipped and read.sa_end:
+            contig_name = names[name_bounds[contig] : name_bounds[contig + 1]]
+            sa_tag = data[read.sa_offset : read.sa_end]
+            rows = _add_split_read(evidence, rows, read, sa_tag, contig_name)
+    return evidence[:rows].copy(), clips[:clip_count].copy()
 
 
 @kernel
-def _link(links: Ints, linked: int, contig: int, leaves: Any, enters: Any, is_split: bool) -> int:
-    """The molecule leaves the reference at one place and enters it again at another: backwards, for a gain."""
-    start, end = min(leaves, enters), max(leaves, enters)
-    if start < 0 or end >= 2**31 or end - start < SHORTEST_EVENT:
-        return linked
-    links[linked, CONTIG], links[linked, IS_GAIN], links[linked, IS_SPLIT] = (
-        contig,
-        enters < leaves,
-        is_split,
-    )
-    links[linked, START], links[linked, END] = start, end
-    return linked + 1
+def _add_split_read(evidence: Ints, rows: int, read: Any, sa_tag: Bytes, contig_name: Bytes) -> int:
+    """Add a row for each junction between a read's alignments. Returns the new number of rows."""
+    is_long_read = max(read.left_clip, read.right_clip) >= _LONG_CLIP
+    alignments = _alignments_of(read, sa_tag, contig_name)
+    for i in range(len(alignments) - 1):
+        _, query_end, _, leaves = alignments[i]
+        next_query_start, _, enters, _ = alignments[i + 1]
+        query_gap = next_query_start - query_end
+        is_close = abs(query_gap) <= _MAX_QUERY_GAP
+        if not is_close and not (is_long_read and query_gap <= _MAX_LONG_READ_QUERY_GAP):
+            continue
+        if query_gap < 0:  # with microhomology, the leftmost junction is given
+            leaves += query_gap
+        elif is_long_read:  # its unaligned bases are those of the flanks
+            leaves += query_gap // 2
+            enters -= query_gap // 2
+        rows = _add_row(evidence, rows, read.contig, leaves, enters, True)
+    return rows
 
 
 @kernel
-def _pieces(read: Any, text: Bytes, name: Bytes) -> list[tuple[int, int, int, int]]:
-    """The read's alignments on its own contig and strand, in its order: start and end in it, and on the reference.
+def _add_row(
+    evidence: Ints, rows: int, contig: int, leaves: Any, enters: Any, is_split: bool
+) -> int:
+    """Returns the new number of rows.
 
-    An entry of the SA tag reads ``contig,position,strand,CIGAR,MAPQ,NM;``.
+    The molecule leaves the reference at one position and enters it again at another: backwards,
+    for a gain.
     """
-    pieces = [(0, 0, 0, 0) for _ in range(0)]
-    length = 0
-    field = number = start = span = query = left_clip = right_clip = mapq = matched = 0
-    usable = True
-    for letter in text:
-        if letter == _SEMICOLON:
-            is_whole = (
-                field == _LAST_FIELD
-                and matched == len(name)
-                and len(pieces) < len(text) // _SHORTEST_ENTRY
-            )
-            if usable and is_whole and mapq >= LEAST_MAPQ and span:
-                pieces.append((left_clip, query - right_clip, start, start + span))
-                length = query
-            field = number = start = span = query = left_clip = right_clip = mapq = matched = 0
-            usable = True
-        elif letter == _COMMA:
-            start, mapq = (
-                number - 1 if field == _POSITION_FIELD else start,
-                number if field == _MAPQ_FIELD else mapq,
-            )
-            field, number = field + 1, 0
-        elif field == _NAME_FIELD:
-            usable = usable and matched < len(name) and name[matched] == letter
-            matched += 1
-        elif field == _STRAND_FIELD:
-            usable = usable and (letter == _MINUS) == (read.flag & REVERSE != 0)
+    start = min(leaves, enters)
+    end = max(leaves, enters)
+    if start < 0 or end >= 2**31 or end - start < MIN_EVENT_LENGTH:
+        return rows
+    evidence[rows, CONTIG] = contig
+    evidence[rows, IS_GAIN] = enters < leaves
+    evidence[rows, START] = start
+    evidence[rows, END] = end
+    evidence[rows, IS_SPLIT] = is_split
+    return rows + 1
+
+
+@kernel
+def _alignments_of(read: Any, sa_tag: Bytes, contig_name: Bytes) -> list[tuple[int, int, int, int]]:
+    """The read's alignments on its own contig and strand, in their order within the read.
+
+    Each is its start and end in the read, and its start and end on the reference.
+    """
+    alignments = [(0, 0, 0, 0) for _ in range(0)]  # empty, but numba can tell its type
+    max_entries = len(sa_tag) // _MIN_SA_ENTRY  # as the room for evidence assumes
+    is_reverse = read.flag & REVERSE != 0
+    read_length = 0
+    entry_start = 0
+    for entry_end in range(len(sa_tag)):
+        if sa_tag[entry_end] != _SEMICOLON:
+            continue
+        entry = sa_tag[entry_start:entry_end]
+        entry_start = entry_end + 1
+        is_usable, query_length, alignment = _parse_sa_entry(entry, contig_name, is_reverse)
+        if is_usable and len(alignments) < max_entries:
+            alignments.append(alignment)
+            read_length = query_length
+
+    query_start: Any = np.int64(read.left_clip)
+    start: Any = np.int64(read.start)
+    end: Any = np.int64(read.end)
+    alignments.append((query_start, read_length - read.right_clip, start, end))
+    return sorted(alignments)
+
+
+@kernel
+def _parse_sa_entry(
+    entry: Bytes, contig_name: Bytes, is_reverse: bool
+) -> tuple[bool, int, tuple[int, int, int, int]]:
+    """Whether it is a confident alignment on this contig and strand; the read's length; and it."""
+    field = number = name_length = 0
+    start = mapq = reference_length = query_length = left_clip = right_clip = 0
+    is_alongside = True
+    for letter in entry:
+        if letter == _COMMA:
+            if field == _SA_POSITION:
+                start = number - 1
+            elif field == _SA_MAPQ:
+                mapq = number
+            field += 1
+            number = 0
+        elif field == _SA_CONTIG:
+            if name_length >= len(contig_name) or contig_name[name_length] != letter:
+                is_alongside = False
+            name_length += 1
+        elif field == _SA_STRAND:
+            if (letter == _MINUS) != is_reverse:
+                is_alongside = False
         elif _ZERO <= letter <= _NINE:
             number = min(10 * number + letter - _ZERO, 2**31)
-        else:
-            if letter in (_S, _H):
-                left_clip, right_clip = (
-                    (left_clip, right_clip + number) if span else (left_clip + number, right_clip)
-                )
-            elif letter != _I:  # all but I advance along the reference
-                span += number
-            if letter not in (_D, _N):  # all but D and N advance along the read
-                query += number
+        else:  # an operation of the CIGAR
+            is_clip = letter in (_S, _H)
+            if is_clip and reference_length:
+                right_clip += number
+            elif is_clip:
+                left_clip += number
+            elif letter != _I:
+                reference_length += number
+            if letter not in (_D, _N):
+                query_length += number
             number = 0
-    pieces.append((read.left_clip + 0, length - read.right_clip, read.start + 0, read.end + 0))
-    return sorted(pieces)
+
+    is_whole = field == _SA_NM and name_length == len(contig_name) and reference_length > 0
+    is_usable = is_whole and is_alongside and mapq >= MIN_EVIDENCE_MAPQ
+    alignment = (left_clip, query_length - right_clip, start, start + reference_length)
+    return is_usable, query_length, alignment

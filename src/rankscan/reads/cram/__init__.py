@@ -1,1 +1,4 @@
-"""CRAM (specification, version 3): only the series that place a read are decoded, into BAM records for the walker."""
+"""CRAM (specification, version 3), decoded into BAM records.
+
+Only the data series that place a read are decoded: no names, bases or qualities.
+"""

@@ -1,6 +1,6 @@
-"""A slice's columns as BAM records, with no names, bases or qualities, and no tag but SA.
+"""A slice's data series as BAM records, with no names, bases or qualities, and no tag but SA.
 
-Every part of such a record is a multiple of four bytes long, so it is written in words.
+Every field of such a record is a multiple of four bytes long, so it is written in words.
 """
 
 import numpy as np
@@ -20,30 +20,57 @@ from rankscan.formats._sam import (
     SKIP,
     SOFT_CLIP,
     UNMAPPED,
+    consumes_query,
+    consumes_reference,
 )
-from rankscan.reads.cram import _encodings as series
-from rankscan.reads.cram._columns import END, NEXT, STEP, are_overrun, take
+from rankscan.reads._records import SA_TAG
+from rankscan.reads.cram import _series as series
+from rankscan.reads.cram._series import count_features, is_any_overrun, next_value
 from rankscan.stats._arrays import Bytes, Flags, Ints
 from rankscan.stats._jit import kernel
 
-_SEVERAL_CONTIGS = -2
-_DETACHED, _MATE_FOLLOWS = 2, 4  # CRAM's own flags
-_MATE_IS_REVERSE, _MATE_IS_UNMAPPED = 1, 2
-_SIZE, _CONTIG, _START, _MAPQ, _FLAG, _BASES, _MATE_CONTIG, _MATE_START, _TLEN, _NAME, _CIGAR = (
-    range(11)
-)  # words
-_NAME_SIZE = 4
-_SPLITS_TAG, _CIGAR_TAG = (int.from_bytes(name, "little") for name in (b"SAZ", b"CGBI"))
-_MOST_OPERATIONS, _STAND_IN = (
-    0xFFFF,
-    4,
-)  # with more, two operations and the head of a tag come before them
-_LONGEST_OPERATION = 2**28 - 1
-_MOST_FEATURES = 2**27  # in a slice
-_SPARE = (
-    _CIGAR + _STAND_IN + 3
-)  # words of a record, beyond two for each feature and the text of its tag
-_D, _H, _I, _N, _S, _ONE_INSERTED = b"DHINSi"
+_SEVERAL_CONTIGS = -2  # in place of a slice's contig
+
+# CRAM's own flags, and those of a detached read's mate.
+_DETACHED = 2
+_MATE_FOLLOWS = 4
+_MATE_IS_REVERSE = 1
+_MATE_IS_UNMAPPED = 2
+
+# The codes of the read features that change a CIGAR.
+_DELETION_CODE = ord("D")
+_HARD_CLIP_CODE = ord("H")
+_INSERTION_CODE = ord("I")
+_SKIP_CODE = ord("N")
+_SOFT_CLIP_CODE = ord("S")
+_INSERTED_BASE_CODE = ord("i")
+
+# The words of a BAM record.
+_SIZE = 0
+_CONTIG = 1
+_START = 2
+_MAPQ = 3  # above the length of the name
+_FLAG = 4  # above the length of the CIGAR
+_SEQUENCE_LENGTH = 5
+_MATE_CONTIG = 6
+_MATE_START = 7
+_TLEN = 8
+_NAME = 9
+_CIGAR = 10
+_MAPQ_SHIFT = 8  # bits
+_FLAG_SHIFT = 16
+_NAME_LENGTH = 4  # bytes, all zero
+
+# A longer CIGAR goes into a tag. Two operations that stand in for it and the head of the tag
+# then come before it.
+_MAX_CIGAR_LENGTH = 0xFFFF  # operations
+_LONG_CIGAR_TAG = int.from_bytes(b"CGBI", "little")
+_LONG_CIGAR_PREFIX = 4  # words
+
+_MAX_OPERATION_LENGTH = 2**28 - 1  # bp
+_MAX_FEATURES = 2**27  # in a slice
+# Of a record, beyond two for each feature and the text of its SA tag.
+_MAX_OTHER_WORDS = _CIGAR + _LONG_CIGAR_PREFIX + 3
 
 
 @kernel
@@ -52,215 +79,261 @@ def as_bam(
     cursors: Ints,
     content: Bytes,
     reads: int,
-    contig: int,
-    start: int,
-    by_steps: bool,
-    has_splits: Flags,
+    slice_contig: int,
+    slice_start: int,
+    positions_are_deltas: bool,
+    has_sa_tag: Flags,
 ) -> tuple[Ints, bool]:
-    """Also returns whether the columns were sound. With no ``has_splits``, tags are not read."""
-    features = 0
-    for i in range(cursors[series.FEATURES, NEXT], cursors[series.FEATURES, END]):
-        features += max(values[i], 0) * (1 if cursors[series.FEATURES, STEP] else reads)
-    words = np.empty(
-        reads * _SPARE + 2 * min(features, _MOST_FEATURES) + len(content) // 4, np.int32
-    )
-    places, ends, mates = (
-        np.empty(reads, np.int64),
-        np.empty(reads, np.int64),
-        np.zeros(reads, np.int64),
-    )
-    at = 0
+    """The records as 32-bit words, and whether the series were valid.
+
+    ``has_sa_tag`` has an entry for each line of the dictionary of tags. If it is empty, tags are
+    not read.
+    """
+    all_features = min(count_features(values, cursors, reads), _MAX_FEATURES)
+    words = np.empty(reads * _MAX_OTHER_WORDS + 2 * all_features + len(content) // 4, np.int32)
+    record_offsets = np.empty(reads, np.int64)
+    read_ends = np.empty(reads, np.int64)  # on the reference
+    next_mates = np.zeros(reads, np.int64)  # the next read of each one's fragment, or 0
+    position = slice_start  # from 1, as CRAM counts
+    record = 0  # the offset of the one being written
     for read in range(reads):
-        flag, cram_flag = (
-            take(values, cursors, series.FLAG),
-            take(values, cursors, series.CRAM_FLAG),
-        )
-        own_contig = take(values, cursors, series.CONTIG) if contig == _SEVERAL_CONTIGS else contig
-        length = take(values, cursors, series.READ_LENGTH)
-        start = start * by_steps + take(values, cursors, series.POSITION)
-        mate_contig, mate_start, tlen, splits_from, splits_size = -1, 0, 0, 0, 0
-        if cram_flag & _DETACHED:
-            mate_flag = take(values, cursors, series.MATE_FLAG)
-            flag |= (PAIRED | MATE_REVERSE) * (mate_flag & _MATE_IS_REVERSE != 0)
-            flag |= MATE_UNMAPPED * (mate_flag & _MATE_IS_UNMAPPED != 0)
-            mate_contig = take(values, cursors, series.MATE_CONTIG)
-            mate_start, tlen = (
-                take(values, cursors, series.MATE_POSITION),
-                take(values, cursors, series.TLEN),
-            )
-        elif cram_flag & _MATE_FOLLOWS:
-            mates[read] = read + 1 + take(values, cursors, series.TO_MATE)
-            if not read < mates[read] < reads:
+        flag = next_value(values, cursors, series.BAM_FLAGS)
+        cram_flags = next_value(values, cursors, series.CRAM_FLAGS)
+        contig = slice_contig
+        if slice_contig == _SEVERAL_CONTIGS:
+            contig = next_value(values, cursors, series.REFERENCE_ID)
+        read_length = next_value(values, cursors, series.READ_LENGTH)
+        origin = position if positions_are_deltas else 0
+        position = origin + next_value(values, cursors, series.ALIGNMENT_START)
+
+        mate_contig = -1
+        mate_position = tlen = 0
+        if cram_flags & _DETACHED:
+            flag |= _flags_of_detached(next_value(values, cursors, series.MATE_FLAGS))
+            mate_contig = next_value(values, cursors, series.MATE_REFERENCE_ID)
+            mate_position = next_value(values, cursors, series.MATE_ALIGNMENT_START)
+            tlen = next_value(values, cursors, series.TEMPLATE_SIZE)
+        elif cram_flags & _MATE_FOLLOWS:
+            next_mates[read] = read + 1 + next_value(values, cursors, series.DISTANCE_TO_MATE)
+            if not read < next_mates[read] < reads:
                 return words, False
-        if len(has_splits):
-            line = take(values, cursors, series.TAG_LINE)
-            if not 0 <= line < len(has_splits):
+
+        sa_offset = sa_length = 0
+        if len(has_sa_tag):
+            tag_line = next_value(values, cursors, series.TAG_LINE)
+            if not 0 <= tag_line < len(has_sa_tag):
                 return words, False
-            if has_splits[line]:
-                splits_from, splits_size = (
-                    take(values, cursors, series.SPLITS),
-                    take(values, cursors, series.SPLITS),
-                )
-        features = 0 if flag & UNMAPPED else take(values, cursors, series.FEATURES)
-        if min(features, splits_from, splits_size) < 0 or splits_from + splits_size > len(content):
+            if has_sa_tag[tag_line]:
+                sa_offset = next_value(values, cursors, series.SA_TAG_TEXT)
+                sa_length = next_value(values, cursors, series.SA_TAG_TEXT)
+
+        is_mapped = not flag & UNMAPPED
+        features = next_value(values, cursors, series.FEATURE_COUNT) if is_mapped else 0
+        if min(features, sa_offset, sa_length) < 0 or sa_offset + sa_length > len(content):
             return words, False
-        if at + _SPARE + 2 * features + splits_size // 4 > len(words):
+        if record + _MAX_OTHER_WORDS + 2 * features + sa_length // 4 > len(words):
             return words, False
-        end, span, mapq = at + _CIGAR, 0, 0
-        if not flag & UNMAPPED:
-            if (
-                features == 0 and 0 < length <= _LONGEST_OPERATION
-            ):  # most reads, which are spared the call
-                words[end], end, span = length << OPERATION_BITS | MATCH, end + 1, length
+
+        cigar = end = record + _CIGAR
+        span = mapq = 0
+        if is_mapped:
+            if features == 0 and 0 < read_length <= _MAX_OPERATION_LENGTH:
+                # Most reads are one match, and are spared the call.
+                words[cigar] = read_length << OPERATION_BITS | MATCH
+                end = cigar + 1
+                span = read_length
             else:
-                end, span = _write_cigar(values, cursors, features, length, words, end)
-            mapq = take(values, cursors, series.MAPQ)
+                end, span = _write_cigar(values, cursors, features, read_length, words, cigar)
+            mapq = next_value(values, cursors, series.MAPPING_QUALITY)
         if span < 0:
             return words, False
-        operations = end - at - _CIGAR
-        if operations > _MOST_OPERATIONS:
-            end, operations = _move_into_tag(words, at + _CIGAR, end), 2
-        if splits_size:
-            end = _write_splits(content, splits_from, splits_size, words, end)
-        words[at + _SIZE], words[at + _CONTIG], words[at + _START] = (
-            4 * (end - at - 1),
-            own_contig,
-            start - 1,
-        )
-        words[at + _MAPQ], words[at + _FLAG] = (
-            (mapq & 255) << 8 | _NAME_SIZE,
-            flag << 16 | operations,
-        )
-        words[at + _MATE_CONTIG] = mate_contig if flag & PAIRED else -1
-        words[at + _MATE_START], words[at + _TLEN], words[at + _BASES], words[at + _NAME] = (
-            mate_start - 1,
-            tlen,
-            0,
-            0,
-        )
-        places[read], ends[read], at = at, start - 1 + max(span, 1), end
-    return words[:at], not are_overrun(cursors) and _join_mates(words, places, ends, mates)
+        cigar_length = end - cigar
+        if cigar_length > _MAX_CIGAR_LENGTH:
+            end = _move_cigar_into_tag(words, cigar, end)
+            cigar_length = 2
+        if sa_length:
+            end = _write_sa_tag(content, sa_offset, sa_length, words, end)
+
+        words[record + _SIZE] = 4 * (end - record - 1)
+        words[record + _CONTIG] = contig
+        words[record + _START] = position - 1
+        words[record + _MAPQ] = (mapq & 255) << _MAPQ_SHIFT | _NAME_LENGTH
+        words[record + _FLAG] = flag << _FLAG_SHIFT | cigar_length
+        words[record + _SEQUENCE_LENGTH] = 0
+        words[record + _MATE_CONTIG] = mate_contig if flag & PAIRED else -1
+        words[record + _MATE_START] = mate_position - 1
+        words[record + _TLEN] = tlen
+        words[record + _NAME] = 0
+        record_offsets[read] = record
+        read_ends[read] = position - 1 + max(span, 1)
+        record = end
+
+    if is_any_overrun(cursors):
+        return words, False
+    return words[:record], _join_mates(words, record_offsets, read_ends, next_mates)
+
+
+@kernel
+def _flags_of_detached(mate_flags: int) -> int:
+    """The BAM flags that follow from a detached read's mate flags."""
+    reverse = PAIRED | MATE_REVERSE if mate_flags & _MATE_IS_REVERSE else 0
+    unmapped = MATE_UNMAPPED if mate_flags & _MATE_IS_UNMAPPED else 0
+    return reverse | unmapped
 
 
 @kernel
 def _write_cigar(
-    values: Ints, cursors: Ints, features: int, length: int, words: Ints, at: int
+    values: Ints, cursors: Ints, features: int, read_length: int, words: Ints, start: int
 ) -> tuple[int, int]:
-    """Returns its end, and its length on the reference or -1. What lies between the features read here is a match."""
-    first, place, done, span, is_sound = at, 0, 0, 0, True
-    for number in range(features + 1):
-        operation, size = MATCH, 0
-        if number == features:
-            place = length + 1
+    """Returns where it ends, and its length on the reference, or -1 if it is not valid.
+
+    Whatever lies between the features that are read here is a match.
+    """
+    end = start
+    feature_position = 0  # in the read, from 1
+    query_length = span = 0  # so far
+    is_valid = True
+    for feature in range(features + 1):
+        operation = MATCH
+        length = 0
+        if feature == features:  # only the last match is left
+            feature_position = read_length + 1
         else:
-            code = take(values, cursors, series.FEATURE_CODE)
-            place += take(values, cursors, series.FEATURE_PLACE)
-            if code == _S or code == _I:  # noqa: SIM109
-                operation, column = (
-                    (SOFT_CLIP, series.SOFT_CLIPPED) if code == _S else (INSERTION, series.INSERTED)
-                )
-                take(values, cursors, column)
-                size = take(values, cursors, column)
-            elif code == _ONE_INSERTED:
-                operation, size = INSERTION, 1
-            elif code == _D:
-                operation, size = DELETION, take(values, cursors, series.DELETED)
-            elif code == _N:
-                operation, size = SKIP, take(values, cursors, series.SKIPPED)
-            elif code == _H:
-                operation, size = HARD_CLIP, take(values, cursors, series.HARD_CLIPPED)
+            code = next_value(values, cursors, series.FEATURE_CODE)
+            feature_position += next_value(values, cursors, series.FEATURE_POSITION)
+            if code == _SOFT_CLIP_CODE:
+                operation = SOFT_CLIP
+                length = _next_array_length(values, cursors, series.SOFT_CLIPPED_BASES)
+            elif code == _INSERTION_CODE:
+                operation = INSERTION
+                length = _next_array_length(values, cursors, series.INSERTED_BASES)
+            elif code == _INSERTED_BASE_CODE:
+                operation = INSERTION
+                length = 1
+            elif code == _DELETION_CODE:
+                operation = DELETION
+                length = next_value(values, cursors, series.DELETION_LENGTH)
+            elif code == _SKIP_CODE:
+                operation = SKIP
+                length = next_value(values, cursors, series.SKIP_LENGTH)
+            elif code == _HARD_CLIP_CODE:
+                operation = HARD_CLIP
+                length = next_value(values, cursors, series.HARD_CLIP_LENGTH)
             else:
                 continue
-        matched = max(place - 1 - done, 0)
-        is_sound &= size >= 0 and max(size, matched) <= _LONGEST_OPERATION
-        at = _append(words, first, _append(words, first, at, MATCH, matched), operation, size)
-        done += matched + size * ((operation == SOFT_CLIP) | (operation == INSERTION))
-        span += matched + size * ((operation == DELETION) | (operation == SKIP))
-    return at, span if is_sound else -1
+        matched = max(feature_position - 1 - query_length, 0)
+        is_valid &= length >= 0 and max(length, matched) <= _MAX_OPERATION_LENGTH
+        end = _append_operation(words, start, end, MATCH, matched)
+        end = _append_operation(words, start, end, operation, length)
+        query_length += matched + (length if consumes_query(operation) else 0)
+        span += matched + (length if consumes_reference(operation) else 0)
+    return end, span if is_valid else -1
 
 
 @kernel
-def _append(words: Ints, first: int, at: int, operation: int, size: int) -> int:
-    if not size:
-        return at
-    if at > first and words[at - 1] & OPERATION_MASK == operation:
-        words[at - 1] += size << OPERATION_BITS
-        return at
-    words[at] = size << OPERATION_BITS | operation
-    return at + 1
+def _next_array_length(values: Ints, cursors: Ints, array_series: int) -> int:
+    next_value(values, cursors, array_series)  # its offset
+    return next_value(values, cursors, array_series)
 
 
 @kernel
-def _move_into_tag(words: Ints, first: int, end: int) -> int:
-    for at in range(end - 1, first - 1, -1):
-        words[at + _STAND_IN] = words[at]
-    words[first], words[first + 1], words[first + 2], words[first + 3] = (
-        SOFT_CLIP,
-        SKIP,
-        _CIGAR_TAG,
-        end - first,
-    )
-    return end + _STAND_IN
+def _append_operation(words: Ints, start: int, end: int, operation: int, length: int) -> int:
+    """Append to the CIGAR from ``start`` to ``end``, and return its new end."""
+    if not length:
+        return end
+    if end > start and words[end - 1] & OPERATION_MASK == operation:
+        words[end - 1] += length << OPERATION_BITS
+        return end
+    words[end] = length << OPERATION_BITS | operation
+    return end + 1
 
 
 @kernel
-def _write_splits(content: Bytes, first: int, size: int, words: Ints, at: int) -> int:
-    end = at + (size + 7) // 4  # with its name, and at least one zero after it
-    words[at:end] = 0
-    words[at] = _SPLITS_TAG
-    for i in range(3, size + 3):
-        words[at + i // 4] |= np.int64(content[first + i - 3]) << 8 * (i % 4)
+def _move_cigar_into_tag(words: Ints, start: int, end: int) -> int:
+    """Returns where the tag ends."""
+    for i in range(end - 1, start - 1, -1):
+        words[i + _LONG_CIGAR_PREFIX] = words[i]
+    words[start] = SOFT_CLIP
+    words[start + 1] = SKIP
+    words[start + 2] = _LONG_CIGAR_TAG
+    words[start + 3] = end - start
+    return end + _LONG_CIGAR_PREFIX
+
+
+@kernel
+def _write_sa_tag(content: Bytes, offset: int, length: int, words: Ints, start: int) -> int:
+    """Returns where it ends: after three bytes of name and type, its text, and a zero or more."""
+    end = start + (length + 7) // 4
+    words[start:end] = 0
+    words[start] = SA_TAG
+    for i in range(3, length + 3):
+        letter = np.int64(content[offset + i - 3])
+        words[start + i // 4] |= letter << (8 * (i % 4))
     return end
 
 
 @kernel
-def _join_mates(words: Ints, places: Ints, ends: Ints, mates: Ints) -> bool:
-    """Reads of one fragment in one slice do not store what they can tell of each other. Ties go as in htslib."""
-    for first in range(len(mates)):
-        if mates[first] <= 0:
+def _join_mates(words: Ints, record_offsets: Ints, read_ends: Ints, next_mates: Ints) -> bool:
+    """Fill in what the reads of one fragment in one slice can tell of each other.
+
+    Returns false if two fragments claim one read.
+    """
+    for first in range(len(next_mates)):
+        if next_mates[first] <= 0:
             continue
-        head, read = places[first], first
-        left, right, lefts, rights, on_one_contig = (
-            np.int64(words[head + _START]),
-            ends[first],
-            1,
-            1,
-            True,
-        )
-        while mates[read] > 0:
-            read = mates[read]
-            start = words[places[read] + _START]
-            lefts = 1 if start < left else lefts + (start == left)
-            rights = 1 if ends[read] > right else rights + (ends[read] == right)
-            left, right = min(left, start), max(right, ends[read])
-            on_one_contig &= words[places[read] + _CONTIG] == words[head + _CONTIG]
-        if mates[read] < 0:  # another fragment has it
+        last, first_tlen = _template_length(words, record_offsets, read_ends, next_mates, first)
+        if next_mates[last] < 0:
             return False
-        wins_tie = rights > 1 and words[head + _FLAG] >> 16 & FIRST_READ != 0
-        leads = words[head + _START] == left and (ends[first] < right or lefts == 1 or wins_tie)
-        tlen, read, following = (
-            (right - left) * on_one_contig * (1 if leads else -1),
-            first,
-            mates[first],
-        )
+        read = first
         while True:
-            own, mate = places[read], places[following or first]
-            flag, mate_flag = words[own + _FLAG] >> 16, words[mate + _FLAG] >> 16
-            gained = (
-                PAIRED
-                | MATE_UNMAPPED * (mate_flag & UNMAPPED != 0)
-                | MATE_REVERSE * (mate_flag & REVERSE != 0)
-            )
-            words[own + _FLAG] |= gained << 16
-            words[own + _MATE_CONTIG], words[own + _MATE_START] = (
-                words[mate + _CONTIG],
-                words[mate + _START],
-            )
-            words[own + _TLEN] = (
-                0 if (flag | mate_flag) & UNMAPPED else tlen if read == first else -tlen
-            )
-            mates[read] = -1
-            if not following:
+            mate = first if read == last else next_mates[read]
+            tlen = first_tlen if read == first else -first_tlen
+            _set_mate(words, record_offsets[read], record_offsets[mate], tlen)
+            next_mates[read] = -1  # claimed
+            if read == last:
                 break
-            read, following = following, mates[following]
+            read = mate
     return True
+
+
+@kernel
+def _template_length(
+    words: Ints, record_offsets: Ints, read_ends: Ints, next_mates: Ints, first: int
+) -> tuple[int, int]:
+    """A fragment's last read, and the TLEN of its first. Ties for the sign go as in htslib."""
+    first_record = record_offsets[first]
+    first_start = np.int64(words[first_record + _START])
+    left = first_start
+    right = read_ends[first]
+    reads_at_left = reads_at_right = 1
+    on_one_contig = True
+    read = first
+    while next_mates[read] > 0:
+        read = next_mates[read]
+        record = record_offsets[read]
+        start = words[record + _START]
+        end = read_ends[read]
+        reads_at_left = 1 if start < left else reads_at_left + int(start == left)
+        reads_at_right = 1 if end > right else reads_at_right + int(end == right)
+        left = min(left, start)
+        right = max(right, end)
+        on_one_contig &= words[record + _CONTIG] == words[first_record + _CONTIG]
+
+    is_read_one = (words[first_record + _FLAG] >> _FLAG_SHIFT) & FIRST_READ != 0
+    wins_tie = reads_at_right > 1 and is_read_one
+    wins_left = read_ends[first] < right or reads_at_left == 1 or wins_tie
+    is_leftmost = first_start == left and wins_left
+    length = right - left if on_one_contig else 0
+    return read, length if is_leftmost else -length
+
+
+@kernel
+def _set_mate(words: Ints, record: int, mate_record: int, tlen: int) -> None:
+    flag = words[record + _FLAG] >> _FLAG_SHIFT
+    mate_flag = words[mate_record + _FLAG] >> _FLAG_SHIFT
+    unmapped = MATE_UNMAPPED if mate_flag & UNMAPPED else 0
+    reverse = MATE_REVERSE if mate_flag & REVERSE else 0
+    words[record + _FLAG] |= (PAIRED | unmapped | reverse) << _FLAG_SHIFT
+    words[record + _MATE_CONTIG] = words[mate_record + _CONTIG]
+    words[record + _MATE_START] = words[mate_record + _START]
+    words[record + _TLEN] = 0 if (flag | mate_flag) & UNMAPPED else tlen

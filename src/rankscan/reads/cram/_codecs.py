@@ -1,6 +1,6 @@
-"""Blocks to their content. Around its entropy coder, rANS Nx16 may stripe, pack bits and count runs.
+"""Decompress blocks. Around its entropy coder, rANS Nx16 may stripe, pack bits and count runs.
 
-Each kernel fills its target exactly, and returns whether the data were sound.
+Each kernel fills its target exactly, and returns whether the data were valid.
 """
 
 import numpy as np
@@ -8,52 +8,70 @@ import numpy as np
 from rankscan.formats._bgzf import DamagedError
 from rankscan.formats._libdeflate import Gunzip, gunzipper
 from rankscan.reads.cram._containers import (
+    BLOCK_DATA_END,
+    BLOCK_DATA_START,
+    BLOCK_METHOD,
+    BLOCK_RAW_SIZE,
     GZIP,
-    METHOD,
     RANS_4X8,
     RANS_NX16,
     RAW,
-    SIZE,
-    STORED_FROM,
-    STORED_TO,
 )
 from rankscan.reads.cram._numbers import byte, uint7
-from rankscan.reads.cram._rans import decode_4x8, decode_order_0, decode_order_1
+from rankscan.reads.cram._rans import decode_4x8, decode_nx16_order_0, decode_nx16_order_1
 from rankscan.stats._arrays import Bytes, Ints
 from rankscan.stats._jit import kernel
 
 KNOWN_METHODS = frozenset((RAW, GZIP, RANS_4X8, RANS_NX16))
-_ORDER_1, _WIDE, _STRIPED, _NO_SIZE, _STORED, _RUNS, _PACKED = 1, 4, 8, 16, 32, 64, 128
+
+# The flags of rANS Nx16, named as in the specification.
+_ORDER_1 = 1
+_N32 = 4  # 32 interleaved states, not 4
+_STRIPE = 8
+_NO_SIZE = 16
+_CAT = 32  # not entropy coded
+_RLE = 64
+_PACK = 128
+
+_MAX_RUN_SYMBOLS_SIZE = 257  # bytes: the number of symbols that have runs, and each of them
+_MAX_PACKED_ALPHABET = 16  # symbols
 
 
-def unpack(body: Bytes, blocks: Ints) -> tuple[Bytes, Ints]:
-    """The content of these blocks end to end, and where each starts."""
-    edges = np.zeros(len(blocks) + 1, np.int64)
-    content = np.empty(blocks[:, SIZE].cumsum(out=edges[1:])[-1], np.uint8)
-    if not _unpack_each(body, blocks, content, edges, *gunzipper()):
+def decompress_blocks(body: Bytes, blocks: Ints) -> tuple[Bytes, Ints]:
+    """The content of these blocks end to end, and their bounds in it."""
+    bounds = np.zeros(len(blocks) + 1, np.int64)
+    blocks[:, BLOCK_RAW_SIZE].cumsum(out=bounds[1:])
+    content = np.empty(bounds[-1], np.uint8)
+    gunzip, decompressor = gunzipper()
+    if not _decompress_each(body, blocks, content, bounds, gunzip, decompressor):
         raise DamagedError("a block is corrupt (bad data)")
-    return content, edges
+    return content, bounds
 
 
 @kernel
-def _unpack_each(
-    body: Bytes, blocks: Ints, content: Bytes, edges: Ints, gunzip: Gunzip, decompressor: int
+def _decompress_each(
+    body: Bytes, blocks: Ints, content: Bytes, bounds: Ints, gunzip: Gunzip, decompressor: int
 ) -> bool:
     for i in range(len(blocks)):
-        method, data = blocks[i, METHOD], body[blocks[i, STORED_FROM] : blocks[i, STORED_TO]]
-        target = content[edges[i] : edges[i + 1]]
+        method = blocks[i, BLOCK_METHOD]
+        data = body[blocks[i, BLOCK_DATA_START] : blocks[i, BLOCK_DATA_END]]
+        target = content[bounds[i] : bounds[i + 1]]
         if not len(target):
             continue
         if method == GZIP:
-            source_at, target_at = np.int64(data.ctypes.data), np.int64(target.ctypes.data)
-            is_sound = not gunzip(decompressor, source_at, len(data), target_at, len(target), 0)
+            data_address = np.int64(data.ctypes.data)
+            target_address = np.int64(target.ctypes.data)
+            failed = gunzip(decompressor, data_address, len(data), target_address, len(target), 0)
+            is_valid = not failed
+        elif method == RANS_NX16 and byte(data, 0) & _STRIPE:
+            is_valid = _decode_striped(data, target)
         elif method == RANS_NX16:
-            is_sound = (
-                _unstripe(data, target) if byte(data, 0) & _STRIPED else _decode_nx16(data, target)
-            )
+            is_valid = _decode_nx16(data, target)
+        elif method == RANS_4X8:
+            is_valid = decode_4x8(data, target)
         else:
-            is_sound = decode_4x8(data, target) if method == RANS_4X8 else _copy(data, target)
-        if not is_sound:
+            is_valid = _copy(data, target)
+        if not is_valid:
             return False
     return True
 
@@ -66,83 +84,125 @@ def _copy(data: Bytes, target: Bytes) -> bool:
 
 
 @kernel
-def _after_size(data: Bytes) -> int:
-    return 1 if byte(data, 0) & _NO_SIZE else uint7(data, 1)[1]
+def _skip_flags_and_size(data: Bytes) -> int:
+    """The offset after them."""
+    if byte(data, 0) & _NO_SIZE:
+        return 1
+    _, offset = uint7(data, 1)
+    return offset
 
 
 @kernel
-def _unstripe(data: Bytes, target: Bytes) -> bool:
-    stripes, sizes_at = byte(data, _after_size(data)), _after_size(data) + 1
-    at = sizes_at
+def _decode_striped(data: Bytes, target: Bytes) -> bool:
+    """Of n stripes, each holds every nth byte. Their compressed sizes all come before them."""
+    offset = _skip_flags_and_size(data)
+    stripes = byte(data, offset)
+    size_offset = offset = offset + 1
     for _ in range(stripes):
-        at = uint7(data, at)[1]
+        _, offset = uint7(data, offset)
     for stripe in range(stripes):
-        stored, sizes_at = uint7(data, sizes_at)
-        part = np.empty((len(target) + stripes - 1 - stripe) // stripes, np.uint8)
-        if not _decode_nx16(data[at : at + stored], part):
+        compressed_size, size_offset = uint7(data, size_offset)
+        stripe_size = (len(target) - stripe + stripes - 1) // stripes
+        decoded = np.empty(stripe_size, np.uint8)
+        if not _decode_nx16(data[offset : offset + compressed_size], decoded):
             return False
-        for i in range(len(part)):
-            target[i * stripes + stripe] = part[i]
-        at += stored
+        for i in range(stripe_size):
+            target[i * stripes + stripe] = decoded[i]
+        offset += compressed_size
     return stripes > 0
 
 
 @kernel
 def _decode_nx16(data: Bytes, target: Bytes) -> bool:
-    flags, at = byte(data, 0), _after_size(data)
-    lanes, packed, alphabet, runs = 32 if flags & _WIDE else 4, target, data[:0], data[:0]
-    if flags & _PACKED:
-        alphabet = data[at + 1 : at + 1 + byte(data, at)]
-        size, at = uint7(data, at + 1 + len(alphabet))
+    """The entropy coder gives literals, their runs give packed bytes, and those the target."""
+    flags = byte(data, 0)
+    if flags & _STRIPE:  # within a stripe
+        return False
+    offset = _skip_flags_and_size(data)
+    state_count = 32 if flags & _N32 else 4
+
+    packed = target
+    alphabet = data[:0]
+    if flags & _PACK:
+        alphabet = data[offset + 1 : offset + 1 + byte(data, offset)]
+        size, offset = uint7(data, offset + 1 + len(alphabet))
         packed = np.empty(min(size, len(target)), np.uint8)
+
     literals = packed
-    if flags & _RUNS:
-        doubled, at = uint7(data, at)
-        size, at = uint7(data, at)
+    runs = data[:0]
+    if flags & _RLE:
+        size_and_flag, offset = uint7(data, offset)
+        runs_size = size_and_flag // 2
+        are_runs_raw = size_and_flag & 1
+        size, offset = uint7(data, offset)
         literals = np.empty(min(size, len(packed)), np.uint8)
-        stored, at = (doubled // 2, at) if doubled & 1 else uint7(data, at)
-        runs = np.empty(
-            min(doubled // 2, len(packed) + 257), np.uint8
-        )  # its symbols, and a byte or less for each
-        if not (
-            _copy(data[at:], runs)
-            if doubled & 1
-            else decode_order_0(data[at : at + stored], lanes, runs)
-        ):
+        # After the symbols that have runs comes a byte or less for each packed one.
+        runs = np.empty(min(runs_size, _MAX_RUN_SYMBOLS_SIZE + len(packed)), np.uint8)
+        if are_runs_raw:
+            stored_size = runs_size
+            is_valid = _copy(data[offset:], runs)
+        else:
+            stored_size, offset = uint7(data, offset)
+            is_valid = decode_nx16_order_0(data[offset : offset + stored_size], state_count, runs)
+        if not is_valid:
             return False
-        at += stored
-    if flags & _STORED or not len(literals):
-        is_sound = _copy(data[at:], literals)
-    elif flags & _ORDER_1:
-        is_sound = decode_order_1(data[at:], lanes, literals)
-    else:
-        is_sound = decode_order_0(data[at:], lanes, literals)
-    is_sound = (
-        is_sound
-        and not flags & _STRIPED
-        and (not flags & _RUNS or _expand_runs(literals, runs, packed))
-    )
-    return is_sound and (not flags & _PACKED or _unpack_bits(packed, alphabet, target))
+        offset += stored_size
+
+    if not _decode_entropy(data[offset:], flags, state_count, literals):
+        return False
+    if flags & _RLE and not _expand_runs(literals, runs, packed):
+        return False
+    if flags & _PACK:
+        return _unpack_bits(packed, alphabet, target)
+    return True
+
+
+@kernel
+def _decode_entropy(data: Bytes, flags: int, state_count: int, target: Bytes) -> bool:
+    if flags & _CAT or not len(target):
+        return _copy(data, target)
+    if flags & _ORDER_1:
+        return decode_nx16_order_1(data, state_count, target)
+    return decode_nx16_order_0(data, state_count, target)
 
 
 @kernel
 def _expand_runs(literals: Bytes, runs: Bytes, target: Bytes) -> bool:
-    has_runs, at, filled = np.zeros(256, np.uint8), 1 + (byte(runs, 0) or 256), 0
-    for i in range(1, at):
-        has_runs[byte(runs, i)] = 1
+    """``runs`` lists the symbols that have runs, and then the repeats of each such literal."""
+    symbol_count = byte(runs, 0) or 256
+    has_runs = np.zeros(256, np.uint8)
+    for i in range(symbol_count):
+        has_runs[byte(runs, 1 + i)] = 1
+    offset = 1 + symbol_count
+    filled = 0
     for symbol in literals:
-        more, at = uint7(runs, at) if has_runs[symbol] else (0, at)
-        if filled + more >= len(target):
+        repeats = 0
+        if has_runs[symbol]:
+            repeats, offset = uint7(runs, offset)
+        if filled + repeats >= len(target):
             return False
-        for i in range(more + 1):
+        for i in range(repeats + 1):
             target[filled + i] = symbol
-        filled += more + 1
+        filled += repeats + 1
     return filled == len(target)
 
 
 @kernel
 def _unpack_bits(packed: Bytes, alphabet: Bytes, target: Bytes) -> bool:
-    bits = 0 if len(alphabet) <= 1 else 1 if len(alphabet) == 2 else 2 if len(alphabet) <= 4 else 4
+    bits = _bits_per_symbol(len(alphabet))
+    mask = (1 << bits) - 1
     for i in range(len(target)):
-        target[i] = byte(alphabet, byte(packed, i * bits >> 3) >> (i * bits & 7) & (1 << bits) - 1)
-    return 0 < len(alphabet) <= 16 and len(target) * bits <= 8 * len(packed)
+        first_bit = i * bits
+        code = (byte(packed, first_bit >> 3) >> (first_bit & 7)) & mask
+        target[i] = byte(alphabet, code)
+    has_enough_bits = len(target) * bits <= 8 * len(packed)
+    return has_enough_bits and 0 < len(alphabet) <= _MAX_PACKED_ALPHABET
+
+
+@kernel
+def _bits_per_symbol(alphabet_size: int) -> int:
+    if alphabet_size <= 1:
+        return 0
+    if alphabet_size == 2:
+        return 1
+    return 2 if alphabet_size <= 4 else 4

@@ -1,6 +1,9 @@
 """The entropy coders rANS 4x8 and Nx16 (CRAM codecs specification, sections 2 and 3).
 
-Each kernel fills its target exactly, and returns whether the data were sound.
+Each decoder fills its target exactly, and returns whether the data were valid.
+
+A model is two arrays, with a section for each context. ``ranges`` holds each symbol's frequency
+and its first slot, in 16 bits each. ``slot_symbols`` holds the symbol of each slot.
 """
 
 import numpy as np
@@ -9,10 +12,15 @@ from rankscan.reads.cram._numbers import byte, itf8, uint7
 from rankscan.stats._arrays import Bytes, Ints
 from rankscan.stats._jit import kernel
 
-_BITS = 12  # frequencies add up to at most two to this power
+_MAX_BITS = 12  # frequencies add up to at most two to this power
 _SYMBOLS = 256
-_HEAD_OF_4X8 = 9  # bytes: the order and two sizes
-_LARGEST_TABLE = 2**20  # bytes; two for each pair of symbols would do
+_HEADER_OF_4X8 = 9  # bytes: the order and two sizes
+_MAX_TABLE_SIZE = 2**20  # bytes; two for each pair of symbols would do
+_END_OF_LIST = -1
+
+# A state below its coder's bound takes in more bits.
+_LOWER_BOUND_OF_4X8 = 2**23  # a byte at a time
+_LOWER_BOUND_OF_NX16 = 2**15  # two bytes at once
 
 
 @kernel
@@ -20,149 +28,220 @@ def decode_4x8(data: Bytes, target: Bytes) -> bool:
     order = byte(data, 0)
     if order > 1:
         return False
-    ranges, symbols = _empty_model(order)
-    frequencies, at = np.zeros(_SYMBOLS, np.int64), _HEAD_OF_4X8 + order
-    context, contexts_run = byte(data, _HEAD_OF_4X8) * order, 0
-    while context >= 0:
-        frequencies[:] = 0
-        symbol, run, at = byte(data, at), 0, at + 1
-        while symbol >= 0:
-            frequencies[symbol], at = itf8(data, at)
-            symbol, run, at = _next_symbol(data, symbol, run, at)
-        if not _set_context(ranges, symbols, context, frequencies, 0):
+    ranges, slot_symbols = _empty_model(order)
+    frequencies = np.zeros(_SYMBOLS, np.int64)
+    offset = _HEADER_OF_4X8
+    context = context_run = 0
+    if order == 1:
+        context = byte(data, offset)
+        offset += 1
+    while context != _END_OF_LIST:
+        offset = _read_frequencies_of_4x8(data, offset, frequencies)
+        if not _set_context(ranges, slot_symbols, context, frequencies, 0):
             return False
-        context, contexts_run, at = (
-            _next_symbol(data, context, contexts_run, at) if order else (-1, 0, at)
-        )
-    return _decode(data, at, ranges, symbols, _BITS, 4, False, target)
+        if order == 0:
+            break
+        context, context_run, offset = _next_symbol(data, context, context_run, offset)
+    return _decode(data, offset, ranges, slot_symbols, _MAX_BITS, 4, False, target)
 
 
 @kernel
-def decode_order_0(data: Bytes, lanes: int, target: Bytes) -> bool:
-    """Of Nx16."""
-    ranges, symbols = _empty_model(0)
-    alphabet, at = _read_alphabet(data, 0)
+def _read_frequencies_of_4x8(data: Bytes, offset: int, frequencies: Ints) -> int:
+    """Those of one context. Returns the offset after them."""
+    frequencies[:] = 0
+    symbol = byte(data, offset)
+    offset += 1
+    run = 0
+    while symbol != _END_OF_LIST:
+        frequencies[symbol], offset = itf8(data, offset)
+        symbol, run, offset = _next_symbol(data, symbol, run, offset)
+    return offset
+
+
+@kernel
+def decode_nx16_order_0(data: Bytes, state_count: int, target: Bytes) -> bool:
+    ranges, slot_symbols = _empty_model(0)
+    alphabet, offset = _read_alphabet(data)
     frequencies = np.zeros(_SYMBOLS, np.int64)
     for symbol in alphabet:
-        frequencies[symbol], at = uint7(data, at)
-    is_sound = _set_context(ranges, symbols, 0, frequencies, _BITS)
-    return is_sound and _decode(data, at, ranges, symbols, _BITS, lanes, True, target)
+        frequencies[symbol], offset = uint7(data, offset)
+    if not _set_context(ranges, slot_symbols, 0, frequencies, _MAX_BITS):
+        return False
+    return _decode(data, offset, ranges, slot_symbols, _MAX_BITS, state_count, True, target)
 
 
 @kernel
-def decode_order_1(data: Bytes, lanes: int, target: Bytes) -> bool:
-    """Of Nx16."""
-    bits, is_packed = byte(data, 0) >> 4, byte(data, 0) & 1
-    table, after = data[1:], 0
-    if is_packed:
-        size, after = uint7(data, 1)
-        stored, after = uint7(data, after)
-        table = np.empty(min(size, _LARGEST_TABLE), np.uint8)
-        if not decode_order_0(data[after : after + stored], 4, table):
+def decode_nx16_order_1(data: Bytes, state_count: int, target: Bytes) -> bool:
+    bits = byte(data, 0) >> 4
+    is_table_compressed = byte(data, 0) & 1
+    if bits > _MAX_BITS:
+        return False
+    offset = 1
+    table = data[offset:]
+    if is_table_compressed:
+        size, offset = uint7(data, offset)
+        compressed_size, offset = uint7(data, offset)
+        table = np.empty(min(size, _MAX_TABLE_SIZE), np.uint8)
+        if not decode_nx16_order_0(data[offset : offset + compressed_size], 4, table):
             return False
-        after += stored
-    ranges, symbols = _empty_model(1)
-    alphabet, at = _read_alphabet(table, 0)
+        offset += compressed_size
+
+    ranges, slot_symbols = _empty_model(1)
+    alphabet, table_offset = _read_alphabet(table)
     frequencies = np.zeros(_SYMBOLS, np.int64)
     for context in alphabet:
-        zeros = 0
-        for symbol in alphabet:
-            if zeros:
-                frequencies[symbol], zeros = 0, zeros - 1
-                continue
-            frequencies[symbol], at = uint7(table, at)
-            if not frequencies[symbol]:
-                zeros, at = byte(table, at), at + 1
-        if bits > _BITS or not _set_context(ranges, symbols, context, frequencies, bits):
+        table_offset = _read_order_1_frequencies(table, table_offset, alphabet, frequencies)
+        if not _set_context(ranges, slot_symbols, context, frequencies, bits):
             return False
-    return _decode(data, after if is_packed else 1 + at, ranges, symbols, bits, lanes, True, target)
+    if not is_table_compressed:
+        offset += table_offset
+    return _decode(data, offset, ranges, slot_symbols, bits, state_count, True, target)
 
 
 @kernel
-def _next_symbol(data: Bytes, symbol: int, run: int, at: int) -> tuple[int, int, int]:
-    """Of a rising list in which neighbours are a run; -1 at its end. Also the rest of the run, and the next place."""
+def _read_order_1_frequencies(table: Bytes, offset: int, alphabet: Ints, frequencies: Ints) -> int:
+    """Those of one context of Nx16, where a zero is followed by the number of further zeros.
+
+    Returns the offset after them.
+    """
+    zeros = 0
+    for symbol in alphabet:
+        if zeros:
+            frequencies[symbol] = 0
+            zeros -= 1
+            continue
+        frequencies[symbol], offset = uint7(table, offset)
+        if not frequencies[symbol]:
+            zeros = byte(table, offset)
+            offset += 1
+    return offset
+
+
+@kernel
+def _read_alphabet(data: Bytes) -> tuple[Ints, int]:
+    """The symbols that the data start with, and the offset after them."""
+    alphabet = np.empty(_SYMBOLS, np.int64)
+    count = run = 0
+    symbol = byte(data, 0)
+    offset = 1
+    while symbol != _END_OF_LIST:
+        alphabet[count] = symbol
+        count += 1
+        symbol, run, offset = _next_symbol(data, symbol, run, offset)
+    return alphabet[:count], offset
+
+
+@kernel
+def _next_symbol(data: Bytes, symbol: int, run: int, offset: int) -> tuple[int, int, int]:
+    """Of a rising list in which consecutive symbols are written as a run.
+
+    Also returns what is left of the run, and the next offset.
+    """
     if run:
-        following, run = symbol + 1, run - 1
+        following = symbol + 1
+        run -= 1
     else:
-        following, at = byte(data, at), at + 1
+        following = byte(data, offset)
+        offset += 1
         if following == symbol + 1:
-            run, at = byte(data, at), at + 1
-    return following if symbol < following < _SYMBOLS else -1, run, at
-
-
-@kernel
-def _read_alphabet(data: Bytes, at: int) -> tuple[Ints, int]:
-    alphabet, count = np.empty(_SYMBOLS, np.int64), 0
-    symbol, run, at = byte(data, at), 0, at + 1
-    while symbol >= 0:
-        alphabet[count], count = symbol, count + 1
-        symbol, run, at = _next_symbol(data, symbol, run, at)
-    return alphabet[:count], at
+            run = byte(data, offset)
+            offset += 1
+    if not symbol < following < _SYMBOLS:
+        following = _END_OF_LIST
+    return following, run, offset
 
 
 @kernel
 def _empty_model(order: int) -> tuple[Ints, Bytes]:
-    """For each context: each symbol's frequency and first slot, in 16 bits each; and each slot's symbol."""
     contexts = _SYMBOLS if order else 1
-    return np.zeros(contexts * _SYMBOLS, np.int32), np.empty(contexts << _BITS, np.uint8)
+    ranges = np.zeros(contexts * _SYMBOLS, np.int32)
+    slot_symbols = np.empty(contexts << _MAX_BITS, np.uint8)
+    return ranges, slot_symbols
 
 
 @kernel
 def _set_context(
-    ranges: Ints, symbols: Bytes, context: int, frequencies: Ints, scaled_to_bits: int
+    ranges: Ints, slot_symbols: Bytes, context: int, frequencies: Ints, scaled_to_bits: int
 ) -> bool:
+    """Returns whether the frequencies fit.
+
+    They are doubled until they add up to at least two to the power ``scaled_to_bits``.
+    """
     total = shift = 0
     for frequency in frequencies:
         total += frequency
-    while 0 < total << shift < 1 << scaled_to_bits:
+    while 0 < (total << shift) < (1 << scaled_to_bits):
         shift += 1
-    slots, first = symbols[context << _BITS : (context + 1) << _BITS], 0
+    slots = slot_symbols[context << _MAX_BITS : (context + 1) << _MAX_BITS]
+    first_slot = 0
     for symbol in range(_SYMBOLS):
         frequency = frequencies[symbol] << shift
-        if frequency < 0 or first + frequency > len(slots):
+        if frequency < 0 or first_slot + frequency > len(slots):
             return False
         if frequency:
-            ranges[context * _SYMBOLS + symbol] = frequency << 16 | first
-            slots[first : first + frequency] = symbol
-            first += frequency
-    slots[first:] = 0
+            ranges[context * _SYMBOLS + symbol] = frequency << 16 | first_slot
+            slots[first_slot : first_slot + frequency] = symbol
+            first_slot += frequency
+    slots[first_slot:] = 0
     return True
 
 
 @kernel
 def _decode(
     data: Bytes,
-    at: int,
+    offset: int,
     ranges: Ints,
-    symbols: Bytes,
+    slot_symbols: Bytes,
     bits: int,
-    lanes: int,
-    by_words: bool,
+    state_count: int,
+    is_nx16: bool,
     target: Bytes,
 ) -> bool:
-    """The lanes take turns. At order 1 each has its own part of the target, and the last has what is left over."""
-    states, contexts = np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
-    for i in range(4 * lanes):
-        states[i // 4] |= byte(data, at + i) << 8 * (i % 4)
-    at += 4 * lanes
-    has_contexts, part = len(ranges) > _SYMBOLS, len(target) // lanes
-    in_parts = part * lanes
-    lanes_bits, is_sound = 2 if lanes == 4 else 5, True
+    """The interleaved states take turns.
+
+    At order 1 each fills its own section of the target, and the last also what is left over.
+    """
+    states = np.zeros(state_count, np.int64)
+    contexts = np.zeros(state_count, np.int64)
+    for i in range(4 * state_count):
+        states[i // 4] |= byte(data, offset + i) << (8 * (i % 4))
+    offset += 4 * state_count
+
+    is_order_1 = len(ranges) > _SYMBOLS
+    section_size = len(target) // state_count
+    sections_end = section_size * state_count
+    log2_state_count = 2 if state_count == 4 else 5
+    slot_mask = (1 << bits) - 1
+    lower_bound = _LOWER_BOUND_OF_NX16 if is_nx16 else _LOWER_BOUND_OF_4X8
+    is_valid = True
     for i in range(len(target)):
-        lane, place = np.uint64(i & lanes - 1), i
-        if has_contexts:
-            lane = lane if i < in_parts else np.uint64(lanes - 1)
-            place = (i & lanes - 1) * part + (i >> lanes_bits) if i < in_parts else i
-        state, context = states[lane], contexts[lane]
-        slot = state & (1 << bits) - 1
-        symbol = np.int64(symbols[np.uint64(context << _BITS | slot)])
-        found = np.int64(ranges[np.uint64(context * _SYMBOLS + symbol)])
-        is_sound &= found != 0
-        state = (found >> 16) * (state >> bits) + slot - (found & 0xFFFF)
+        turn = i & (state_count - 1)
+        position = i
+        if is_order_1:
+            if i < sections_end:
+                position = turn * section_size + (i >> log2_state_count)
+            else:
+                turn = state_count - 1
+        state = states[np.uint64(turn)]
+        context = contexts[np.uint64(turn)]
+
+        slot = state & slot_mask
+        symbol = np.int64(slot_symbols[np.uint64(context << _MAX_BITS | slot)])
+        symbol_range = np.int64(ranges[np.uint64(context * _SYMBOLS + symbol)])
+        is_valid &= symbol_range != 0
+        frequency = symbol_range >> 16
+        first_slot = symbol_range & 0xFFFF
+        state = frequency * (state >> bits) + slot - first_slot
+
         # Written without branches: whether a state needs more bits cannot be predicted.
-        first, second = byte(data, at), byte(data, at + 1)
-        taken = int(state < 2**15) + int(state < (2**15 if by_words else 2**23))
-        fresh = second << 8 | first if by_words else first << 8 | second
-        states[lane], at = state << 8 * taken | fresh >> 16 - 8 * taken, at + taken
-        target[np.uint64(place)], contexts[lane] = symbol, symbol * has_contexts
-    return is_sound and at <= len(data)
+        first = byte(data, offset)
+        second = byte(data, offset + 1)
+        next_bits = (second << 8 | first) if is_nx16 else (first << 8 | second)
+        bytes_taken = int(state < 2**15) + int(state < lower_bound)
+        bits_taken = 8 * bytes_taken
+        states[np.uint64(turn)] = state << bits_taken | next_bits >> (16 - bits_taken)
+        offset += bytes_taken
+
+        target[np.uint64(position)] = symbol
+        contexts[np.uint64(turn)] = symbol if is_order_1 else 0
+    return is_valid and offset <= len(data)
