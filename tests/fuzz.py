@@ -39,9 +39,15 @@ from rankscan.model import _genome
 from rankscan.pipeline._config import complete
 from rankscan.reads._coverage import measure_coverage
 from rankscan.reads._records import RecordSplitter, parse_records
-from rankscan.reads.cram._containers import BLOCK_START, BLOCK_TYPE, SLICE_HEADER, containers, read_file_header
-from rankscan.reads.cram._slices import decode_containers, plan_container
+from rankscan.reads.cram._containers import (
+    BLOCK_START,
+    BLOCK_TYPE,
+    SLICE_HEADER,
+    containers,
+    read_file_header,
+)
 from rankscan.reads.cram._numbers import pack_itf8
+from rankscan.reads.cram._slices import decode_containers, plan_container
 from rankscan.simulate._genome import Event
 
 EDGE_NUMBERS = [0, 1, -1, 31, 32, 255, 65_535, 2**28, 2**28 + 1, 2**31 - 1, -(2**31)]

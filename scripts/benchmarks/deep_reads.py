@@ -56,7 +56,10 @@ def make_human(cram: Path, fasta: Path) -> tuple[Path, Path]:
         write_fasta(long_fasta, {f"chr{number}": bases for number, bases in enumerate(contigs, 1)})
         run("samtools", "faidx", long_fasta, log=cram.parent / "log")
         with cram.open("rb") as source, long_cram.open("wb") as target:
-            start, (*containers, end) = cram_frame.read_file_header(source), cram_frame.containers(source)
+            start, (*containers, end) = (
+                cram_frame.read_file_header(source),
+                cram_frame.containers(source),
+            )
             described = re.findall(rb"@SQ\tSN:\w+(\t.*\n)", start.text) * COPIES
             lines = b"".join(b"@SQ\tSN:chr%d%s" % pair for pair in enumerate(described, 1))
             target.write(
@@ -76,7 +79,12 @@ def _moved(container: cram_frame.Container, contigs: int) -> bytes:
     head, packed = len(container.head), bytearray(container.head + container.body.tobytes())
     blocks = container.blocks()
     slices = blocks[blocks[:, cram_frame.BLOCK_TYPE] == cram_frame.SLICE_HEADER]
-    spans = head + slices[:, [cram_frame.BLOCK_START, cram_frame.BLOCK_DATA_START, cram_frame.BLOCK_DATA_END]]
+    spans = (
+        head
+        + slices[
+            :, [cram_frame.BLOCK_START, cram_frame.BLOCK_DATA_START, cram_frame.BLOCK_DATA_END]
+        ]
+    )
     for start, number, end in [(0, 4, head - 4), *spans.tolist()]:
         packed[number] += contigs
         packed[end : end + 4] = zlib.crc32(packed[start:end]).to_bytes(4, "little")

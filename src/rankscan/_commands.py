@@ -69,9 +69,9 @@ def depth(arguments: Namespace) -> None:
     with quick_imports():
         from rankscan.formats._bedgraph import write_counts
         from rankscan.formats._fasta import load_reference
-        from rankscan.reads._bases import BaseCounter
         from rankscan.reads._fragments import FragmentCounter
         from rankscan.reads._htslib import Fields
+        from rankscan.reads._long_reads import BaseCounter
         from rankscan.reads._reader import Alignments
         from rankscan.stats._jit import start_compiler
 

@@ -11,9 +11,9 @@ from helpers import assert_calls, rankscan, read_bed, write_table
 from rankscan._errors import InputError, OptionError
 from rankscan._settings import Settings, SheetRow
 from rankscan.formats import _depth_table
-from rankscan.formats._depth_table import read_depth_table, sample_columns
 from rankscan.formats._count_table import read_count_table
 from rankscan.formats._depth_frame import read_count_frame
+from rankscan.formats._depth_table import read_depth_table, sample_columns
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._sample_sheet import read_sample_sheet
 from rankscan.pipeline._config import complete

@@ -31,7 +31,7 @@ from rankscan.prepare._masks import read_exclusions
 from rankscan.prepare._sex_contigs import find_sex_contigs
 from rankscan.presets import preset_named
 from rankscan.reads._counted import on_contigs_of
-from rankscan.reads._coverage import CELL
+from rankscan.reads._coverage import BASE_BIN_SIZE
 from rankscan.reads._header import kind_of, read_header
 from rankscan.reads._reader import Alignments
 
@@ -152,5 +152,5 @@ def _check_sample(sample: Sample, settings: Settings, reference: Reference | Non
         read_header(sample.path, kind)
         return None
     return Alignments(sample.path, reference, sample.lanes).grid(
-        min(settings.bin_size or CELL, CELL)
+        min(settings.bin_size or BASE_BIN_SIZE, BASE_BIN_SIZE)
     )

@@ -29,7 +29,7 @@ from rankscan.pipeline._samples import (
 )
 from rankscan.presets import preset_named
 from rankscan.presets._preset import GenomePreset, genome_preset
-from rankscan.reads._coverage import cell_for, is_outdated
+from rankscan.reads._coverage import base_bin_size_for, is_outdated
 
 NOTICE = "rankscan: note: "  # the launcher passes on lines of Snakemake's log that start so
 _BATCH = 16  # samples called in one job; enough to make its start a small part of it
@@ -271,7 +271,7 @@ class Plan:
         if key == "cram_reference":
             return self._config["reference"] if folder and self._is_cram(folder) else None
         if key == "cell":
-            return cell_for(self.settings.bin_size)
+            return base_bin_size_for(self.settings.bin_size)
         if key == "panel_file":
             return self._panel_file()
         if key in ("folders", "references"):

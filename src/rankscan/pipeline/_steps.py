@@ -12,7 +12,7 @@ from rankscan.finish._karyotype import contig_copies
 from rankscan.finish._summary import summarise
 from rankscan.model._result import Result
 from rankscan.pipeline._work import Work
-from rankscan.reads._coverage import cell_for, measure_coverage
+from rankscan.reads._coverage import base_bin_size_for, measure_coverage
 
 
 def extend_reads(work: Work) -> None:
@@ -21,7 +21,7 @@ def extend_reads(work: Work) -> None:
         work.shared.reference,
         lanes=work.sample.lanes,
         column=work.sample.column,
-        cell=cell_for(work.settings.bin_size),
+        cell=base_bin_size_for(work.settings.bin_size),
         threads=work.threads,
         progress=work.progress,
     )

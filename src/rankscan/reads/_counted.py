@@ -12,9 +12,9 @@ from rankscan.formats import _store
 from rankscan.formats._fasta import Reference
 from rankscan.model._genome import Grid, match_names, naming_notice, some_names
 from rankscan.model._regions import CountTable, Regions
+from rankscan.reads._fragments import RegionCounter
 from rankscan.reads._htslib import Fields
 from rankscan.reads._reader import Alignments
-from rankscan.reads._region_counts import RegionCounter
 from rankscan.stats._arrays import Floats
 
 _KIND = "counts"

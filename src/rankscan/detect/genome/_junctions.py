@@ -4,7 +4,7 @@ import numpy as np
 
 from rankscan.model._summary import LibraryStats
 from rankscan.reads._coverage import Coverage
-from rankscan.reads._links import CONTIG, END, IS_GAIN, IS_SPLIT, SHORTEST_EVENT, START
+from rankscan.reads._junctions import CONTIG, END, IS_GAIN, IS_SPLIT, MIN_EVENT_LENGTH, START
 from rankscan.stats._arrays import Floats, Ints, Records
 
 JUNCTION = np.dtype(
@@ -69,7 +69,7 @@ def find_junctions(coverage: Coverage) -> Records:
     junctions["slack"] = np.where(splits > 0, EXACT_SLACK, 2 * step + 20)
     if library.is_long:
         _take_consensus(junctions, links, sizes, lengths)
-    junctions = junctions[junctions["end"] - junctions["start"] >= SHORTEST_EVENT]
+    junctions = junctions[junctions["end"] - junctions["start"] >= MIN_EVENT_LENGTH]
     return junctions[np.lexsort((junctions["end"], junctions["start"], junctions["contig"]))]
 
 

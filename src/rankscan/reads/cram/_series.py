@@ -48,7 +48,8 @@ _BYTE_ARRAY_LEN = 4
 _BYTE_ARRAY_STOP = 5
 _BETA = 6
 
-# The kinds of storage that we can read, each with the meaning of its parameter.
+# The kinds of storage, each with the meaning of its parameter.
+_UNKNOWN = -1
 _ABSENT = 0
 _CONSTANT = 1  # the constant
 _ITF8_NUMBERS = 2
@@ -79,7 +80,7 @@ class SeriesLayout(NamedTuple):
 
 
 class _Encoding(NamedTuple):
-    kind: int | None  # None if it is not known here
+    kind: int
     block_ids: tuple[int | None, ...] = ()  # that of the lengths, if any, comes first
     parameter: int = 0
     bit_width: int = 0
@@ -138,7 +139,7 @@ def read_layout(series_map: bytes, tag_map: bytes, with_tags: bool) -> SeriesLay
 
 
 def _can_read(series: int, encoding: _Encoding) -> bool:
-    if encoding.kind is None:
+    if encoding.kind == _UNKNOWN:
         return False
     if encoding.kind == _ABSENT:
         return True
@@ -161,7 +162,7 @@ def _read_encoding_maps(series_map: bytes, tag_map: bytes) -> dict[bytes, _Encod
 def _read_encoding(cursor: Cursor, is_nested: bool = False) -> _Encoding:
     encoding_id = cursor.itf8()
     parameters = Cursor.of(cursor.byte_array())
-    unknown = _Encoding(None, (CORE_ID,))  # all other encodings take bits of the core block
+    unknown = _Encoding(_UNKNOWN, (CORE_ID,))  # all other encodings use the core block
     if encoding_id == _NULL:
         return _Encoding(_ABSENT)
     if encoding_id == _EXTERNAL:
@@ -194,14 +195,14 @@ def _read_beta(parameters: Cursor) -> _Encoding:
     bit_width = parameters.itf8()
     if bit_width == 0:
         return _Encoding(_CONSTANT, parameter=-offset)
-    kind = _BIT_FIELDS if 0 < bit_width <= 32 else None
+    kind = _BIT_FIELDS if 0 < bit_width <= 32 else _UNKNOWN
     return _Encoding(kind, (CORE_ID,), offset, bit_width)
 
 
 def _read_byte_array_len(parameters: Cursor) -> _Encoding:
     lengths = _read_encoding(parameters, is_nested=True)
     values = _read_encoding(parameters, is_nested=True)
-    kind = None
+    kind = _UNKNOWN
     if values.kind == _ITF8_NUMBERS:
         if lengths.kind == _ITF8_NUMBERS:
             kind = _ARRAYS_WITH_LENGTHS
