@@ -15,7 +15,7 @@ from rankscan._terminal import say
 from rankscan.formats._fasta import load_reference
 from rankscan.formats._sam import REVERSE
 from rankscan.model._genome import Grid
-from rankscan.reads._coverage import CELL, Coverage
+from rankscan.reads._coverage import BASE_BIN_SIZE, Coverage
 from rankscan.reads._extension import EXTENSION, ReadExtender
 from rankscan.reads._fragments import FragmentCounter
 from rankscan.reads._htslib import Fields
@@ -172,7 +172,7 @@ def _coverage_of(reads: Records, alignments: Alignments) -> Coverage:
     last_extended_end = _extended_starts(reads).max() + EXTENSION
     last_end = max(reads["end"].max(), last_extended_end)
     lengths = np.minimum(header.lengths[[contig]], last_end)
-    grid = Grid([header.names[contig]], lengths, CELL)
+    grid = Grid([header.names[contig]], lengths, BASE_BIN_SIZE)
 
     single_reads = reads.copy()
     single_reads["contig"] = 0
