@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rankscan.detect.genome._findings import Findings
+from rankscan.detect.genome._hits import ScanHits
 from rankscan.detect.genome._junctions import JUNCTION
 from rankscan.finish._summary import summarise
 from rankscan.formats._layout import RunFiles
@@ -71,7 +71,7 @@ def store_sample(out, name, contigs, calls=(), *, masked=(), reason=Mask.EXCLUDE
         if c.splits
     ]
     nothing = Selection(*(np.empty(0) for _ in Selection._fields))
-    Findings(nothing, np.empty(0), np.array(junctions, JUNCTION), np.empty(0)).save(files.findings)
+    ScanHits(nothing, np.empty(0), np.array(junctions, JUNCTION), np.empty(0)).save(files.findings)
     Result(summarise(name, Path(f"/private/{name}.bam"), profile, calls), tuple(calls)).save(
         files.calls
     )

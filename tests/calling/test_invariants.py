@@ -10,7 +10,7 @@ from helpers import as_rows, assert_calls, rankscan, write_table
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rankscan.detect.genome._last_check import unmentioned
+from rankscan.detect.genome._last_check import uncalled_change_warnings
 from rankscan.formats._depth_table import sample_columns
 from rankscan.pipeline._steps import finish
 from rankscan.reads._coverage import measure_coverage
@@ -82,8 +82,8 @@ def test_nothing_long_and_far_from_normal_goes_unmentioned(size, copies, at_the_
 
 def test_the_last_check_trusts_no_scan():
     profile, calls = call_in_process(simulated_table(LENGTHS, [Change("c", 10**6, 2 * 10**6, 3)]))
-    assert list(unmentioned(profile, calls)) == []
-    (warning,) = unmentioned(profile, [])
+    assert list(uncalled_change_warnings(profile, calls)) == []
+    (warning,) = uncalled_change_warnings(profile, [])
     assert "half a copy or more off at c:9" in warning
 
 

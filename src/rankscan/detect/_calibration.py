@@ -18,18 +18,24 @@ _METHOD = 1
 
 
 def multiscale_null(bins: int, threads: int = 1) -> Floats:
-    n = _multiscale.shared_size(bins)
-    if n > _multiscale.LARGEST_PERMUTED:
+    """The null of the rank scan for this many bins; empty if they are too many to permute."""
+    size = _multiscale.shared_size(bins)
+    if size > _multiscale.LARGEST_PERMUTED:
         return np.empty(0)
-    strata, draws = _multiscale.strata_for(n), _multiscale.DRAWS
-    return cached(
-        f"fine-n{n}-strata{strata}-draws{draws}",
-        lambda: _multiscale.permuted_null(n, strata, draws, threads),
-    )
+    strata = _multiscale.strata_for(size)
+    draws = _multiscale.DRAWS
+
+    def permute() -> Floats:
+        return _multiscale.permuted_null(size, strata, draws, threads)
+
+    return cached(f"fine-n{size}-strata{strata}-draws{draws}", permute)
 
 
 def cached(key: str, compute: Callable[[], Floats]) -> Floats:
-    """Writers that race compute the same values and rename whole files, so no lock is needed."""
+    """The null that is cached under this key, or else a new one, which is then cached.
+
+    Writers that race compute the same values and rename whole files, so no lock is needed.
+    """
     path = cache_file(f"calibrations/{key}.v{_METHOD}.zip")
     with suppress(InputError, OSError):
         return load_null(path)

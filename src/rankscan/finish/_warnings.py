@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rankscan.detect.genome._scanning import SPREAD_LENGTH
+from rankscan.detect.genome._short_reads import SPREAD_LENGTH
 from rankscan.finish._karyotype import has_changed
 from rankscan.model._bins import Bins, Role
 from rankscan.model._calls import Call, Filter

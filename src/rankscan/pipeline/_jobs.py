@@ -14,7 +14,7 @@ from rankscan._settings import Settings
 from rankscan.annotate._genes import cached_gene_index
 from rankscan.annotate._inheritance import Parent
 from rankscan.cohort._sites import genotype_cohort
-from rankscan.detect.genome._findings import Findings
+from rankscan.detect.genome._hits import ScanHits
 from rankscan.detect.genome._panel import Panel
 from rankscan.detect.paper._rsi import rsi_segments
 from rankscan.finish._genotypes import BinGenotyper
@@ -123,7 +123,7 @@ class Job:
         files = self.run.sample(folder_name(name))
         profile = Bins.load(files.profile)
         return Parent(
-            name, profile.facts.sex, BinGenotyper(profile), Findings.load(files.findings).junctions
+            name, profile.facts.sex, BinGenotyper(profile), ScanHits.load(files.findings).junctions
         )
 
     def open_batch(self) -> Batch:

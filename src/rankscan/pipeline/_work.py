@@ -8,7 +8,7 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 from rankscan._settings import Settings
 from rankscan.annotate._inheritance import Parents
 from rankscan.detect._calibration import load_null, save_null
-from rankscan.detect.genome._findings import Findings
+from rankscan.detect.genome._hits import ScanHits
 from rankscan.detect.genome._panel import Panel
 from rankscan.formats._fasta import Reference
 from rankscan.formats._layout import SampleFiles
@@ -84,7 +84,7 @@ class Work:
     bins: Slot[Bins]
     null: Slot[Floats]
     profile: Slot[Bins]  # the bins with their final expected depth
-    findings: Slot[Findings]
+    findings: Slot[ScanHits]
     result: Slot[Result]
 
     @property
@@ -105,6 +105,6 @@ class Work:
             bins=_OnDisk(files.bins, Bins.load, Bins.save),
             null=_OnDisk(files.null, load_null, save_null),
             profile=_OnDisk(files.profile, Bins.load, Bins.save),
-            findings=_OnDisk(files.findings, Findings.load, Findings.save),
+            findings=_OnDisk(files.findings, ScanHits.load, ScanHits.save),
             result=_OnDisk(files.calls, Result.load, Result.save),
         )

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 from rankscan._settings import Settings
 from rankscan.detect._calibration import multiscale_null
-from rankscan.detect.genome._caller import make_calls
-from rankscan.detect.genome._findings import Findings
-from rankscan.detect.genome._last_check import unmentioned
+from rankscan.detect.genome._calls import make_calls
+from rankscan.detect.genome._hits import ScanHits
+from rankscan.detect.genome._last_check import uncalled_change_warnings
 from rankscan.detect.genome._panel import Panel
-from rankscan.detect.genome._scanning import scan_profile
+from rankscan.detect.genome._scan import scan_genome
 from rankscan.finish._tables import write_contigs, write_masks, write_mosaics
 from rankscan.formats._fasta import Reference
 from rankscan.model._bins import Bins
@@ -60,16 +60,16 @@ class _Default(GenomePreset):
         junctions: Records,
         panel: Panel | None,
         settings: Settings,
-    ) -> tuple[Bins, Findings]:
-        return scan_profile(profile, null, junctions, panel, settings)
+    ) -> tuple[Bins, ScanHits]:
+        return scan_genome(profile, null, junctions, panel, settings)
 
     def call(
-        self, profile: Bins, findings: Findings, coverage: Coverage, settings: Settings
+        self, profile: Bins, findings: ScanHits, coverage: Coverage, settings: Settings
     ) -> list[Call]:
         return make_calls(profile, findings, coverage, settings.alpha)
 
     def last_check(self, profile: Bins, calls: Sequence[Call]) -> Iterable[str]:
-        return unmentioned(profile, calls)
+        return uncalled_change_warnings(profile, calls)
 
     def method(self, summary: Summary, level: str) -> list[str]:
         of_reads = [_JUNCTIONS_ALONE] * (summary.library is not None)

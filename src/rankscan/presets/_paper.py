@@ -1,10 +1,9 @@
 """The published recipe, to the letter."""
 
 from rankscan._settings import Settings
-from rankscan.detect.genome._findings import Findings
+from rankscan.detect.genome._hits import ScanHits
 from rankscan.detect.genome._panel import Panel
-from rankscan.detect.paper._scan import paper_calls, paper_null, scan_sums
-from rankscan.detect.paper._sums import bin_sums
+from rankscan.detect.paper._scan import bin_sums, paper_calls, paper_null, scan_sums
 from rankscan.formats._fasta import Reference
 from rankscan.model._bins import Bins
 from rankscan.model._calls import Call
@@ -45,11 +44,11 @@ class _Paper(GenomePreset):
         junctions: Records,
         panel: Panel | None,
         settings: Settings,
-    ) -> tuple[Bins, Findings]:
+    ) -> tuple[Bins, ScanHits]:
         return scan_sums(profile, null, settings.alpha, settings.seed)
 
     def call(
-        self, profile: Bins, findings: Findings, coverage: Coverage, settings: Settings
+        self, profile: Bins, findings: ScanHits, coverage: Coverage, settings: Settings
     ) -> list[Call]:
         return paper_calls(profile, findings, coverage)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rankscan._settings import Settings
-from rankscan.detect.genome._findings import Findings
+from rankscan.detect.genome._hits import ScanHits
 from rankscan.detect.genome._panel import FEWEST_SAMPLES, Panel
 from rankscan.formats._fasta import Reference
 from rankscan.model._bins import Bins
@@ -119,12 +119,12 @@ class GenomePreset(Preset):
         junctions: Records,
         panel: Panel | None,
         settings: Settings,
-    ) -> tuple[Bins, Findings]:
+    ) -> tuple[Bins, ScanHits]:
         """Also returns the profile with its final expected depth and its noise."""
 
     @abstractmethod
     def call(
-        self, profile: Bins, findings: Findings, coverage: Coverage, settings: Settings
+        self, profile: Bins, findings: ScanHits, coverage: Coverage, settings: Settings
     ) -> list[Call]: ...
 
     def last_check(self, profile: Bins, calls: Sequence[Call]) -> Iterable[str]:

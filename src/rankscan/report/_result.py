@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from rankscan.detect.genome._findings import Findings
+from rankscan.detect.genome._hits import ScanHits
 from rankscan.formats._layout import SampleFiles
 from rankscan.model._bins import Bins
 from rankscan.model._calls import Call, RsiSegment, read_rsi_bed
@@ -32,7 +32,7 @@ class SampleResult:
     def load(cls, files: SampleFiles) -> Self:
         rsi, junctions = (
             read_rsi_bed(files.result("rsi.bed")),
-            Findings.load(files.findings).junctions,
+            ScanHits.load(files.findings).junctions,
         )
         result = Result.load(files.calls)
         return cls(

@@ -1,88 +1,132 @@
-"""Whatever is long and far from its normal copy number must be mentioned, even if no scan has called it."""
+"""Whatever is long and far from its expected copies is reported, even if no scan has called it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from rankscan.detect.genome._coarse import Coarse, coarse_size
-from rankscan.detect.genome._mosaics import long_bins
-from rankscan.detect.genome._pieces import LONG
+from rankscan.detect.genome._long_events import shortest_mosaic
+from rankscan.detect.genome._step_scan import SHORTEST_LONG_EVENT, CoarseBins, bins_per_coarse_bin
 from rankscan.model._bins import Bins, Mask
 from rankscan.model._calls import Call, Filter
 from rankscan.model._contig_names import is_alternate
 from rankscan.model._genome import Grid, some_names
 from rankscan.model._words import bases
-from rankscan.stats._arrays import Ints
+from rankscan.stats._arrays import Flags, Ints
 from rankscan.stats._robust import level_of
 from rankscan.stats._runs import cover, runs
 from rankscan.stats._scan import prefix_sums
 
-_FAR = 0.5  # copies: nearer to another copy number than to the normal one
+_FAR_COPIES = 0.5  # nearer to another copy number than to the expected one
 _BEYOND_CHANCE = 5.0  # standard errors of independent bins
 _PANEL_MASKS = (Mask.PANEL, Mask.LOW_IN_PANEL, Mask.HIGH_IN_PANEL)
 
 
-def unread_stretches(profile: Bins) -> list[Call]:
-    """A filtered record for each long stretch that has no reads, and was masked in case it is a gap."""
-    grid, calls = profile.layout, []
-    starts, ends = runs(profile.mask == Mask.NO_READS, grid.offsets)
-    long = ends - starts >= LONG * coarse_size(profile)
-    for contig, start, end in zip(
-        *(part.tolist() for part in grid.locate(starts[long], ends[long] - 1)), strict=True
-    ):
-        normal = (
-            int(profile.contigs.normal_copies[contig]) if profile.contigs else profile.facts.ploidy
-        )
-        if normal and not is_alternate(grid.names[contig]):
-            where, ranges = (grid.names[contig], start, end), ((start, start), (end, end))
-            calls.append(
-                Call(*where, "DEL", 0, 0.0, normal, 0, 1.0, *ranges, 0.0, filter=Filter.NO_READS)
-            )
+def no_read_calls(bins: Bins) -> list[Call]:
+    """A filtered call for each long interval with no reads, which was masked as a possible gap."""
+    grid = bins.layout
+    firsts, lasts = runs(bins.mask == Mask.NO_READS, grid.offsets)
+    is_long = lasts - firsts >= SHORTEST_LONG_EVENT * bins_per_coarse_bin(bins)
+    contigs, starts, ends = grid.locate(firsts[is_long], lasts[is_long] - 1)
+    regions = zip(contigs.tolist(), starts.tolist(), ends.tolist(), strict=True)
+    calls = []
+    for contig, start, end in regions:
+        name = grid.names[contig]
+        copies = int(bins.contigs.normal_copies[contig]) if bins.contigs else bins.facts.ploidy
+        if copies and not is_alternate(name):
+            calls.append(_no_read_call(name, start, end, copies))
     return calls
 
 
-def unmentioned(profile: Bins, calls: Sequence[Call]) -> Iterator[str]:
-    """Warnings. This looks at the depth with no baseline, and trusts nothing that the scans have fitted."""
-    grid, length = profile.layout, max(long_bins(profile), LONG * coarse_size(profile))
-    coarse = Coarse.of(replace(profile, per_copy=profile.flat_per_copy))
-    numbers, mentioned = (
-        {name: number for number, name in enumerate(grid.names)},
-        np.zeros(len(profile.indices), bool),
+def _no_read_call(contig: str, start: int, end: int, expected_copies: int) -> Call:
+    return Call(
+        contig=contig,
+        start=start,
+        end=end,
+        kind="DEL",
+        copy_number=0,
+        estimate=0.0,
+        normal_copies=expected_copies,
+        quality=0,
+        p_value=1.0,
+        start_range=(start, start),
+        end_range=(end, end),
+        mean_depth=0.0,
+        filter=Filter.NO_READS,
     )
-    for call in calls:
-        mentioned[profile.callable_within(numbers[call.contig], call.start, call.end)] = True
-    copies = profile.expected_copies[coarse.starts]
-    changes = np.where(
-        mentioned[coarse.starts + coarse.size // 2], 0, np.minimum(coarse.means - 1, 1) * copies
-    )
-    size, totals = length // coarse.size, prefix_sums(changes)
-    firsts = np.arange(len(changes) - size + 1)
-    firsts = firsts[firsts + size <= coarse.bounds[coarse.bounds.searchsorted(firsts, "right")]]
-    by_chance = np.sqrt(profile.dispersion * copies[firsts] / level_of(profile.per_copy) / length)
-    far = firsts[
-        np.abs(totals[firsts + size] - totals[firsts]) / size
-        > np.maximum(_FAR, _BEYOND_CHANCE * by_chance)
-    ]
-    starts, ends = runs(cover(len(changes), far, far + size), coarse.bounds)
-    if len(starts):
-        places = _places(
-            grid, profile.indices[coarse.starts[starts]], profile.indices[coarse.ends[ends - 1] - 1]
-        )
+
+
+def uncalled_change_warnings(bins: Bins, calls: Sequence[Call]) -> Iterator[str]:
+    """Warn of long changes of depth that no call holds, and of long intervals that a panel masks.
+
+    This looks at the depth with no baseline, and trusts nothing that the scans have fitted.
+    """
+    grid = bins.layout
+    shortest = max(shortest_mosaic(bins), SHORTEST_LONG_EVENT * bins_per_coarse_bin(bins))
+
+    firsts, lasts = _uncalled_changes(bins, calls, shortest)
+    if len(firsts):
         yield (
-            f"Depth is half a copy or more off at {places}. That was not called, since no steps set it apart from "
-            "the waves; look at it."
+            f"Depth is half a copy or more off at {_name_places(grid, firsts, lasts)}. "
+            "That was not called, since no steps set it apart from the waves; look at it."
         )
-    starts, ends = runs(np.isin(profile.mask, _PANEL_MASKS), grid.offsets)
-    if (long := ends - starts >= length).any():
+
+    firsts, lasts = _masked_by_panel(bins, shortest)
+    if len(firsts):
         yield (
-            f"The panel masks {_places(grid, starts[long], ends[long] - 1)}, where all its samples are off alike. "
+            f"The panel masks {_name_places(grid, firsts, lasts)}, "
+            "where all its samples are off alike. "
             "If they may share a real change, run with --panel none."
         )
 
 
-def _places(grid: Grid, firsts: Ints, lasts: Ints) -> str:
-    """The longest first."""
-    order = np.argsort(firsts - lasts, kind="stable")
-    named = some_names([grid.place(firsts[i], lasts[i]) for i in order[:4]])
-    return f"{named} ({bases(int((lasts + 1 - firsts).sum()) * grid.width)} in all)"
+def _uncalled_changes(bins: Bins, calls: Sequence[Call], shortest: int) -> tuple[Ints, Ints]:
+    """The first and the last bin, on the grid, of each change of at least ``shortest`` bins."""
+    coarse = CoarseBins.of(replace(bins, per_copy=bins.flat_per_copy))
+    copies = bins.expected_copies[coarse.starts]
+    is_called = _in_calls(bins, calls)[coarse.starts + coarse.size // 2]
+    changes = np.where(is_called, 0, np.minimum(coarse.means - 1, 1) * copies)
+
+    size = shortest // coarse.size
+    windows = _window_starts(coarse, size)
+    change_sums = prefix_sums(changes)
+    mean_changes = np.abs(change_sums[windows + size] - change_sums[windows]) / size
+    errors = np.sqrt(bins.dispersion * copies[windows] / level_of(bins.per_copy) / shortest)
+    far = windows[mean_changes > np.maximum(_FAR_COPIES, _BEYOND_CHANCE * errors)]
+
+    starts, ends = runs(cover(len(changes), far, far + size), coarse.bounds)
+    first_rows = coarse.starts[starts]
+    last_rows = coarse.ends[ends - 1] - 1
+    return bins.indices[first_rows], bins.indices[last_rows]
+
+
+def _in_calls(bins: Bins, calls: Sequence[Call]) -> Flags:
+    """For each callable bin, whether a call touches it, filtered or not."""
+    contigs = {name: number for number, name in enumerate(bins.layout.names)}
+    is_called = np.zeros(len(bins.indices), bool)
+    for call in calls:
+        is_called[bins.callable_within(contigs[call.contig], call.start, call.end)] = True
+    return is_called
+
+
+def _window_starts(coarse: CoarseBins, size: int) -> Ints:
+    """Of every window of this many coarse bins that lies within one block."""
+    starts = np.arange(len(coarse.starts) - size + 1)
+    block_ends = coarse.bounds[coarse.bounds.searchsorted(starts, "right")]
+    return starts[starts + size <= block_ends]
+
+
+def _masked_by_panel(bins: Bins, shortest: int) -> tuple[Ints, Ints]:
+    """The first and the last bin, on the grid, of each mask of at least ``shortest`` bins."""
+    starts, ends = runs(np.isin(bins.mask, _PANEL_MASKS), bins.layout.offsets)
+    is_long = ends - starts >= shortest
+    return starts[is_long], ends[is_long] - 1
+
+
+def _name_places(grid: Grid, firsts: Ints, lasts: Ints) -> str:
+    """The longest few of some intervals, and the size of them all."""
+    sizes = lasts + 1 - firsts
+    longest = np.argsort(-sizes, kind="stable")[:4]
+    places = [grid.place(firsts[index], lasts[index]) for index in longest]
+    total = int(sizes.sum()) * grid.width
+    return f"{some_names(places)} ({bases(total)} in all)"

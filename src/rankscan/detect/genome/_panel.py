@@ -1,4 +1,4 @@
-"""A saved panel: the waves and bad bins that samples share, and how to take them out of one sample."""
+"""A saved panel: the bias and the bad bins that samples share, and how to correct one sample."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,7 +7,12 @@ from typing import Self
 import numpy as np
 
 from rankscan._errors import InputError
-from rankscan.detect.genome._slow_waves import SlowWaves, block_of_each_bin, blocks_for, departures
+from rankscan.detect.genome._panel_waves import (
+    SlowWaves,
+    wave_windows,
+    window_deviations,
+    window_of_each_bin,
+)
 from rankscan.formats import _store
 from rankscan.formats._text import require_file
 from rankscan.model._bins import Bins, Mask
@@ -17,7 +22,11 @@ from rankscan.stats._robust import level_of, thinned
 
 _KIND = "panel"
 FEWEST_SAMPLES = 3  # with two, neither can outvote the other's CNV
-_MASKED_SHARE = 0.3  # of a bin; with more of it masked, a halved depth there would pass for a loss
+WAVE_FACTOR_RANGE = (0.3, 2)  # by which the shared wave may change a bin's expected count
+_SLOW_FACTOR_RANGE = (0.5, 2)  # the same for the slow waves
+_FITTED_RATIO_RANGE = (0.1, 1.9)  # ratios are held to this while the wave's strength is fitted
+_MASKED_FRACTION = 0.3  # of a bin; with more of it masked, a halved depth would pass for a loss
+_MOST_MASKED = 0.8  # of a sample's bins; a panel that masks more is refused
 
 
 @dataclass(frozen=True)
@@ -29,117 +38,142 @@ class _Description:
 
 @dataclass(frozen=True)
 class Panel:
+    """The arrays have a value for each bin of the grid."""
+
     grid: Grid
     samples: int
     gc_corrected: bool
-    factor: Floats  # depth of the normal copy number, over what a sample alone would expect
-    wave: Floats  # a pattern that each sample shows with a strength of its own, mostly that of GC
+    factor: Floats  # the depth at the expected copies, over what a sample alone would expect
+    wave: Floats  # a component that each sample shows with a strength of its own, mostly from GC
     mask: Bytes
     slow: SlowWaves | None = None
     path: Path = Path("the panel")  # to name in messages
 
     def save(self, path: Path) -> None:
-        description = _Description(self.grid, self.samples, self.gc_corrected)
-        members = self.slow.members if self.slow else None
         _store.save(
             path,
             _KIND,
-            description,
+            _Description(self.grid, self.samples, self.gc_corrected),
             factor=self.factor,
             wave=self.wave,
             mask=self.mask,
-            members=members,
+            members=self.slow.members if self.slow else None,
         )
 
     @classmethod
     def load(cls, path: Path) -> Self:
         require_file(path)
         store = _store.Store(path, _KIND)
-        known, mask, members = store.facts(_Description), store.get("mask"), store.get("members")
-        mask = (
-            store["bad"] * np.uint8(Mask.PANEL) if mask is None else mask
-        )  # version 1 gave no reasons
-        arrays = (
-            store["factor"],
-            store["wave"],
-            mask,
-            None if members is None else SlowWaves(members),
+        description = store.facts(_Description)
+        mask = store.get("mask")
+        if mask is None:  # version 1 gave no reasons
+            mask = store["bad"] * np.uint8(Mask.PANEL)
+        members = store.get("members")
+        return cls(
+            grid=description.grid,
+            samples=description.samples,
+            gc_corrected=description.gc_corrected,
+            factor=store["factor"],
+            wave=store["wave"],
+            mask=mask,
+            slow=None if members is None else SlowWaves(members),
+            path=path,
         )
-        return cls(known.grid, known.samples, known.gc_corrected, *arrays, path)
 
-    def correct(self, profile: Bins) -> Bins:
-        matches = shared_contigs(profile.layout, self.grid)
-        if (matches < 0).all():
-            cause = f"its contigs ({some_names(self.grid.names)}) differ in name or length from the sample's"
-            raise InputError(self.path, cause, "Use a panel of the same assembly, or --panel none.")
-        if self.gc_corrected != (profile.facts.gc_bias is not None):
-            made = "with" if self.gc_corrected else "without"
-            raise InputError(
-                self.path,
-                f"it was made {made} GC correction",
-                f"Run {made} --reference, as it was made.",
-            )
-
-        def at_bins(values: Numbers | Flags) -> Floats:
-            return resample(values, self.grid, profile.layout, matches)[profile.indices]
-
-        bad = at_bins(self.mask > 0) > _MASKED_SHARE
-        if bad.mean() > 0.8:
-            raise InputError(
-                self.path, "it marks nearly all of this sample's bins as bad", "Use --panel none."
-            )
-        for reason in (Mask.LOW_IN_PANEL, Mask.HIGH_IN_PANEL):
-            dropped = at_bins(self.mask == reason) > _MASKED_SHARE
-            profile, bad = profile.without(dropped, reason), bad[~dropped]
-        profile = profile.without(bad, Mask.PANEL)
-        factor, wave = 1 + at_bins(self.factor - 1), at_bins(self.wave)
-        ratios = thinned(profile.counts / profile.expected / factor)
-        ratios = np.clip(ratios / (level_of(ratios) or 1), 0.1, 1.9)
-        centred = thinned(wave) - thinned(wave).mean()
-        strength = (ratios * centred).sum() / max((centred**2).sum(), 1e-9)
-        factor *= np.clip(1 + np.float32(strength) * wave, 0.3, 2)
-        profile = profile.scaled(factor).with_facts(
-            replace(profile.facts, panel_samples=self.samples)
-        )
+    def correct(self, bins: Bins) -> Bins:
+        """A sample's bins without the panel's bad ones, and expecting the panel's bias."""
+        matches = shared_contigs(bins.layout, self.grid)
+        self._check_suits(bins, matches)
+        bins = self._without_bad_bins(bins, matches)
+        bins = bins.scaled(self._bin_factors(bins, matches))
+        bins = bins.with_facts(replace(bins.facts, panel_samples=self.samples))
         if self.slow is None:
-            return profile
-        places = block_of_each_bin(profile, blocks := blocks_for(self.grid), matches)
-        slow = self.slow.predict(departures(profile, blocks, places))
-        return profile.scaled(np.clip(1 + np.append(slow, 0), 0.5, 2).astype(np.float32)[places])
+            return bins
+        return bins.scaled(self._slow_factors(bins, matches, self.slow))
 
-    def spreads(self, profile: Bins, starts: Ints, ends: Ints) -> Floats:
-        """How far the members' depth strays over each of these stretches of a sample's judged bins."""
+    def spreads(self, bins: Bins, starts: Ints, ends: Ints) -> Floats:
+        """The standard deviation of the members' mean ratios in intervals of a sample's rows."""
         if self.slow is None:
             return np.zeros(len(starts))
-        places = block_of_each_bin(
-            profile, blocks_for(self.grid), shared_contigs(profile.layout, self.grid)
-        )
-        stretches = zip(places[starts].tolist(), places[ends - 1].tolist(), strict=True)
-        return np.array([self.slow.spread_in(slice(first, last + 1)) for first, last in stretches])
+        matches = shared_contigs(bins.layout, self.grid)
+        windows = window_of_each_bin(bins, wave_windows(self.grid), matches)
+        firsts = windows[starts].tolist()
+        lasts = windows[ends - 1].tolist()
+        spans = [slice(first, last + 1) for first, last in zip(firsts, lasts, strict=True)]
+        return np.array([self.slow.sd_within(span) for span in spans])
+
+    def _check_suits(self, bins: Bins, matches: Ints) -> None:
+        if (matches < 0).all():
+            names = some_names(self.grid.names)
+            cause = f"its contigs ({names}) differ in name or length from the sample's"
+            raise InputError(self.path, cause, "Use a panel of the same assembly, or --panel none.")
+        if self.gc_corrected != (bins.facts.gc_bias is not None):
+            made = "with" if self.gc_corrected else "without"
+            cause = f"it was made {made} GC correction"
+            raise InputError(self.path, cause, f"Run {made} --reference, as it was made.")
+
+    def _at_callable_bins(self, values: Numbers | Flags, bins: Bins, matches: Ints) -> Floats:
+        return resample(values, self.grid, bins.layout, matches)[bins.indices]
+
+    def _is_masked(self, flags: Flags, bins: Bins, matches: Ints) -> Flags:
+        return self._at_callable_bins(flags, bins, matches) > _MASKED_FRACTION
+
+    def _without_bad_bins(self, bins: Bins, matches: Ints) -> Bins:
+        is_bad = self._is_masked(self.mask > 0, bins, matches)
+        if is_bad.mean() > _MOST_MASKED:
+            cause = "it marks nearly all of this sample's bins as bad"
+            raise InputError(self.path, cause, "Use --panel none.")
+        for reason in (Mask.LOW_IN_PANEL, Mask.HIGH_IN_PANEL):
+            has_reason = self._is_masked(self.mask == reason, bins, matches)
+            bins = bins.without(has_reason, reason)
+            is_bad = is_bad[~has_reason]
+        return bins.without(is_bad, Mask.PANEL)
+
+    def _bin_factors(self, bins: Bins, matches: Ints) -> Floats:
+        """Each bin's own factor, times the shared wave at the strength that the sample shows."""
+        factors = 1 + self._at_callable_bins(self.factor - 1, bins, matches)
+        wave = self._at_callable_bins(self.wave, bins, matches)
+        ratios = thinned(bins.counts / bins.expected / factors)
+        ratios = np.clip(ratios / (level_of(ratios) or 1), *_FITTED_RATIO_RANGE)
+        centred = thinned(wave) - thinned(wave).mean()
+        strength = (ratios * centred).sum() / max((centred**2).sum(), 1e-9)
+        factors *= np.clip(1 + np.float32(strength) * wave, *WAVE_FACTOR_RANGE)
+        return factors
+
+    def _slow_factors(self, bins: Bins, matches: Ints, slow: SlowWaves) -> Floats:
+        window_grid = wave_windows(self.grid)
+        windows = window_of_each_bin(bins, window_grid, matches)
+        predicted = slow.predict(window_deviations(bins, window_grid, windows))
+        predicted = np.append(predicted, 0)  # for the contigs that the panel lacks
+        factors = np.clip(1 + predicted, *_SLOW_FACTOR_RANGE).astype(np.float32)
+        return factors[windows]
 
 
 def shared_contigs(grid: Grid, other: Grid) -> Ints:
-    """Each contig's index in the other grid, or -1. A table knows a contig's length only to within a bin."""
+    """Each contig's index in the other grid, or -1 if none there has its name and its length."""
     matches = match_names(grid.names, other.names)
-    return np.where(
-        np.abs(other.lengths[matches] - grid.lengths) <= max(grid.width, other.width), matches, -1
-    )
+    # A table knows a contig's length only to within a bin.
+    tolerance = max(grid.width, other.width)
+    has_same_length = np.abs(other.lengths[matches] - grid.lengths) <= tolerance
+    return np.where(has_same_length, matches, -1)
 
 
 def resample(values: Numbers | Flags, source: Grid, target: Grid, matches: Ints) -> Floats:
-    """The mean of the source's values over each bin of the target; 0 on the contigs that the source lacks."""
-    if (
-        source.width == target.width
-        and source.size == target.size
-        and (matches == np.arange(len(matches))).all()
-    ):
+    """The mean of the source's values in each bin of the target.
+
+    ``matches`` has each target contig's index in the source, or -1; the means are then 0.
+    """
+    has_same_bins = source.width == target.width and source.size == target.size
+    if has_same_bins and (matches == np.arange(len(matches))).all():
         return values.astype(np.float32)
     means = np.zeros(target.size, np.float32)
     for contig in np.flatnonzero(matches >= 0).tolist():
-        theirs, ours = values[source.bins_of(matches[contig])], means[target.bins_of(contig)]
-        edges = np.minimum(np.arange(len(ours) + 1) * target.width / source.width, len(theirs))
-        totals = np.interp(
-            edges, np.arange(len(theirs) + 1), np.append(0, np.cumsum(theirs, dtype=np.float64))
-        )
-        ours[:] = np.diff(totals) / np.maximum(np.diff(edges), 1e-9)
+        source_values = values[source.bins_of(matches[contig])]
+        target_means = means[target.bins_of(contig)]
+        # The bounds of the target's bins, in bins of the source.
+        bounds = np.arange(len(target_means) + 1) * target.width / source.width
+        bounds = np.minimum(bounds, len(source_values))
+        sums = np.append(0, np.cumsum(source_values, dtype=np.float64))
+        sums = np.interp(bounds, np.arange(len(sums)), sums)
+        target_means[:] = np.diff(sums) / np.maximum(np.diff(bounds), 1e-9)
     return means

@@ -1,4 +1,9 @@
-"""Fit a panel: first each bin, and then the slow waves that its members have left."""
+"""Fit a panel: first each bin's normal depth, and then the slow waves that its members have left.
+
+A plain mean of the samples would take a common deletion for the normal depth. So each bin's normal
+depth is that of the cluster of samples nearest to what its surroundings predict, however few they
+are. In the matrices here a row is a sample, and a column is a bin.
+"""
 
 import tempfile
 from collections import Counter
@@ -6,95 +11,402 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import median_low
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from rankscan._errors import OptionError
-from rankscan.detect.genome._panel import FEWEST_SAMPLES, Panel, resample, shared_contigs
-from rankscan.detect.genome._panel_bins import describe_samples, fit_stretch
-from rankscan.detect.genome._slow_waves import SlowWaves, block_of_each_bin, blocks_for, departures
-from rankscan.model._bins import Bins
+from rankscan.detect.genome._panel import (
+    FEWEST_SAMPLES,
+    WAVE_FACTOR_RANGE,
+    Panel,
+    resample,
+    shared_contigs,
+)
+from rankscan.detect.genome._panel_waves import (
+    SlowWaves,
+    row_products,
+    wave_windows,
+    window_deviations,
+    window_of_each_bin,
+)
+from rankscan.model._bins import BinFacts, Bins, Mask
 from rankscan.model._genome import Grid
 from rankscan.prepare._bin_groups import BinGroups
-from rankscan.stats._arrays import Floats
+from rankscan.stats._arrays import Bytes, Flags, Floats, Numbers
+from rankscan.stats._robust import robust_sd
 
 _MOST_SAMPLES = 50  # more would add little but time
 _BINS_AT_ONCE = 50_000  # to bound memory
+_HIGHEST_RATIO = 100  # that is kept of a bin
+_FEWEST_BINS = 20  # to measure noise on
+
+# The samples' noise, and their strengths of the shared wave.
 _CONTRAST_LAG = 256  # bins: as far apart as GC waves need to differ, and short of any long event
+_DEFAULT_NOISE = 0.25  # of the depth, if there are too few bins to measure it
+_LEAST_NOISE = 0.02  # of the depth
+_OUTLIER_SDS = 2.5  # standard deviations, to which a sample's values are held
+_WAVE_EIGENVALUE_RATIO = 1.5  # of the first component to the second, if there is a shared wave
+_FEWEST_SAMPLES_FOR_WAVE = 8
+_SMOOTHED_NOISE = 0.2  # copies: low enough to tell copy numbers apart
+_SMOOTHING_RANGE = (5, 41)  # bins
+
+# Each bin's normal depth.
+_UNFITTED_WAVE = (0.3, 0.1)  # how much of the shared wave may be left in its fit's early rounds
+_USUAL_BIAS = 0.25  # of the depth; samples that are all off by less share a bias, and no CNV
+_MEAN_SHIFT_ROUNDS = 4
+_COMMON_FRACTION = 0.2  # of the samples, which are off in a common CNV
+_FEWEST_CARRIERS = 3  # of a common CNV
+_LONG_CNV_SDS = 7  # standard errors, for a CNV of one sample alone
+_LEVERAGE_CAP = 1.5  # times the median strength of the wave
+_SURROUNDINGS = 25  # bins, towards whose median a bin's factor is shrunk
+
+# Bad bins.
+_NEARLY_ALL = 0.85  # of the samples
+_FRACTIONAL_COPIES = 0.2  # the samples' mean distance from whole copy numbers, in a bad bin
+_COLLAPSED_RATIO = 2.5  # the samples' mean depth over the normal, in a collapsed repeat
+_LOWEST_FACTOR = 0.6  # of the depth; beyond these two, the bin is nearer to another copy number
+_HIGHEST_FACTOR = 1.6
+_SURELY_NORMAL_COPIES = 0.4  # from the expected copies, at most
+_SURELY_CHANGED_COPIES = 0.8  # at least
+_EVEN_DEPTH = 1.5  # times a sample's noise: its mean distance from the normal depth, at most
 
 
 def build_panel(paths: Sequence[Path], scratch: Path) -> Panel:
-    """One sample's bins are in memory at a time, and then one stretch of all samples."""
-    paths = [
-        paths[i]
-        for i in np.linspace(0, len(paths) - 1, min(len(paths), _MOST_SAMPLES)).round().astype(int)
-    ]
-    if len(paths) < FEWEST_SAMPLES:
+    """A panel from the stored bins of its samples, or of as many as help, evenly chosen.
+
+    One sample's bins are in memory at a time, and then one chunk of all samples.
+    """
+    count = min(len(paths), _MOST_SAMPLES)
+    if count < FEWEST_SAMPLES:
         raise OptionError(
             f"A panel needs at least {FEWEST_SAMPLES} samples. Give more, or use --panel none."
         )
+    chosen = np.linspace(0, len(paths) - 1, count).round().astype(int)
+    paths = [paths[index] for index in chosen]
     grid = _common_grid([Bins.load_grid(path) for path in paths])
     panel = _fit_bins(paths, grid, scratch)
-    members = np.array([_left_by(panel, Bins.load(path)) for path in paths], np.float32)
-    return replace(panel, slow=SlowWaves.of(members))
-
-
-def _fit_bins(paths: Sequence[Path], grid: Grid, scratch: Path) -> Panel:
-    with tempfile.TemporaryFile(dir=scratch) as spill:
-        contrasts, step, lag = (
-            [],
-            grid.size // _BINS_AT_ONCE + 1,
-            min(_CONTRAST_LAG, grid.size // 50 + 1),
-        )
-        for path in paths:
-            ratios = _ratios(profile := Bins.load(path), grid)
-            spill.write(ratios.astype(np.float16).data)
-            contrasts.append(ratios[lag::step] - ratios[:-lag:step])
-        samples = describe_samples(np.array(contrasts), profile.facts.ploidy)
-        factor, wave, mask = (
-            np.ones(grid.size, np.float16),
-            np.zeros(grid.size, np.float16),
-            np.zeros(grid.size, "u1"),
-        )
-        for start in range(0, grid.size, _BINS_AT_ONCE):
-            part = slice(start, min(start + _BINS_AT_ONCE, grid.size))
-            if np.isfinite(ratios := _read_stretch(spill, len(paths), grid.size, part)).any():
-                factor[part], wave[part], mask[part] = fit_stretch(ratios, samples)
-    return Panel(grid, len(paths), profile.facts.gc_bias is not None, factor, wave, mask)
-
-
-def _left_by(panel: Panel, member: Bins) -> Floats:
-    """A member's departures from the panel's bins."""
-    blocks = blocks_for(panel.grid)
-    if ((matches := shared_contigs(member.layout, panel.grid)) < 0).all():
-        return np.full(blocks.size, np.nan)
-    member = panel.correct(member)
-    return departures(member, blocks, block_of_each_bin(member, blocks, matches))
+    deviations = np.empty((count, wave_windows(grid).size), np.float32)
+    for row, path in enumerate(paths):
+        deviations[row] = _deviations_from(panel, Bins.load(path))
+    return replace(panel, slow=SlowWaves.of(deviations))
 
 
 def _common_grid(grids: list[Grid]) -> Grid:
-    contigs = [tuple(grid.contigs.items()) for grid in grids]
-    commonest = grids[contigs.index(Counter(contigs).most_common(1)[0][0])]
-    return replace(commonest, width=median_low(grid.width for grid in grids))
+    """The contigs that most samples have, in bins of their median width."""
+    assemblies = [tuple(grid.contigs.items()) for grid in grids]
+    commonest, _ = Counter(assemblies).most_common(1)[0]
+    width = median_low(grid.width for grid in grids)
+    return replace(grids[assemblies.index(commonest)], width=width)
 
 
-def _ratios(profile: Bins, grid: Grid) -> Floats:
-    """Depth over expected on the panel's grid, NaN where it is masked."""
-    values = np.zeros(profile.layout.size, np.float32)
-    values[profile.indices] = np.minimum(
-        profile.counts / profile.expected / BinGroups(profile).level()[0], 100
+def _deviations_from(panel: Panel, member: Bins) -> Floats:
+    """A member's deviation in each window, once the panel has corrected its bins."""
+    window_grid = wave_windows(panel.grid)
+    matches = shared_contigs(member.layout, panel.grid)
+    if (matches < 0).all():
+        return np.full(window_grid.size, np.nan)
+    member = panel.correct(member)
+    windows = window_of_each_bin(member, window_grid, matches)
+    return window_deviations(member, window_grid, windows)
+
+
+def _fit_bins(paths: Sequence[Path], grid: Grid, scratch: Path) -> Panel:
+    """A panel that has no slow waves yet."""
+    with tempfile.TemporaryFile(dir=scratch) as spill:
+        contrasts, facts = _spill_ratios(paths, grid, spill)
+        samples = _describe_samples(contrasts, facts.ploidy)
+        factor = np.ones(grid.size, np.float16)
+        wave = np.zeros(grid.size, np.float16)
+        mask = np.zeros(grid.size, np.uint8)
+        for start in range(0, grid.size, _BINS_AT_ONCE):
+            chunk = slice(start, min(start + _BINS_AT_ONCE, grid.size))
+            ratios = _read_chunk(spill, len(paths), grid.size, chunk)
+            if np.isfinite(ratios).any():
+                factor[chunk], wave[chunk], mask[chunk] = _fit_chunk(ratios, samples)
+    return Panel(
+        grid=grid,
+        samples=len(paths),
+        gc_corrected=facts.gc_bias is not None,
+        factor=factor,
+        wave=wave,
+        mask=mask,
     )
-    matches = shared_contigs(grid, profile.layout)
-    sums, judged = (
-        resample(array, profile.layout, grid, matches) for array in (values, profile.mask == 0)
-    )
-    return np.where(judged > 0.5, sums / np.maximum(judged, 0.5), np.nan)
 
 
-def _read_stretch(spill: IO[bytes], samples: int, size: int, part: slice) -> Floats:
+def _spill_ratios(paths: Sequence[Path], grid: Grid, spill: IO[bytes]) -> tuple[Floats, BinFacts]:
+    """Write each sample's ratios to a file, in half precision.
+
+    Returns some differences between each sample's near bins, and the facts of the last sample.
+    """
+    stride = grid.size // _BINS_AT_ONCE + 1
+    lag = min(_CONTRAST_LAG, grid.size // 50 + 1)
+    contrasts = []
+    for path in paths:
+        bins = Bins.load(path)
+        ratios = _ratios_on_grid(bins, grid)
+        spill.write(ratios.astype(np.float16).data)
+        contrasts.append(ratios[lag::stride] - ratios[:-lag:stride])
+    return np.array(contrasts), bins.facts
+
+
+def _ratios_on_grid(bins: Bins, grid: Grid) -> Floats:
+    """A sample's ratio in each of the panel's bins; NaN where half of that or more is masked."""
+    normal_ratio = BinGroups(bins).level()[0]
+    ratios = np.zeros(bins.layout.size, np.float32)
+    ratios[bins.indices] = bins.counts / bins.expected / normal_ratio
+    np.minimum(ratios, _HIGHEST_RATIO, out=ratios)
+    matches = shared_contigs(grid, bins.layout)
+    means = resample(ratios, bins.layout, grid, matches)
+    callable_fractions = resample(bins.mask == Mask.NONE, bins.layout, grid, matches)
+    return np.where(callable_fractions > 0.5, means / np.maximum(callable_fractions, 0.5), np.nan)
+
+
+def _read_chunk(spill: IO[bytes], samples: int, bins_per_sample: int, chunk: slice) -> Floats:
+    item_size = np.dtype(np.float16).itemsize
     rows = []
     for sample in range(samples):
-        spill.seek(2 * (sample * size + part.start))
-        rows.append(np.frombuffer(spill.read(2 * (part.stop - part.start)), np.float16))
+        spill.seek(item_size * (sample * bins_per_sample + chunk.start))
+        content = spill.read(item_size * (chunk.stop - chunk.start))
+        rows.append(np.frombuffer(content, np.float16))
     return np.array(rows, np.float32)
+
+
+class _Samples(NamedTuple):
+    """The arrays are columns, with a value for each sample."""
+
+    noise: Floats  # the standard deviation of a bin's ratio
+    strength: Floats  # of the shared wave; all zero if there is none
+    one_copy: float  # the fraction of the depth that one copy has; in a haploid, taken as half
+
+    @property
+    def window(self) -> int:
+        """The odd number of bins over which depth is smoothed."""
+        needed = (np.median(self.noise) / (_SMOOTHED_NOISE * self.one_copy)) ** 2
+        return int(np.clip(needed, *_SMOOTHING_RANGE)) | 1
+
+
+def _describe_samples(contrasts: Floats, ploidy: int) -> _Samples:
+    """From differences between near bins, in which no long event can pass for the wave."""
+    one_copy = 1 / max(ploidy, 2)
+    no_wave = np.zeros((len(contrasts), 1))
+    contrasts = contrasts[:, np.isfinite(contrasts).mean(axis=0) > 0.5]
+    if contrasts.shape[1] < _FEWEST_BINS:
+        return _Samples(np.full_like(no_wave, _DEFAULT_NOISE), no_wave, one_copy)
+
+    residuals = np.nan_to_num(contrasts - np.nanmedian(contrasts, axis=0)) / np.sqrt(2)
+    sds = _noise_of_rows(residuals)
+    residuals = np.clip(residuals, -_OUTLIER_SDS * sds, _OUTLIER_SDS * sds)
+    standardised = residuals / sds
+    eigenvalues, eigenvectors = np.linalg.eigh(row_products(standardised, standardised))
+    stands_out = eigenvalues[-1] > _WAVE_EIGENVALUE_RATIO * eigenvalues[-2]
+    if not stands_out or len(contrasts) < _FEWEST_SAMPLES_FOR_WAVE:
+        return _Samples(_noise_of_rows(residuals), no_wave, one_copy)
+
+    # The wave is the first principal component, with the sign that the first sample gives it.
+    strength = eigenvectors[:, -1:] * np.sign(eigenvectors[0, -1]) * sds
+    wave = (strength / sds * standardised).sum(axis=0)
+    noise = _noise_of_rows(residuals - strength * wave)
+    return _Samples(noise, strength / max(strength.std(), 1e-9), one_copy)
+
+
+def _noise_of_rows(rows: Floats) -> Floats:
+    return np.array([[max(robust_sd(row), _LEAST_NOISE)] for row in rows])
+
+
+class _Chunk(NamedTuple):
+    """The samples' depth in some bins."""
+
+    ratios: Floats  # 1 where it is masked
+    is_callable: Flags
+    weights: Floats  # one over the variance; 0 where it is masked
+
+
+class _Fit(NamedTuple):
+    # For each sample and bin.
+    ratios: Floats  # without the wave, as far as it was known before this fit
+    smoothed: Floats  # the same, as a running median
+    normal_weights: Floats  # 0 in a sample's CNVs
+    # For each bin.
+    centre: Floats  # of the cluster of normal samples, in the smoothed ratios
+    factor: Floats
+    wave: Floats
+
+
+def _fit_chunk(ratios: Floats, samples: _Samples) -> tuple[Floats, Floats, Bytes]:
+    """The factor, the wave and the mask of each bin, from ratios that are NaN where masked."""
+    is_callable = np.isfinite(ratios)
+    chunk = _Chunk(np.where(is_callable, ratios, 1), is_callable, is_callable / samples.noise**2)
+    wave: Floats = np.zeros(ratios.shape[1])
+    if samples.strength.any():
+        for unfitted in _UNFITTED_WAVE:
+            wave = _fit_round(chunk, samples, wave, unfitted).wave
+    fit = _fit_round(chunk, samples, wave, unfitted=0.0)
+
+    is_fitted = (fit.normal_weights > 0).sum(axis=0) >= FEWEST_SAMPLES
+    errors = np.maximum(fit.normal_weights.sum(axis=0), 1e-9) ** -0.5
+    factor = np.where(is_fitted, 1 + _shrunk(fit.factor - 1, errors, is_fitted), 1)
+    return factor, fit.wave * is_fitted, _mask_bad_bins(chunk, fit, samples)
+
+
+def _fit_round(chunk: _Chunk, samples: _Samples, wave: Floats, unfitted: float) -> _Fit:
+    """Take out the wave as it is known, find the normal samples, and fit each bin to those."""
+    leeway = unfitted * np.abs(samples.strength)
+    ratios = chunk.ratios / np.clip(1 + samples.strength * wave, *WAVE_FACTOR_RANGE)
+    smoothed = np.array([median_filter(row, samples.window) for row in ratios])
+    centre = _nearest_cluster(smoothed, chunk.weights, samples.one_copy)
+    in_cnv = _in_sure_cnv(smoothed / centre - 1, chunk.is_callable, samples, leeway)
+    normal_weights = chunk.weights * ~in_cnv
+
+    deviations = _held_together(ratios, normal_weights, samples.noise + leeway / 2) - centre
+    factor = centre + _weighted_mean(deviations, normal_weights)
+    residuals = (deviations - (factor - centre)) / centre
+    return _Fit(
+        ratios=ratios,
+        smoothed=smoothed,
+        normal_weights=normal_weights,
+        centre=centre,
+        factor=factor,
+        wave=wave + _slope_on_strength(residuals, normal_weights, samples.strength),
+    )
+
+
+def _weighted_mean(values: Numbers | Flags, weights: Floats) -> Floats:
+    """For each bin, over the samples."""
+    return (values * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-9)
+
+
+def _nearest_cluster(smoothed: Floats, weights: Floats, one_copy: float) -> Floats:
+    """Mean shift from 1, which stops at the first cluster that it meets."""
+    mean = _weighted_mean(smoothed, weights)
+    is_mild = np.abs(mean - 1) < _USUAL_BIAS
+    is_shared_bias = is_mild & _is_one_cluster(smoothed, weights, one_copy)
+    centre = np.where(is_shared_bias, mean, 1)
+    for _ in range(_MEAN_SHIFT_ROUNDS):
+        is_near = np.abs(smoothed - centre) < one_copy / 2 * centre
+        centre += _weighted_mean(smoothed - centre, weights * is_near)
+    return centre
+
+
+def _is_one_cluster(smoothed: Floats, weights: Floats, one_copy: float) -> Flags:
+    """The bins where nearly all samples are within half a copy of their mean."""
+    mean = _weighted_mean(smoothed, weights)
+    half_a_copy = one_copy / 2 * np.maximum(mean, _LOWEST_FACTOR)
+    return _weighted_mean(np.abs(smoothed - mean) < half_a_copy, weights) > _NEARLY_ALL
+
+
+def _in_sure_cnv(
+    deviations: Floats, is_callable: Flags, samples: _Samples, leeway: Floats
+) -> Flags:
+    """Where a sample is half a copy off, in a CNV that is common or long.
+
+    Samples are left out only where CNVs are beyond doubt. Leaving out mere chance would make it
+    look larger.
+    """
+    is_off = is_callable & (np.abs(deviations) > samples.one_copy / 2 + leeway)
+    fewest_carriers = np.maximum(_COMMON_FRACTION * is_callable.sum(axis=0), _FEWEST_CARRIERS)
+    is_common = is_off.sum(axis=0) >= fewest_carriers
+    length = 4 * samples.window
+    long_means = np.abs(uniform_filter1d(deviations, length))
+    is_long = long_means * np.sqrt(length) > _LONG_CNV_SDS * samples.noise
+    return is_off & (is_common | is_long)
+
+
+def _held_together(ratios: Floats, weights: Floats, noise: Floats) -> Floats:
+    """The ratios, with each sample held to within a few of its standard deviations of the rest."""
+    mean = _weighted_mean(np.minimum(ratios, 3), weights)
+    reach = _OUTLIER_SDS * noise
+    return np.clip(ratios, mean - reach, mean + reach)
+
+
+def _slope_on_strength(residuals: Floats, weights: Floats, strength: Floats) -> Floats:
+    """Each bin's slope on the samples' strengths of the wave.
+
+    Their leverage is capped, so that no sample can explain away its own CNV.
+    """
+    cap = _LEVERAGE_CAP * np.median(np.abs(strength))
+    leverage = np.clip(strength, -cap, cap)
+    leverage = weights * (leverage - _weighted_mean(leverage, weights))
+    covariance = (leverage * residuals).sum(axis=0)
+    variance = (leverage * strength).sum(axis=0)
+    return covariance / (variance + weights.mean())
+
+
+def _shrunk(deviations: Floats, errors: Floats, is_fitted: Flags) -> Floats:
+    """A bin differs from its surroundings only as far as such differences exceed the noise."""
+    if is_fitted.sum() < _FEWEST_BINS:
+        return deviations
+    surroundings = median_filter(deviations * is_fitted, _SURROUNDINGS)
+    differences = deviations - surroundings
+    sd = robust_sd(differences[is_fitted]) or 1
+    noise_fraction = (np.median(errors[is_fitted]) / sd) ** 2
+    kept_of_any = np.clip(1 - noise_fraction, 0, 1)
+    kept_of_large = 1 - (3 * errors / np.maximum(np.abs(differences), 1e-9)) ** 2
+    return surroundings + differences * np.maximum(kept_of_any, kept_of_large)
+
+
+def _mask_bad_bins(chunk: _Chunk, fit: _Fit, samples: _Samples) -> Bytes:
+    """A Mask for each bin."""
+    window = samples.window
+    is_bad = _is_shared_fault(chunk, fit, samples)
+    is_bad |= _is_collapsed_repeat(chunk, fit)
+    is_bad |= _has_extreme_factor(fit)
+    is_bad &= ~_mostly(_has_normal_sample(chunk, fit, samples), window)
+    is_bad |= _mostly(is_bad, window)
+    is_bad &= chunk.is_callable.sum(axis=0) >= FEWEST_SAMPLES
+
+    all_are_low = _weighted_mean(fit.smoothed < 1, chunk.weights) > _NEARLY_ALL
+    all_are_high = _weighted_mean(fit.smoothed > 1, chunk.weights) > _NEARLY_ALL
+    reasons = np.select(
+        [_mostly(all_are_low, window), _mostly(all_are_high, window)],
+        [Mask.LOW_IN_PANEL, Mask.HIGH_IN_PANEL],
+        default=Mask.PANEL,
+    )
+    return np.where(is_bad, reasons, Mask.NONE).astype(np.uint8)
+
+
+def _mostly(flags: Flags, window: int) -> Flags:
+    """Where most bins around are flagged, and a little beyond.
+
+    Chance leaves holes in an interval and frays its ends, and those would pass for a CNV.
+    """
+    is_majority = uniform_filter1d(flags.astype(np.float32), 2 * window + 1) > 0.5
+    return maximum_filter1d(is_majority, window + 2)
+
+
+def _is_shared_fault(chunk: _Chunk, fit: _Fit, samples: _Samples) -> Flags:
+    """Hardly a sample is normal, and they are not a mix of whole copy numbers, as in a CNV."""
+    normal_samples = (fit.normal_weights > 0).sum(axis=0)
+    few_are_normal = normal_samples < (1 - _NEARLY_ALL) * chunk.is_callable.sum(axis=0)
+    copies = fit.smoothed / fit.centre / samples.one_copy
+    from_whole_copies = _weighted_mean(np.abs(copies - copies.round()), chunk.weights)
+    is_fractional = from_whole_copies > _FRACTIONAL_COPIES
+    all_are_alike = _is_one_cluster(fit.smoothed, chunk.weights, samples.one_copy)
+    return few_are_normal & (is_fractional | all_are_alike)
+
+
+def _is_collapsed_repeat(chunk: _Chunk, fit: _Fit) -> Flags:
+    capped = np.minimum(fit.smoothed / fit.centre, 2 * _COLLAPSED_RATIO)
+    return _weighted_mean(capped, chunk.weights) > _COLLAPSED_RATIO
+
+
+def _has_extreme_factor(fit: _Fit) -> Flags:
+    is_fitted = (fit.normal_weights > 0).sum(axis=0) >= FEWEST_SAMPLES
+    return is_fitted & ((fit.factor < _LOWEST_FACTOR) | (fit.factor > _HIGHEST_FACTOR))
+
+
+def _has_normal_sample(chunk: _Chunk, fit: _Fit, samples: _Samples) -> Flags:
+    """One sample at the normal depth, with the others clearly elsewhere, shows that a bin is sound.
+
+    It must be so bin by bin: in a satellite, depth is ragged even where its mean is normal.
+    """
+    copies_off = np.abs(fit.smoothed - 1) / samples.one_copy
+    is_normal = copies_off < _SURELY_NORMAL_COPIES
+    is_clear = is_normal | (copies_off > _SURELY_CHANGED_COPIES)
+    raggedness = uniform_filter1d(np.abs(fit.ratios - 1), 2 * samples.window)
+    is_even = raggedness < _EVEN_DEPTH * samples.noise
+
+    any_is_normal = (chunk.is_callable & is_normal & is_even).any(axis=0)
+    all_are_clear = _weighted_mean(is_clear, chunk.is_callable.astype(float)) > _NEARLY_ALL
+    return any_is_normal & all_are_clear

@@ -1,13 +1,16 @@
-"""The RSI baseline on a genome, with the paper's tuning."""
+"""RSI (robust segment identification) on a genome, with the paper's tuning."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from rankscan.finish._genotypes import DepthMeter
 from rankscan.model._bins import Bins
 from rankscan.model._calls import RsiSegment
+from rankscan.model._genome import Grid
 from rankscan.reads._coverage import Coverage
 from rankscan.reads._extension import MEDIAN_WIDTH
-from rankscan.stats._arrays import Ints
+from rankscan.stats._arrays import Floats, Ints, Numbers
 from rankscan.stats._rsi import select_from_medians
 from rankscan.stats._scan import dyadic
 from rankscan.stats._selection import merge_touching
@@ -15,53 +18,94 @@ from rankscan.stats._selection import merge_touching
 _LONGEST = 2**16  # bp, as in the paper
 
 
-def rsi_segments(coverage: Coverage, profile: Bins, sign: int) -> list[RsiSegment]:
-    """On medians of 400 positions of per-base depth; without that, on medians of the profile's bins.
+class _Medians(NamedTuple):
+    """Local medians of depth. The arrays have a value for each."""
 
+    values: Floats
+    grid: Grid
+    firsts: Ints  # its first bin on the grid
+    lasts: Ints  # and its last
+    blocks: Ints  # the number of its block of callable bins
+    width: int  # bp
+    observations: int  # the number of values that all the medians were taken from
+
+
+def rsi_segments(coverage: Coverage, bins: Bins, sign: int) -> list[RsiSegment]:
+    """RSI's segments, in bp: gains if ``sign`` is 1, and losses too if it is 0.
+
+    It runs on medians of 400 positions of per-base depth; without that, on medians of the bins.
     RSI sees the same part of the genome as the rank scan, and no correction of its depth.
     """
-    runs = np.searchsorted(profile.bounds, np.arange(len(profile.indices)), "right").astype(
-        np.int32
-    )
-    firsts: Ints
-    lasts: Ints
     if coverage.extended:
-        grid = profile.layout.with_width(MEDIAN_WIDTH)
-        run_of_bin = np.zeros(profile.layout.size, np.int32)
-        run_of_bin[profile.indices] = runs
-        runs = profile.layout.look_up(run_of_bin, grid)
-        firsts = lasts = np.flatnonzero(runs)
-        medians, runs, group = coverage.extended.doubled_medians[firsts] / 2, runs[firsts], 1
-        observations = len(medians) * MEDIAN_WIDTH
+        medians = _medians_of_bases(coverage.extended.doubled_medians, bins)
     else:
-        grid, group = profile.layout, -(-MEDIAN_WIDTH // profile.layout.width)
-        positions = np.arange(len(runs))
-        starts = np.flatnonzero(
-            ((positions - profile.bounds[runs - 1]) % group == 0)
-            & (positions + group <= profile.bounds[runs])
-        )
-        medians = np.median(profile.counts[starts[:, None] + np.arange(group)], axis=1)
-        firsts, lasts, runs = (
-            profile.indices[starts],
-            profile.indices[starts + group - 1],
-            runs[starts],
-        )
-        observations = len(profile.counts)
-    if not len(medians):
+        medians = _medians_of_bins(bins)
+    if not len(medians.values):
         return []
-    breaks = np.flatnonzero(np.diff(runs)) + 1
-    family = dyadic(max(_LONGEST // (grid.width * group), 1), min_length=1)
-    found = merge_touching(select_from_medians(medians, observations, family, sign, breaks), breaks)
+
+    breaks = np.flatnonzero(np.diff(medians.blocks)) + 1
+    family = dyadic(max(_LONGEST // medians.width, 1), min_length=1)
+    strongest = select_from_medians(medians.values, medians.observations, family, sign, breaks)
+    merged = merge_touching(strongest, breaks)
+
+    firsts = medians.firsts[merged.starts]
+    lasts = medians.lasts[merged.ends - 1]
+    contigs, starts, ends = medians.grid.locate(firsts, lasts)
+    regions = zip(contigs.tolist(), starts.tolist(), ends.tolist(), strict=True)
     mean_depth = DepthMeter(coverage)
-    columns = (*grid.locate(firsts[found.starts], lasts[found.ends - 1]), found.statistics)
     return [
         RsiSegment(
-            grid.names[contig],
-            start,
-            end,
-            "DUP" if z > 0 else "DEL",
-            mean_depth(contig, start, end),
-            z,
+            contig=medians.grid.names[contig],
+            start=start,
+            end=end,
+            kind="DUP" if statistic > 0 else "DEL",
+            mean_depth=mean_depth(contig, start, end),
+            statistic=statistic,
         )
-        for contig, start, end, z in zip(*(column.tolist() for column in columns), strict=True)
+        for (contig, start, end), statistic in zip(regions, merged.statistics.tolist(), strict=True)
     ]
+
+
+def _block_numbers(bins: Bins) -> Ints:
+    """For each callable bin, counted from 1."""
+    rows = np.arange(len(bins.indices))
+    return np.searchsorted(bins.bounds, rows, "right").astype(np.int32)
+
+
+def _medians_of_bases(doubled_medians: Numbers, bins: Bins) -> _Medians:
+    """Those medians of per-base depth whose middles are callable."""
+    grid = bins.layout.with_width(MEDIAN_WIDTH)
+    block_of_bin = np.zeros(bins.layout.size, np.int32)  # 0 where it is masked
+    block_of_bin[bins.indices] = _block_numbers(bins)
+    blocks = bins.layout.look_up(block_of_bin, grid)
+    indices = np.flatnonzero(blocks)
+    return _Medians(
+        values=doubled_medians[indices] / 2,
+        grid=grid,
+        firsts=indices,
+        lasts=indices,
+        blocks=blocks[indices],
+        width=MEDIAN_WIDTH,
+        observations=len(indices) * MEDIAN_WIDTH,
+    )
+
+
+def _medians_of_bins(bins: Bins) -> _Medians:
+    """Of whole groups of callable bins, each as wide as the paper's medians or a little wider."""
+    group_size = -(-MEDIAN_WIDTH // bins.layout.width)
+    blocks = _block_numbers(bins)
+    rows = np.arange(len(blocks))
+    starts_group = (rows - bins.bounds[blocks - 1]) % group_size == 0
+    fits_in_block = rows + group_size <= bins.bounds[blocks]
+    starts = np.flatnonzero(starts_group & fits_in_block)
+    del rows, starts_group, fits_in_block
+    groups = bins.counts[starts[:, None] + np.arange(group_size)]
+    return _Medians(
+        values=np.median(groups, axis=1),
+        grid=bins.layout,
+        firsts=bins.indices[starts],
+        lasts=bins.indices[starts + group_size - 1],
+        blocks=blocks[starts],
+        width=bins.layout.width * group_size,
+        observations=len(bins.counts),
+    )

@@ -1,69 +1,155 @@
-"""The published recipe, to the letter: ranks of 200-position sums, dyadic lengths, raised depth only."""
+"""The published recipe, to the letter.
+
+Its bins are sums of per-base depth over 200 positions, corrected for nothing. Their ranks are
+scanned at dyadic lengths, for raised depth only.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
+from rankscan._errors import InputError
+from rankscan._settings import Settings
 from rankscan.detect._calibration import cached
-from rankscan.detect.genome._findings import Findings
+from rankscan.detect.genome._hits import ScanHits
 from rankscan.detect.genome._junctions import JUNCTION
+from rankscan.detect.genome._noise import ratio_noise
 from rankscan.finish._genotypes import BinGenotyper, DepthMeter
-from rankscan.model._bins import Bins
+from rankscan.model._bins import BinFacts, Bins, Mask
 from rankscan.model._calls import Call
+from rankscan.model._genome import Grid
+from rankscan.prepare._binning import apply_exclusions, flat_profile, rebin
+from rankscan.prepare._survey import survey
 from rankscan.reads._coverage import Coverage
-from rankscan.stats._arrays import Floats
+from rankscan.reads._extension import SUM_WIDTH
+from rankscan.stats._arrays import Bytes, Flags, Floats, Numbers
 from rankscan.stats._calibration import critical_value, p_values, rank_maxima
-from rankscan.stats._robust import dispersion_of, robust_sd, thinned
+from rankscan.stats._robust import dispersion_of
+from rankscan.stats._runs import cover, runs
 from rankscan.stats._scan import Family, dyadic, prefix_sums
 from rankscan.stats._scores import random_ranks
 from rankscan.stats._selection import merge_touching, select
 
 _LONGEST = 2**16  # bins, as in the paper
 _PERMUTATIONS = 1000  # as in the paper
+# Bins with no reads at the end of a contig; fewer may be chance, more were left out of the file.
+_SHORTEST_LEFT_OUT = 50
 
 
-def _family(n: int) -> Family:
-    return dyadic(min(_LONGEST, n // 2))
+def bin_sums(coverage: Coverage, settings: Settings) -> Bins:
+    """Sums of per-base depth, or a table's own bins.
+
+    Only what a slice or the user leaves out is masked.
+    """
+    if coverage.library and not coverage.extended:
+        cause = "the paper's per-base depth needs reads that are sorted by position"
+        fix = "Sort them with `samtools sort`, or use the default preset."
+        raise InputError(coverage.source, cause, fix)
+    if coverage.extended:
+        base_grid = coverage.grid.with_width(SUM_WIDTH)
+        base_counts: Numbers = coverage.extended.sums
+    else:
+        base_grid = coverage.grid
+        base_counts = coverage.counts
+    grid = base_grid.with_width(settings.bin_size or base_grid.width)
+    counts = rebin(coverage.source, base_counts, base_grid, grid).astype(np.float32)
+
+    surveyed = survey(coverage, None)
+    is_left_out = _left_out_of_file(coverage, surveyed.grid, surveyed.mask)
+    mask = surveyed.grid.look_up(is_left_out, grid) * np.uint8(Mask.UNCOVERED)
+    mask[np.isnan(counts)] = Mask.MISSING
+    exclusion_notices = apply_exclusions(grid, mask, settings.exclude)
+
+    facts = BinFacts(
+        library=coverage.library,
+        ploidy=settings.ploidy,
+        sliced=surveyed.sliced,
+        notices=(*surveyed.notices, *exclusion_notices),
+        depth_scale=1 / grid.width if coverage.library else 1,
+    )
+    expected_copies = np.full(grid.size, settings.ploidy, np.uint8)
+    return flat_profile(coverage.source, grid, mask, counts, expected_copies, facts)
+
+
+def _left_out_of_file(coverage: Coverage, grid: Grid, mask: Bytes) -> Flags:
+    """The surveyed bins that the input does not cover."""
+    is_uncovered = mask == Mask.UNCOVERED
+    if not coverage.library:
+        return is_uncovered
+    starts, ends = runs(np.isin(mask, (Mask.GAP, Mask.NO_READS)), grid.offsets)
+    is_long = ends - starts >= _SHORTEST_LEFT_OUT
+    return is_uncovered | cover(grid.size, starts[is_long], ends[is_long])
+
+
+def _dyadic_intervals(size: int) -> Family:
+    return dyadic(min(_LONGEST, size // 2))
 
 
 def paper_null(n: int, threads: int = 1) -> Floats:
+    """The scan's highest statistic in each permutation of n ranks."""
+
     def permute() -> Floats:
         rng = np.random.default_rng(n)
-        return rank_maxima(n, _family(n).lengths, _PERMUTATIONS, rng, threads)
+        return rank_maxima(n, _dyadic_intervals(n).lengths, _PERMUTATIONS, rng, threads)
 
     return cached(f"dyadic{_LONGEST}-n{n}-strata1-draws{_PERMUTATIONS}", permute)
 
 
-def scan_sums(profile: Bins, null: Floats, alpha: float, seed: int) -> tuple[Bins, Findings]:
-    """The strongest of overlapping intervals, with contiguous ones merged."""
-    n = len(profile.counts)
-    prefix = prefix_sums(random_ranks(profile.counts, np.random.default_rng(seed)) - (n + 1) / 2)
-    windows = merge_touching(
-        select(prefix, _family(n), critical_value(null, alpha), 1, breaks=profile.bounds),
-        profile.bounds,
+def scan_sums(bins: Bins, null: Floats, alpha: float, seed: int) -> tuple[Bins, ScanHits]:
+    """Keep the strongest of overlapping significant intervals, and merge contiguous ones.
+
+    Returns the bins with their noise as facts, and the merged intervals, as rows of those bins.
+    """
+    size = len(bins.counts)
+    rng = np.random.default_rng(seed)
+    mean_rank = (size + 1) / 2
+    rank_sums = prefix_sums(random_ranks(bins.counts, rng) - mean_rank)
+    critical = critical_value(null, alpha)
+    strongest = select(rank_sums, _dyadic_intervals(size), critical, sign=1, breaks=bins.bounds)
+    windows = merge_touching(strongest, bins.bounds)
+    hits = ScanHits(
+        windows=windows,
+        p_values=p_values(windows.statistics, null),
+        junctions=np.empty(0, JUNCTION),
+        junction_p_values=np.empty(0),
     )
-    noise = robust_sd(thinned(profile.counts) / thinned(profile.expected))
-    dispersion = dispersion_of(profile.counts, profile.expected)
-    profile = profile.with_facts(replace(profile.facts, dispersion=dispersion, noise=noise))
-    return profile, Findings(
-        windows, p_values(windows.statistics, null), np.empty(0, JUNCTION), np.empty(0)
-    )
+    dispersion = dispersion_of(bins.counts, bins.expected)
+    facts = replace(bins.facts, dispersion=dispersion, noise=ratio_noise(bins))
+    return bins.with_facts(facts), hits
 
 
-def paper_calls(profile: Bins, findings: Findings, coverage: Coverage) -> list[Call]:
-    """Each merged segment is a call, with the edges of its bins."""
-    mean_depth, calls = DepthMeter(coverage), []
-    places = profile.layout.locate(
-        profile.indices[findings.windows.starts], profile.indices[findings.windows.ends - 1]
-    )
-    columns = (*places, BinGenotyper(profile)(*places), findings.p_values)
-    for contig, start, end, found, p_value in zip(
-        *(column.tolist() for column in columns), strict=True
-    ):
-        copy_number, estimate, normal, quality = found
-        where = (profile.layout.names[contig], start, end, "DUP")
-        what = (copy_number, round(estimate, 2), normal, quality, p_value)
-        calls.append(
-            Call(*where, *what, (start, start), (end, end), mean_depth(contig, start, end))
-        )
+def paper_calls(bins: Bins, hits: ScanHits, coverage: Coverage) -> list[Call]:
+    """A gain for each merged interval, in bp, with the breakpoints of its bins."""
+    firsts = bins.indices[hits.windows.starts]
+    lasts = bins.indices[hits.windows.ends - 1]
+    contigs, starts, ends = bins.layout.locate(firsts, lasts)
+    genotypes = BinGenotyper(bins)(contigs, starts, ends)
+    mean_depth = DepthMeter(coverage)
+    regions = zip(contigs.tolist(), starts.tolist(), ends.tolist(), strict=True)
+    calls = []
+    for index, (contig, start, end) in enumerate(regions):
+        name = bins.layout.names[contig]
+        p_value = float(hits.p_values[index])
+        depth = mean_depth(contig, start, end)
+        calls.append(_gain_call(name, start, end, genotypes[index], p_value, depth))
     return calls
+
+
+def _gain_call(
+    contig: str, start: int, end: int, genotype: np.void, p_value: float, mean_depth: float
+) -> Call:
+    copy_number, estimate, expected_copies, quality = genotype.tolist()
+    return Call(
+        contig=contig,
+        start=start,
+        end=end,
+        kind="DUP",
+        copy_number=copy_number,
+        estimate=round(estimate, 2),
+        normal_copies=expected_copies,
+        quality=quality,
+        p_value=p_value,
+        start_range=(start, start),
+        end_range=(end, end),
+        mean_depth=mean_depth,
+    )
