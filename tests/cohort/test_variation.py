@@ -17,6 +17,11 @@ from rankscan.study._in_memory import call_in_process, panel_of, work_on
 LENGTHS = {"c": 2_000_000}
 
 
+def mosaics_of(table, panel):
+    result = finish(work_on(table, panel=panel))
+    return [call for call in result.calls if call.is_mosaic]
+
+
 @pytest.mark.parametrize(
     ("ploidy", "copies"),
     [
@@ -29,47 +34,52 @@ LENGTHS = {"c": 2_000_000}
     ],
 )
 def test_real_variation_is_kept(tmp_path, ploidy, copies):
-    events = [[Event("c", 900_000, 940_000, count)] * (count != ploidy) for count in copies]
-    tables = [
-        simulated_table(LENGTHS, one, reads=80 * ploidy, ploidy=ploidy, seed=i)
-        for i, one in enumerate(events)
-    ]
+    events_of_samples = []
+    tables = []
+    for seed, count in enumerate(copies):
+        events = [] if count == ploidy else [Event("c", 900_000, 940_000, count)]
+        events_of_samples.append(events)
+        tables.append(simulated_table(LENGTHS, events, reads=80 * ploidy, ploidy=ploidy, seed=seed))
     panel = panel_of(tables, tmp_path, ploidy=ploidy)
-    for table, expected in zip(tables, events, strict=True):
-        assert_calls(
-            as_rows(call_in_process(table, panel=panel, ploidy=ploidy)[1]), expected, within=3000
-        )
+    for table, events in zip(tables, events_of_samples, strict=True):
+        _, calls = call_in_process(table, panel=panel, ploidy=ploidy)
+        assert_calls(as_rows(calls), events, within=3000)
 
 
 def test_what_all_share_is_masked_with_its_reason_and_a_warning(tmp_path):
     faults = [Change("c", 300_000, 400_000, 1), Change("c", 900_000, 920_000, 9)]
     tables = [simulated_table(LENGTHS, faults, seed=seed) for seed in range(5)]
     panel_of(tables, tmp_path).save(tmp_path / "saved.panel")
-    result = finish(work := work_on(tables[0], panel=Panel.load(tmp_path / "saved.panel")))
-    assert work.profile.get().mask[[200, 350, 910]].tolist() == [
-        Mask.NONE,
-        Mask.LOW_IN_PANEL,
-        Mask.HIGH_IN_PANEL,
-    ]
-    assert not result.passing and any(
-        "The panel masks c:" in warning for warning in result.summary.warnings
-    )
+    work = work_on(tables[0], panel=Panel.load(tmp_path / "saved.panel"))
+    result = finish(work)
+    mask = work.profile.get().mask
+    assert mask[200] == Mask.NONE
+    assert mask[350] == Mask.LOW_IN_PANEL
+    assert mask[910] == Mask.HIGH_IN_PANEL
+    assert not result.passing
+    assert any("The panel masks c:" in warning for warning in result.summary.warnings)
 
 
 @pytest.mark.parametrize("samples", [3, 12])
 def test_a_mosaic_is_not_its_own_reference_nor_that_of_others(tmp_path, samples):
-    lengths, rng = dict.fromkeys("abcd", 4_000_000), np.random.default_rng(0)
-    wave, tables = wander(np.arange(16_000), 300, rng), []
+    lengths = dict.fromkeys("abcd", 4_000_000)
+    rng = np.random.default_rng(0)
+    wave = wander(np.arange(16_000), 300, rng)
+    strength_sd = 0.05 if samples > 3 else 0  # three samples are too few for a component
+    tables = []
     for seed in range(samples):
-        table = simulated_table(lengths, [Change("b", 0, 4_000_000, 2.3)] * (seed == 0), seed=seed)
-        bias = np.exp(wave * (0.1 + 0.05 * rng.normal() * (samples > 3)))
-        tables.append(replace(table, counts=(table.counts * bias).astype(np.float32)))
+        changes = [Change("b", 0, 4_000_000, 2.3)] if seed == 0 else []
+        table = simulated_table(lengths, changes, seed=seed)
+        strength = 0.1 + strength_sd * rng.normal()
+        counts = table.counts * np.exp(wave * strength)
+        tables.append(replace(table, counts=counts.astype(np.float32)))
     panel = panel_of(tables, tmp_path)
-    (mosaic,), *others = (
-        [c for c in finish(work_on(one, panel=panel)).calls if c.is_mosaic] for one in tables
-    )
-    assert mosaic.contig == "b" and mosaic.end - mosaic.start > 3.8e6
-    assert mosaic.fraction == pytest.approx(0.3, abs=0.06) and not any(others)
+
+    (mosaic,) = mosaics_of(tables[0], panel)
+    assert mosaic.contig == "b"
+    assert mosaic.end - mosaic.start > 3.8e6
+    assert mosaic.fraction == pytest.approx(0.3, abs=0.06)
+    assert not any(mosaics_of(table, panel) for table in tables[1:])
 
 
 def test_mosaics_planted_in_real_depth(data, tmp_path):
@@ -78,14 +88,12 @@ def test_mosaics_planted_in_real_depth(data, tmp_path):
         Change("chr1", 20_000_000, 50_000_000, 2.3),
         Change("chr1", 170_000_000, 200_000_000, 1.7),
     ]
-    tables[:2] = [planted(table, [change]) for table, change in zip(tables, changes, strict=False)]
+    for index, change in enumerate(changes):
+        tables[index] = planted(tables[index], [change])
     panel = panel_of(tables, tmp_path)
-    found = [
-        [call for call in finish(work_on(table, panel=panel)).calls if call.is_mosaic]
-        for table in tables[:6]
-    ]
-    for mosaics, change in zip(found, changes, strict=False):
-        mosaic = max(mosaics, key=lambda call: call.end - call.start)
+
+    for table, change in zip(tables, changes, strict=False):
+        mosaic = max(mosaics_of(table, panel), key=lambda call: call.end - call.start)
         assert abs(mosaic.start - change.start) + abs(mosaic.end - change.end) < 3e6
         assert mosaic.estimate == pytest.approx(change.copies, abs=0.1)
-    assert not any(found[2:])
+    assert not any(mosaics_of(table, panel) for table in tables[2:6])

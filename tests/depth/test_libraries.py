@@ -8,35 +8,41 @@ from rankscan.study._in_memory import call_in_process, work_on
 
 
 def test_repeats_whose_reads_have_no_mapq_are_not_losses(tmp_path):
-    def blur(reads):
+    def lower_mapq_in_repeats(reads):
         for read in reads:
-            read.mapping_quality = 0 if read.reference_start // 500_000 % 3 == 1 else 60
+            in_repeat = read.reference_start // 500_000 % 3 == 1
+            read.mapping_quality = 0 if in_repeat else 60
             yield read
 
-    bam = simulate_bam(
-        tmp_path / "s.bam", genome_of(c=4_000_000), depth=3, insert=0, read_length=100
-    )
-    assert call_in_process(rewrite_bam(bam, tmp_path / "blurred.bam", blur))[1] == []
+    genome = genome_of(c=4_000_000)
+    bam = simulate_bam(tmp_path / "s.bam", genome, depth=3, insert=0, read_length=100)
+    with_repeats = rewrite_bam(bam, tmp_path / "repeats.bam", lower_mapq_in_repeats)
+    _, calls = call_in_process(with_repeats)
+    assert calls == []
 
 
 def test_mate_pairs_leave_no_losses_at_contig_ends(tmp_path):
-    bam = simulate_bam(tmp_path / "s.bam", genome_of(a=400_000, b=400_000), insert=5000, gc_bias=0)
-    assert call_in_process(bam)[1] == []
+    genome = genome_of(a=400_000, b=400_000)
+    bam = simulate_bam(tmp_path / "s.bam", genome, insert=5000, gc_bias=0)
+    _, calls = call_in_process(bam)
+    assert calls == []
 
 
 def test_copies_that_duplicate_marking_caps_get_a_warning(tmp_path):
-    def mark(reads):
+    def mark_duplicates(reads):
         seen = set()
         for read in reads:
-            read.is_duplicate = (place := (read.reference_start, read.is_reverse)) in seen
+            place = (read.reference_start, read.is_reverse)
+            read.is_duplicate = place in seen
             seen.add(place)
             yield read
 
+    def warns_of_duplicates(path):
+        warnings = finish(work_on(path)).summary.warnings
+        return any("Duplicate" in warning for warning in warnings)
+
     events = [Event("c", 100_000, 110_000, 40)]
     bam = simulate_bam(tmp_path / "s.bam", genome_of(c=400_000), events, insert=0, read_length=75)
-    marked = rewrite_bam(bam, tmp_path / "marked.bam", mark)
-    warned = [
-        any("Duplicate" in line for line in finish(work_on(path)).summary.warnings)
-        for path in (bam, marked)
-    ]
-    assert warned == [False, True]
+    marked = rewrite_bam(bam, tmp_path / "marked.bam", mark_duplicates)
+    assert not warns_of_duplicates(bam)
+    assert warns_of_duplicates(marked)
