@@ -4,15 +4,21 @@ out: results
 reference: null
 exclude: null
 genes: null
-preset: default
-alpha: 0.05
-ploidy: 2
+targets: null
+snvs: null
 sex: null
 par: null
 bin_size: null
-panel: auto
-seed: 0
-# For `snakemake --cores N study`: see docs/paper.md. Without reads or fetch, chr19 runs on a simulated stand-in.
+# Each preset has its own defaults, and a key that is set here overrides them. So set only what you
+# mean to change.
+# preset: default
+# alpha: 0.05
+# ploidy: 2
+# panel: auto
+# seed: 0
+
+# For `snakemake --cores N study`: see docs/paper.md. Without reads or fetch, chr19 runs on a
+# simulated stand-in.
 study:
   quick: false
   reads: null

@@ -17,7 +17,6 @@ dependencies:
   - pip
   - pip:
       - deflate>=0.8
-      - pybedtools>=0.12
       - pysam>=0.24
       - snakemake>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8,<2.9

@@ -9,7 +9,8 @@ from hypothesis import settings
 from rankscan._cache import point_libraries_at_cache
 from rankscan.simulate._genome import write_fasta
 
-# Tests keep their own cache, beside pytest's, so that kernels are compiled once and the user's is left alone.
+# Tests keep their own cache, beside pytest's, so that kernels are compiled once and the user's is
+# left alone.
 os.environ.setdefault(
     "RANKSCAN_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "rankscan")
 )

@@ -11,6 +11,7 @@ import numpy as np
 import pysam
 import pytest
 
+from rankscan.model._calls import Call
 from rankscan.simulate._genome import Event, random_contig
 from rankscan.simulate._haplotypes import Library, Simulation
 from rankscan.simulate._reads import write_bam
@@ -99,8 +100,34 @@ def as_rows(calls):
     return [(call.contig, call.start, call.end, call.kind, call.copy_number) for call in calls]
 
 
+def call_at(contig, start, end, copies=1, **more):
+    """A passing call in a diploid."""
+    fields = {
+        "kind": "DEL" if copies < 2 else "DUP",
+        "copy_number": copies,
+        "estimate": copies,
+        "normal_copies": 2,
+        "quality": 60,
+        "p_value": 1e-9,
+        "start_range": (start, start),
+        "end_range": (end, end),
+        "mean_depth": 15 * copies,
+    }
+    return Call(contig, start, end, **fields | more)
+
+
+def codes_of(warnings):
+    return [warning.code for warning in warnings]
+
+
+def text_of(warnings, code):
+    """That of the one warning that has this code."""
+    (text,) = [warning.text for warning in warnings if warning.code == code]
+    return text
+
+
 def write_table(path, lengths, events=(), *, seed=0, mean=20, width=200, copies=None, bias=1):
-    """Poisson counts as chrom, start, end, count. ``copies`` gives the contigs that do not have two."""
+    """Poisson counts as chrom, start, end, count. ``copies`` is for contigs that have not two."""
     rng, lines = np.random.default_rng(seed), []
     for name, length in lengths.items():
         starts = np.arange(0, length, width)

@@ -118,7 +118,10 @@ def test_nothing_is_left_behind(small, tmp_path):
         for key, value in os.environ.items()
         if key not in ("RANKSCAN_CACHE", "XDG_CACHE_HOME")
     }
-    script = "import sys, rankscan; assert len(rankscan.call_cnvs(sys.argv[1], reference=sys.argv[2]).calls) == 4"
+    script = (
+        "import sys, rankscan; "
+        "assert len(rankscan.call_cnvs(sys.argv[1], reference=sys.argv[2]).calls) == 4"
+    )
     before, command = (
         sorted(small.iterdir()),
         [sys.executable, "-c", script, small / "s.bam", small / "genome.fa"],

@@ -70,7 +70,8 @@ def test_a_wheel_built_from_a_git_url_runs_the_demo_elsewhere_with_no_system_pro
     (wheel,) = tmp_path.glob("rankscan-*-py3-none-any.whl")
     shutil.rmtree(source)
 
-    # The dependencies are borrowed. A path file does not follow the path files there, so the checkout is out of reach.
+    # The dependencies are borrowed. A path file does not follow the path files there, so the
+    # checkout is out of reach.
     venv.create(home)
     run(*pip, "--python", home / "bin/python", "install", "--no-deps", wheel)
     (next(home.glob("lib/*/site-packages")) / "borrowed.pth").write_text(

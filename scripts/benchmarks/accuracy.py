@@ -13,14 +13,13 @@ from matplotlib.figure import Figure
 from peers import Attempt, Found
 
 from rankscan.formats._layout import RunFiles
-from rankscan.model._calls import read_rsi_bed
-from rankscan.model._result import Result
+from rankscan.formats._records import load_result
+from rankscan.formats._tables import read_rsi_bed
 from rankscan.simulate._genome import Event, read_truth
 from rankscan.simulate._scoring import breakpoints_in_range, match_events
 
-_SMALLEST_SCORED = (
-    500  # a shorter call cannot match an event of 1 kb, so it counts against no caller
-)
+# A shorter call cannot match an event of 1 kb, so it counts against no caller.
+_SMALLEST_SCORED = 500
 _COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7")
 
 
@@ -47,7 +46,7 @@ def _callers(
         )
         yield (
             f"rankscan {preset}",
-            [("defaults", Result.load(RunFiles(out).sample("sim").calls).passing, cost)],
+            [("defaults", load_result(RunFiles(out).sample("sim").calls).passing, cost)],
         )
     yield (
         "RSI",
@@ -64,7 +63,10 @@ def _callers(
 
 
 def _f1(events: list[Event], calls: list[Found], low: int = 0, high: float = np.inf) -> float:
-    """A match counts in its event's size class, and a false call in its own; the end classes are open."""
+    """A match counts in its event's size class, and a false call in its own.
+
+    The end classes are open.
+    """
     matched = match_events(events, calls)
     hits = [
         call is not None
@@ -96,7 +98,8 @@ def _details(events: list[Event], calls: list[Found]) -> list[str]:
     right = [
         call.copy_number == event.copies for event, call in pairs if call.copy_number is not None
     ]
-    ranges = f"{edges_in_range(pairs):.0%}" if pairs and not isinstance(pairs[0][1], Found) else "-"
+    has_ranges = bool(pairs) and not isinstance(pairs[0][1], Found)
+    ranges = f"{breakpoints_in_range(pairs):.0%}" if has_ranges else "-"
     return [*cells, f"{np.mean(right):.1%}" if right else "-", ranges]
 
 

@@ -1,4 +1,4 @@
-"""How time and memory grow with the number of samples, on simulated depth tables of a small genome."""
+"""How time and memory grow with the number of samples, on simulated tables of a small genome."""
 
 import argparse
 import re
@@ -16,7 +16,7 @@ _GRID = Grid(["chr1", "chr2"], np.array([1_200_000, 800_000]), 200)
 
 
 def _write_samples(folder: Path, count: int) -> Path:
-    """Samples at 30x that share a bias in each bin and 20 deletions, with allele frequencies from 1 to 50 %."""
+    """Samples at 30x that share a bias in each bin, and 20 deletions of frequency 1 to 50 %."""
     rng = np.random.default_rng(0)
     bias, rows = rng.lognormal(0, 0.1, _GRID.size), ["sample\tpath\n"]
     for number in range(count):
@@ -55,7 +55,8 @@ def main() -> None:
         }
         rows = [[name, f"{cost.wall:.1f}", f"{cost.megabytes:.0f}"] for name, cost in costs.items()]
         logs = "".join(
-            RunFiles(folder / "out").log(step).read_text() for step in ("panel", "cohort", "report")
+            RunFiles(folder / "out").log(step).read_text()
+            for step in ("panel", "cohort", "summarise_run", "report")
         )
         rows += re.findall(r"(\w+) took ([\d.]+) s and (\d+) MB", logs)
         print_table([f"{count} samples", "Wall s", "Peak MB"], rows)

@@ -1,4 +1,4 @@
-"""Simulated reads at 30x, with the tags that a usual pipeline adds: as BAM, CRAM 3.0 and CRAM 3.1."""
+"""Simulated reads at 30x, with the tags of a usual pipeline: as BAM, CRAM 3.0 and CRAM 3.1."""
 
 import re
 import zlib
@@ -15,7 +15,8 @@ from rankscan.simulate._reads import write_bam
 
 CONTIGS = {f"chr{number}": 32_000_000 for number in range(1, 5)}
 COPIES = 24  # of those contigs, in a genome of human size
-_ADD_TAGS = """set -o pipefail; samtools collate -f -r 1000000 -O -u "$1" "$3.collated" | samtools fixmate -m -u - - |
+_ADD_TAGS = """set -o pipefail
+samtools collate -f -r 1000000 -O -u "$1" "$3.collated" | samtools fixmate -m -u - - |
 samtools sort -u -m 2G -T "$3.sorted" | samtools calmd -Q -b -@2 - "$2" >"$3" """
 
 
@@ -49,7 +50,7 @@ def make_cram(bam: Path, fasta: Path, version: str) -> Path:
 
 
 def make_human(cram: Path, fasta: Path) -> tuple[Path, Path]:
-    """A CRAM file and its FASTA of 3.1 Gb: the containers again and again, each time on other contigs."""
+    """A CRAM file and its FASTA of 3.1 Gb: the containers repeated, each time on other contigs."""
     long_cram, long_fasta = cram.with_name("human.cram"), fasta.with_name("human.fa")
     if not long_cram.with_suffix(".cram.crai").exists():
         contigs = list(read_fasta(fasta).values()) * COPIES
@@ -92,7 +93,10 @@ def _moved(container: cram_frame.Container, contigs: int) -> bytes:
 
 
 def make_long_reads(folder: Path) -> Path:
-    """30x of two contigs, in reads of about 15 kb with an indel in every 100 bp. A thousand reads are used in turn."""
+    """30x of two contigs, in reads of about 15 kb with an indel in every 100 bp.
+
+    A thousand reads are used in turn.
+    """
     bam, rng, contigs = (
         folder / "long.bam",
         np.random.default_rng(2),

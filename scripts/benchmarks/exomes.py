@@ -10,12 +10,15 @@ from common import RANKSCAN, print_table, real_data, run
 from matplotlib.figure import Figure
 
 from rankscan._settings import Settings
+from rankscan.formats._count_table import read_count_table
 from rankscan.model._calls import Call
-from rankscan.pipeline._batches import Batch, batch_preset
-from rankscan.pipeline._samples import Sample
+from rankscan.model._sample import Sample
+from rankscan.reads._counted import Counted
 from rankscan.simulate._exomes import simulated_counts
+from rankscan.study._in_memory import call_batch
 
-# ExomeDepth 1.1.18 on the same sets, at its default and with DECoN's setting: found % and extra calls in a sample.
+# ExomeDepth 1.1.18 on the same sets, at its default and with DECoN's setting: the per cent found,
+# and the extra calls in a sample.
 _SETS = {
     "canoes_chr22/planted": ((65, 0.77), (86, 2.19)),
     "codex_90/planted": ((57, 0.03), (74, 1.0)),
@@ -31,23 +34,15 @@ def _table(path: Path) -> pd.DataFrame:
 
 def _calls(folder: Path) -> dict[str, list[Call]]:
     """At the loosest setting; a call's p-value says which stricter ones keep it."""
-    settings, found = Settings(preset="exome", false_calls=max(_FALSE_CALLS)), {}
+    settings = Settings(preset="exome", false_calls=max(_FALSE_CALLS))
+    calls = {}
     for file, rows in _table(folder / "samples.tsv").groupby("file"):
-        batch = Batch(
-            settings,
-            lambda path: batch_preset("exome").count([path], None, settings, 1, print),
-            None,
-        )
-        references, tested = (
-            [Sample(name, folder / file) for name in rows["sample"][rows[role] == 1]]
-            for role in ("reference", "test")
-        )
-        panel = batch.fit_panel(references)
-        found |= {
-            one.name: batch.preset.call(batch.case(one), panel, settings).result.passing
-            for one in tested
-        }
-    return found
+        path = folder / str(file)
+        controls = [Sample(name, path) for name in rows["sample"][rows["reference"] == 1]]
+        tested = [Sample(name, path) for name in rows["sample"][rows["test"] == 1]]
+        batch = call_batch(Counted(path, read_count_table(path)), tested, settings, controls)
+        calls |= {name: finished.result.passing for name, finished in batch.items()}
+    return calls
 
 
 def _touches(call: Call, rows: pd.DataFrame) -> pd.Series:

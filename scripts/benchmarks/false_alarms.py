@@ -1,4 +1,4 @@
-"""The chance of any call where there is no CNV: in simulated samples, and by brute force at the size of a genome."""
+"""The chance of any call with no CNV: in simulated samples, and by brute force for a genome."""
 
 import argparse
 import tempfile

@@ -9,27 +9,27 @@ from common import print_table, real_data
 
 from rankscan._settings import Settings
 from rankscan.annotate._inheritance import Parent, with_inheritance
-from rankscan.finish._genotypes import BinGenotyper
+from rankscan.detect._work import Work
+from rankscan.finish._genotypes import Genotyper
+from rankscan.model._messages import Code
 from rankscan.model._result import Result
-from rankscan.pipeline._samples import Sample
-from rankscan.pipeline._steps import finish
-from rankscan.pipeline._work import Work
+from rankscan.model._sample import Sample
+from rankscan.pipeline._steps import run_steps
 
 _WORDS = ("maternal", "paternal", "both", "de_novo", "unknown")
 _Called = tuple[Result, Parent]
 
 
 def _call(name: str, path: Path, column: str | None, settings: Settings) -> _Called:
-    work = Work.in_memory(Sample(name, path, column), settings)
-    return finish(work), Parent(name, "", BinGenotyper(work.profile.get()))
+    finished = run_steps(Work(Sample(name, path, column), settings))
+    return finished.result, Parent(name, "", Genotyper(finished.bins))
 
 
 def _family(child: _Called, father: _Called, mother: _Called) -> tuple[Counter[str | None], int]:
     """The child's calls of each kind, and the number of parents that are doubted."""
     result = with_inheritance(child[0], {"father": lambda: father[1], "mother": lambda: mother[1]})
-    return Counter(call.inheritance for call in result.passing), sum(
-        "shares only" in one for one in result.summary.warnings
-    )
+    doubted = sum(warning.code == Code.WRONG_PARENT for warning in result.summary.warnings)
+    return Counter(call.inheritance for call in result.passing), doubted
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Long events, whole contigs and mosaics: a simulated sweep, real fungal strains, and events planted in real depth."""
+"""Long events, whole contigs and mosaics: simulated, in real fungi, and planted in real depth."""
 
 import argparse
 import csv
@@ -13,8 +13,9 @@ from common import print_table, real_data
 
 from rankscan.formats._depth_table import sample_columns
 from rankscan.model._calls import Call
+from rankscan.model._messages import Code
 from rankscan.model._result import Result
-from rankscan.pipeline._steps import finish
+from rankscan.pipeline._steps import run_steps
 from rankscan.reads._coverage import Coverage, measure_coverage
 from rankscan.simulate._scoring import fraction_covered
 from rankscan.simulate._tables import Change, planted, simulated_table
@@ -67,7 +68,10 @@ def _results(
 ) -> dict[str, Result]:
     with tempfile.TemporaryDirectory() as scratch:
         panel = panel_of(list(tables.values()), Path(scratch), **settings) if with_panel else None
-    return {name: finish(work_on(table, panel=panel, **settings)) for name, table in tables.items()}
+    return {
+        name: run_steps(work_on(table, panel=panel, **settings)).result
+        for name, table in tables.items()
+    }
 
 
 def ustilago(first_seed: int) -> None:
@@ -101,7 +105,7 @@ def ustilago(first_seed: int) -> None:
                 sum(call.passes and call.end - call.start > 50_000 for call in elsewhere),
                 sum(call.is_mosaic for call in elsewhere),
                 sum(
-                    any("wav" in warning for warning in result.summary.warnings)
+                    any(warning.code == Code.WAVY_DEPTH for warning in result.summary.warnings)
                     for result in results.values()
                 ),
             ]

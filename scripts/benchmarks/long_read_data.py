@@ -1,4 +1,4 @@
-"""Long reads with exact truth: real PacBio reads of E. coli, and simulated diploid ones. Both go through minimap2."""
+"""Long reads with exact truth, aligned by minimap2: real PacBio of E. coli, and simulated ones."""
 
 import subprocess
 import tarfile
@@ -88,9 +88,10 @@ def real_losses(folder: Path, seed: int) -> Dataset:
 
 
 def real_gains(folder: Path, seed: int) -> Dataset:
-    """Half of the reads cover the genome up to a gain's end, and the other half go on from its start.
+    """Half of the reads cover the genome up to a gain's end, and the others go on from its start.
 
-    Reads that cross the two places are cut there and joined in pairs, so the depth is half that of the whole set.
+    Reads that cross the two places are cut there and joined in pairs, so the depth is half that of
+    the whole set.
     """
     bam, fasta, truth = (folder / f"gains{seed}.{ending}" for ending in ("bam", "fa", "truth.bed"))
     if not bam.with_suffix(".bam.bai").exists():

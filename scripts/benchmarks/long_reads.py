@@ -13,14 +13,13 @@ from peers import Attempt, Found
 
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._layout import RunFiles
-from rankscan.model._result import Result
+from rankscan.formats._records import load_result
 from rankscan.simulate._genome import Event
 from rankscan.simulate._scoring import breakpoints_in_range, match_events
 from rankscan.study._in_memory import call_in_process
 
-_SMALLEST_SCORED = (
-    500  # a shorter call cannot match an event of 1 kb, so it counts against no caller
-)
+# A shorter call cannot match an event of 1 kb, so it counts against no caller.
+_SMALLEST_SCORED = 500
 
 
 def _callers(
@@ -39,7 +38,7 @@ def _callers(
         out,
         log=folder / "log",
     )
-    yield "rankscan", [("defaults", Result.load(RunFiles(out).sample("sim").calls).passing, cost)]
+    yield "rankscan", [("defaults", load_result(RunFiles(out).sample("sim").calls).passing, cost)]
     if found := peers.version("sniffles"):
         yield f"Sniffles {found}", list(peers.sniffles(bam, fasta, folder))
     if found := peers.version("delly"):
@@ -57,7 +56,8 @@ def _scores(events: list[Event], calls: list[Found], ploidy: int) -> list[object
     ]
     false = sum(call.end - call.start >= _SMALLEST_SCORED for call in calls) - len(pairs)
     errors = [(call.start - event.start, call.end - event.end) for event, call in pairs]
-    ranges = f"{edges_in_range(pairs):.0%}" if pairs and not isinstance(pairs[0][1], Found) else "-"
+    has_ranges = bool(pairs) and not isinstance(pairs[0][1], Found)
+    ranges = f"{breakpoints_in_range(pairs):.0%}" if has_ranges else "-"
     f1 = 2 * len(pairs) / (len(events) + len(pairs) + false)
     return [
         f"{f1:.3f}",
@@ -70,19 +70,19 @@ def _scores(events: list[Event], calls: list[Found], ploidy: int) -> list[object
 
 def _table() -> None:
     folder = real_data() / "hg002_ont"
-    profile, calls = call_in_process(folder / "chr18.GRCh38.1kb.regions.bed.gz")
+    bins, calls = call_in_process(folder / "chr18.GRCh38.1kb.regions.bed.gz")
     known = [
         Event(row.contig, row.start, row.end, 1)
         for row in read_intervals(folder / "chr18.GRCh38.giab_deletions.tsv")
     ]
     known, rows = [event for event in known if event.end - event.start >= 3000], []
     for event, call in zip(known, match_events(known, calls), strict=True):
-        bins = profile.callable_within(0, event.start + 1000, event.end - 1000)
+        inside = bins.callable_within(0, event.start + 1000, event.end - 1000)
         flanks = np.r_[
-            profile.counts[bins.start - 6 : bins.start - 2],
-            profile.counts[bins.stop + 2 : bins.stop + 6],
+            bins.counts[inside.start - 6 : inside.start - 2],
+            bins.counts[inside.stop + 2 : inside.stop + 6],
         ]
-        shown = f"{profile.counts[bins].mean() / flanks.mean():.2f}"
+        shown = f"{bins.counts[inside].mean() / flanks.mean():.2f}"
         rows.append(
             [
                 f"{event.start:,}",
@@ -92,9 +92,8 @@ def _table() -> None:
             ]
         )
     print_table(["HG002 chr18", "Size", "Depth over its flanks'", "Copies"], rows)
-    print(
-        f"{len(calls)} calls in all, over {sum(call.end - call.start for call in calls) / 1e6:.2f} Mb"
-    )
+    called_bases = sum(call.length for call in calls)
+    print(f"{len(calls)} calls in all, over {called_bases / 1e6:.2f} Mb")
 
 
 def main() -> None:

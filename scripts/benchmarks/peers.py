@@ -1,4 +1,4 @@
-"""How to start CNVpytor, Delly and Sniffles, and how to read their calls. A peer that is not on PATH is left out."""
+"""How to start CNVpytor, Delly and Sniffles, and read their calls. One not on PATH is left out."""
 
 import re
 import shutil
@@ -78,7 +78,7 @@ def _cnvpytor_call(row: list[str]) -> Found:
 def delly_depth(
     bam: Path, fasta: Path, folder: Path, windows: list[int], cores: int = 1
 ) -> Iterator[Attempt]:
-    """Delly 1 needs a mappability map; ours calls every known base unique, and its time is not counted."""
+    """Delly 1 needs a mappability map. Ours calls every known base unique, and is not timed."""
     options: list[object] = []
     if str(version("delly")).startswith("1."):
         options = ["-m", mappability := folder / "mappability.fa"]

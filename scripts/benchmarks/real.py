@@ -1,4 +1,4 @@
-"""Calls on real depth: 18 low-coverage samples of chr1, alone and as a cohort, and a trio's chr21."""
+"""Calls on real depth: 18 low-coverage samples of chr1, alone and together, and a trio's chr21."""
 
 import argparse
 import tempfile
@@ -44,7 +44,7 @@ def main() -> None:
     *parents, (_, child) = (
         call_in_process(measure_coverage(table, column=f"NA192{n}")) for n in (38, 39, 40)
     )
-    supported = supported_by_parent(child, [profile for profile, _ in parents])
+    supported = supported_by_parent(child, [bins for bins, _ in parents])
     print(f"NA19240: {sum(supported)} of {len(child)} calls are supported by a parent's depth")
 
 

@@ -1,4 +1,4 @@
-"""What limits reading on many cores: the stages that take turns, and Python, which holds one lock."""
+"""What limits reading on many cores: the stages that take turns, and Python's global lock."""
 
 import time
 from collections import Counter

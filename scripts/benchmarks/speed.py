@@ -1,4 +1,7 @@
-"""Time and memory at 30x, beside mosdepth, libdeflate alone, bcftools, CNVpytor and Delly. Use an idle machine."""
+"""Time and memory at 30x, beside mosdepth, libdeflate alone, bcftools, CNVpytor and Delly.
+
+Use an idle machine.
+"""
 
 import argparse
 import json
@@ -30,7 +33,10 @@ def inflate(share, shares):
         data, turn = memoryview(bytearray(2**20)), 0
         while size := stream.readinto(data):
             at, turn = 0, turn + 1
-            while at + 18 <= size and at + (block := struct.unpack_from("<H", data, at + 16)[0] + 1) <= size:
+            while at + 18 <= size:
+                block = struct.unpack_from("<H", data, at + 16)[0] + 1
+                if at + block > size:
+                    break
                 if block > 28 and turn % shares == share:
                     deflate.gzip_decompress(data[at : at + block])
                 at += block
@@ -253,7 +259,8 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
     os.environ["RANKSCAN_CACHE"] = str(folder / "cache")
     bench = Bench(folder)
-    # What is done once per install or reference is not timed: compiling kernels, and summarising the FASTA.
+    # What is done once per install or reference is not timed: compiling kernels, and summarising
+    # the FASTA.
     run(*RANKSCAN, "demo", "--out", folder / "demo", log=bench.log)
     bench.depth(2, bench.crams[0])
     print(f"mosdepth {peers.version('mosdepth')}")

@@ -1,7 +1,7 @@
 """Alleles and tumours: simulated pairs, and real tumours and plasmas."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,17 @@ from common import print_table, real_data
 
 from rankscan._settings import Settings
 from rankscan.annotate._loh import find_loh
+from rankscan.detect.tumour._tables import segment_table
 from rankscan.formats._depth_frame import FRAME, read_count_frame
 from rankscan.formats._snvs import read_snvs
+from rankscan.model._result import Finished
+from rankscan.model._sample import Sample
 from rankscan.model._sites import HETEROZYGOUS, HOMOZYGOUS, SITE, Sites
-from rankscan.pipeline._batches import batch_preset
-from rankscan.presets._preset_of_batches import Called, Case
 from rankscan.reads._counted import Counted
 from rankscan.simulate._tumours import simulated_pair
+from rankscan.study._in_memory import call_batch
 
-_SETTINGS, _PRESET = Settings(preset="tumour"), batch_preset("tumour")
+_SETTINGS = Settings(preset="tumour")
 _PLACE = ["chrom", "start", "end"]
 Row = tuple[str, str]
 
@@ -26,23 +28,31 @@ def _read(name: str) -> pd.DataFrame:
     return pd.read_csv(real_data() / "tumour" / name, sep="\t", dtype={"chrom": str})
 
 
-def _cases(table: pd.DataFrame, logs: bool = False) -> dict[str, Case]:
+def _counted(table: pd.DataFrame, logs: bool = False) -> Counted:
     names = [name for name in table.columns if name not in (*_PLACE, "gc", "map")]
     table = table.assign(**{name: 2 ** table[name] for name in names if logs})
-    counted = _PRESET.of_table(FRAME, read_count_frame(table, names[0]), None, _SETTINGS)
-    return {name: Case(name, counted.of(name, name)) for name in names}
+    return Counted(FRAME, read_count_frame(table, names[0]))
 
 
-def _call(case: Case, controls: Sequence[Case] = ()) -> Called:
-    return _PRESET.call(
-        case, _PRESET.fit_panel(controls, _SETTINGS) if controls else None, _SETTINGS
-    )
+def _call(
+    counted: Counted,
+    name: str | None = None,
+    *,
+    normal: str | None = None,
+    controls: Sequence[str] = (),
+    sites: Mapping[str, Sites] | None = None,
+) -> Finished:
+    """Samples go by their columns' headings. The only one of a table needs no name."""
+    if name is None:
+        (name,) = counted.table.columns
+    sample = Sample(name, FRAME, normal=normal)
+    control_samples = [Sample(control, FRAME) for control in controls]
+    return call_batch(counted, [sample], _SETTINGS, control_samples, sites)[name]
 
 
-def _segments(called: Called) -> pd.DataFrame:
-    return pd.DataFrame(
-        called.tables["segments.tsv"].rows, columns=called.tables["segments.tsv"].headings
-    )
+def _segments(called: Finished) -> pd.DataFrame:
+    headings, rows = segment_table(called)
+    return pd.DataFrame(list(rows), columns=list(headings))
 
 
 def _at(
@@ -72,7 +82,7 @@ def _sites(
     return Sites(tuple(names), rows)
 
 
-def _fit(called: Called) -> str:
+def _fit(called: Finished) -> str:
     facts = called.result.summary.tumour
     return f"{facts.purity:.2f} / {facts.ploidy:.2f}" if facts.purity else "no tumour"
 
@@ -110,16 +120,12 @@ def pairs(seed: int) -> Iterator[Row]:
     for purity in np.tile(np.r_[0.2:0.91:0.1], 2):
         for is_doubled in (False, True):
             pair = simulated_pair(purity, is_doubled, rng)
-            tumour, normal = (
-                Case(name, Counted(FRAME, pair.table).of(name, name), alleles=pair.sites[name])
-                for name in pair.sites
-            )
-            facts, segments = (
-                (called := _call(tumour._replace(normal=normal))).result.summary.tumour,
-                _segments(called),
-            )
+            tumour, normal = pair.sites
+            called = _call(Counted(FRAME, pair.table), tumour, normal=normal, sites=pair.sites)
+            facts = called.result.summary.tumour
+            segments = _segments(called)
             regions = pair.table.regions
-            places = (np.array(regions.grid.names)[regions.contigs], regions.starts)
+            places = (regions.contig_names(), regions.starts)
             right = (_at(segments, "copy_number", *places) == pair.copies.sum(axis=1)) & (
                 _at(segments, "minor_copy_number", *places) == pair.copies[:, 1]
             )
@@ -139,11 +145,12 @@ def pairs(seed: int) -> Iterator[Row]:
 
 def nipt(seed: int) -> Iterator[Row]:
     table = _read("nipt_t21/planted_log2_50kb.tsv.gz")
-    for name, case in _cases(table.filter(regex="^(chrom|start|end|A\\d)"), logs=True).items():
+    counted = _counted(table.filter(regex="^(chrom|start|end|A\\d)"), logs=True)
+    for name in counted.table.columns:
         is_inner = table.chrom == table.chrom.shift()
         true = np.flatnonzero(is_inner & (table[f"truth_{name}"].diff() != 0))
         starts = _at(
-            _segments(_call(case)).assign(first=lambda rows: rows.start),
+            _segments(_call(counted, name)).assign(first=lambda rows: rows.start),
             "first",
             table.chrom,
             table.start.to_numpy(),
@@ -155,8 +162,7 @@ def nipt(seed: int) -> Iterator[Row]:
             f"Breakpoint F1 within 5 bins, {name}",
             f"{2 * recall * precision / (recall + precision):.2f}",
         )
-    (case,) = _cases(_read("nipt_t21/counts_50kb.tsv.gz")).values()
-    called = _call(case)
+    called = _call(_counted(_read("nipt_t21/counts_50kb.tsv.gz")))
     calls = [
         call
         for call in called.result.passing
@@ -176,8 +182,10 @@ def prostate(seed: int) -> Iterator[Row]:
         index=False
     ):
         table = _read(f"prostate_wgs/{name[:3]}_50kb.tsv.gz")
-        (case,) = _cases(table[[*_PLACE, f"ratio_{name}"]]).values()
-        # The table sums each site's lesser allele, so sites are drawn again with the fraction that would give that sum.
+        column = f"ratio_{name}"
+        counted = _counted(table[[*_PLACE, column]])
+        # The table sums each site's lesser allele, so sites are drawn again with the fraction
+        # that would give that sum.
         snps, minor, major = (
             table[f"{key}_{name}"].to_numpy() for key in ("snps", "minor", "major")
         )
@@ -202,14 +210,15 @@ def prostate(seed: int) -> Iterator[Row]:
         places, own = (table.chrom, table.start.to_numpy()), truth[truth["sample"] == name]
         theirs = _at(own.assign(total=own.mean_a + own.mean_b), "total", *places)
         cells = []
-        for called in (_call(case._replace(alleles=sites)), _call(case)):
+        for called in (_call(counted, column, sites={column: sites}), _call(counted, column)):
             ours = _at(_segments(called), "estimate", *places)
             states = [
                 np.digitize(copies - np.nanmedian(copies), [-0.5, 0.5]) for copies in (ours, theirs)
             ]
             cells.append(f"{_fit(called)}, {np.mean(states[0] == states[1]):.0%}")
         yield (
-            f"{name}, HATCHet {purity:.2f} / {ploidy:.2f}: fit and agreement, with alleles; from depth alone",
+            f"{name}, HATCHet {purity:.2f} / {ploidy:.2f}: "
+            "fit and agreement, with alleles; from depth alone",
             "; ".join(cells),
         )
 
@@ -221,49 +230,39 @@ def stomach(seed: int) -> Iterator[Row]:
     ):
         table = _read(f"stomach_exome/{file}.tsv.gz").drop_duplicates(["chrom", "pos"])
         depths = {name: table[f"{name}_ref"] + table[f"{name}_alt"] for name in (normal, *tumours)}
-        cases = _cases(
-            pd.DataFrame({"chrom": table.chrom, "start": table.pos - 1, "end": table.pos} | depths)
-        )
-        for name, case in cases.items():
-            cases[name] = case._replace(
-                alleles=_sites(
-                    table.chrom, table.pos - 1, table[f"{name}_ref"], table[f"{name}_alt"]
-                )
-            )
+        places = {"chrom": table.chrom, "start": table.pos - 1, "end": table.pos}
+        counted = _counted(pd.DataFrame(places | depths))
+        sites = {
+            name: _sites(table.chrom, table.pos - 1, table[f"{name}_ref"], table[f"{name}_alt"])
+            for name in depths
+        }
         for name in tumours:
-            yield f"Stomach exome, {name}", _fit(_call(cases[name]._replace(normal=cases[normal])))
+            yield f"Stomach exome, {name}", _fit(_call(counted, name, normal=normal, sites=sites))
 
 
 def plasma(seed: int) -> Iterator[Row]:
-    def is_found(case: Case, controls: list[Case]) -> bool:
-        return _call(case, controls).result.summary.tumour.p_value <= 0.05
+    def is_found(counted: Counted, name: str, controls: list[str]) -> bool:
+        return _call(counted, name, controls=controls).result.summary.tumour.p_value <= 0.05
 
     for file in (
         "cfdna_ichor/healthy_log2_1Mb",
         "cfdna_ichor/healthy_log2_500kb",
         *(f"cfdna_delfi/healthy_5Mb_{n}pct" for n in ("100", "10", "01")),
     ):
-        cases = list(_cases(_read(f"{file}.tsv.gz"), "log2" in file).values())
-        yield (
-            f"A tumour in {file}",
-            f"{sum(is_found(case, cases) for case in cases)} of {len(cases)}",
-        )
-    cases = _cases(_read("cfdna_ichor/dilution_log2_1Mb.tsv.gz"), logs=True)
-    healthy = {
-        name.removesuffix("_w0"): case for name, case in cases.items() if name.endswith("_w0")
-    }
-    for share, percent in ((12, 3.1), (20, 5.2)):
-        found = sum(
-            is_found(
-                cases[f"{donor}_w{share}"], [c for other, c in healthy.items() if other != donor]
-            )
-            for donor in healthy
-        )
-        yield f"Found in mixtures with {percent} % of tumour", f"{found} of {len(healthy)}"
-    yield (
-        "MBC_315, alone",
-        _fit(_call(_cases(_read("cfdna_ichor/tumour_counts_1Mb.tsv.gz"))["MBC_315"])),
-    )
+        counted = _counted(_read(f"{file}.tsv.gz"), "log2" in file)
+        names = list(counted.table.columns)
+        found = sum(is_found(counted, name, names) for name in names)
+        yield f"A tumour in {file}", f"{found} of {len(names)}"
+    counted = _counted(_read("cfdna_ichor/dilution_log2_1Mb.tsv.gz"), logs=True)
+    donors = [name.removesuffix("_w0") for name in counted.table.columns if name.endswith("_w0")]
+    for weight, percent in ((12, 3.1), (20, 5.2)):
+        found = 0
+        for donor in donors:
+            others = [f"{other}_w0" for other in donors if other != donor]
+            found += is_found(counted, f"{donor}_w{weight}", others)
+        yield f"Found in mixtures with {percent} % of tumour", f"{found} of {len(donors)}"
+    counted = _counted(_read("cfdna_ichor/tumour_counts_1Mb.tsv.gz"))
+    yield "MBC_315, alone", _fit(_call(counted, "MBC_315"))
 
 
 def main() -> None:

@@ -5,11 +5,8 @@ Every submodule is private.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING
 
-from rankscan._errors import InputError, OptionError
 from rankscan._version import __version__
-from rankscan._workflow import snakefile
 
 __all__ = [
     "CnvResult",
@@ -25,19 +22,33 @@ __all__ = [
     "snakefile",
 ]
 
+# Each name is loaded on first use. Every job of a run imports this package, and most need none.
+_MODULES = {
+    "CnvResult": "_call_cnvs",
+    "call_cnvs": "_call_cnvs",
+    "InputError": "_errors",
+    "OptionError": "_errors",
+    "snakefile": "_workflow",
+    "ScanResult": "stats._result",
+    "oracle_scan": "stats._library",
+    "permutation_scan": "stats._library",
+    "rank_scan": "stats._library",
+    "rsi": "stats._library",
+}
+
+TYPE_CHECKING = False  # as in typing, which is slow to import
 if TYPE_CHECKING:
     from rankscan._call_cnvs import CnvResult, call_cnvs
+    from rankscan._errors import InputError, OptionError
+    from rankscan._workflow import snakefile
     from rankscan.stats._library import oracle_scan, permutation_scan, rank_scan, rsi
     from rankscan.stats._result import ScanResult
 else:
 
     def __getattr__(name: str) -> object:
-        # NumPy and pandas load on first use, so that the command starts without them.
-        if name not in __all__:
+        if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        is_calling = name in ("CnvResult", "call_cnvs")
-        module = "rankscan._call_cnvs" if is_calling else "rankscan.stats._library"
-        return getattr(import_module(module), name)
+        return getattr(import_module(f"rankscan.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:
         return __all__

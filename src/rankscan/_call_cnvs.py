@@ -1,8 +1,8 @@
 """Calling CNVs from Python."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,53 +11,31 @@ import pandas as pd
 
 from rankscan._cache import leaving_nothing
 from rankscan._errors import InputError, OptionError
-from rankscan._settings import Settings, SheetRow
-from rankscan.annotate._genes import write_gene_index
-from rankscan.detect.genome._panel import Panel
-from rankscan.finish._karyotype import contig_copies
-from rankscan.finish._tables import CONTIG_HEADINGS, contig_row
-from rankscan.formats._depth_frame import FRAME, read_count_frame, read_depth_frame
+from rankscan._settings import OF_THE_RUN, Settings, SheetRow
+from rankscan.annotate._genes import load_genes
+from rankscan.detect._work import Shared, Work
+from rankscan.formats._depth_frame import FRAME
 from rankscan.formats._fasta import load_reference
-from rankscan.formats._genes import read_genes
 from rankscan.formats._json import to_json
+from rankscan.formats._tables import contig_table, loh_table, mosaic_table, table_of_calls
 from rankscan.formats._text import require_file
-from rankscan.model._calls import CALL_HEADINGS, MOSAIC_HEADINGS, Loh, call_row, mosaic_row
+from rankscan.model._calls import Call, Field, bed_fields
 from rankscan.model._genome import some_names
-from rankscan.model._result import Result
-from rankscan.model._sites import Sites
-from rankscan.model._summary import ContigCopies
-from rankscan.pipeline._allele_sources import allele_sources
-from rankscan.pipeline._batches import Batch, batch_preset
-from rankscan.pipeline._config import complete
-from rankscan.pipeline._samples import Sample, name_samples, related
-from rankscan.pipeline._steps import finish
-from rankscan.pipeline._work import Shared, Work
-from rankscan.prepare._allele_counts import gather_alleles
+from rankscan.model._result import Finished, Table
+from rankscan.model._sample import Sample
+from rankscan.model._summary import Summary
+from rankscan.pipeline._config import complete, refuse_unused
+from rankscan.pipeline._samples import name_samples, related, with_allele_sources
+from rankscan.pipeline._steps import count_inputs, preset_of, run_steps
 from rankscan.presets import preset_named
-from rankscan.presets._preset_of_batches import BatchPreset, Rows
-from rankscan.reads._counted import Counted
-from rankscan.reads._coverage import Coverage
+from rankscan.presets._preset import Preset
 
-_OF_A_WHOLE_RUN = ("samples", "out", "study")
-_TEXT_COLUMNS, _REAL_COLUMNS = (
-    (
-        "chrom",
-        "type",
-        "evidence",
-        "genes",
-        "filter",
-        "note",
-        "gene",
-        "detectable",
-        "result",
-        "subclonal",
-    ),
-    ("estimate", "fraction", "p_value"),
-)
-_SUMMARY_KEYS = (
-    *("sample", "depth", "depth_unit", "bin_size", "noise", "waves", "gc_bias", "callable_share"),
-    *("losses", "gains", "filtered", "called_bases"),
-)
+_FILTER = Field(str, "Why it did not pass", "filter")
+# Of the tables other than those of calls.
+_TEXT_COLUMNS = ("chrom", "type", "note", "gene", "detectable", "result", "subclonal")
+_REAL_COLUMNS = ("estimate", "fraction", "p_value")
+# The result has attributes of its own for the first two, and a genome's masks are too many.
+_NOT_AMONG_TABLES = ("contigs.tsv", "mosaic.bed", "masked.bed")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,6 +56,8 @@ class CnvResult:
         The sample's depth, noise and counts of calls. A value that could not be measured is None.
     warnings, notices : list of str
         What the command prints after "warning:" and "note:".
+    warning_codes : list of str
+        The code of each warning, as in ``warnings.tsv``.
     """
 
     calls: pd.DataFrame
@@ -88,6 +68,7 @@ class CnvResult:
     summary: Mapping[str, Any]
     warnings: list[str]
     notices: list[str]
+    warning_codes: list[str] = field(default_factory=list)
 
 
 def call_cnvs(
@@ -99,12 +80,13 @@ def call_cnvs(
     cores: int = 1,
     **settings: Any,
 ) -> CnvResult:
-    """Call the CNVs of one sample as ``rankscan run`` does, in this process and with no files left behind.
+    """Call the CNVs of one sample as ``rankscan run`` does, in this process and leaving no files.
 
     Parameters
     ----------
     source : path or pandas.DataFrame
-        A BAM, CRAM, SAM or depth file; or bins with the columns ``chrom``, ``start``, ``end`` and ``depth``.
+        A BAM, CRAM, SAM or depth file; or bins with the columns ``chrom``, ``start``, ``end`` and
+        ``depth``.
     reference : path, optional
         The FASTA file. CRAM needs it; for other sources it gives GC correction and gaps.
     sample : str, optional
@@ -114,7 +96,8 @@ def call_cnvs(
     cores : int
         For reading and calibrating. The result does not depend on it.
     **settings
-        Keys of the config, such as `alpha`, `ploidy`, `preset`, `exclude`, `genes` or `panel` (a saved one).
+        Keys of the config, such as `alpha`, `ploidy`, `preset`, `exclude`, `genes` or `panel` (a
+        saved one).
 
     Returns
     -------
@@ -129,97 +112,27 @@ def call_cnvs(
         raise TypeError(f"source must be a path or a DataFrame, not {type(source).__name__}")
     if not isinstance(cores, int) or cores < 1:
         raise OptionError(f"cores: {cores!r} is not a whole number of 1 or more.")
-    for key in _OF_A_WHOLE_RUN:
-        if key in settings:
-            raise OptionError(
-                f"{key}: call_cnvs takes one sample and writes nothing. Use `rankscan run` for that."
-            )
-    given = {
-        key: _plain(value)
-        for key, value in {**settings, "reference": reference}.items()
-        if value is not None
-    }
-    checked = complete(**given)
+    checked = _checked_settings({**settings, "reference": reference})
     with leaving_nothing() as scratch:
         if isinstance(source, pd.DataFrame):
             named = Sample(sample or column or "sample", FRAME, column)
         else:
             named = _one_sample(SheetRow(os.fspath(source), sample, column))
-        frame = source if isinstance(source, pd.DataFrame) else None
-        run = (
-            _in_batch if isinstance(preset := preset_named(checked.preset), BatchPreset) else _alone
-        )
-        return _for_users(
-            *run(named, frame, checked, cores, _shared(checked, scratch)), preset.more_columns
-        )
+        refuse_unused(checked, [named.path])
+        work = Work(named, checked, _shared(checked), cores)
+        preset = preset_of(work)
+        if isinstance(source, pd.DataFrame):
+            preset.count_frame(work, source)
+        work = _with_other_samples(work, scratch)
+        return _for_users(run_steps(work), preset)
 
 
-_Found = tuple[Result, Sequence[ContigCopies], Mapping[str, Rows]]
-
-
-def _alone(
-    sample: Sample, frame: pd.DataFrame | None, settings: Settings, cores: int, shared: Shared
-) -> _Found:
-    if settings.panel == "cohort":
-        raise OptionError(
-            "panel: one sample is no cohort. Give the cohort.panel that `rankscan run` saved, or none."
-        )
-    panel = Panel.load(settings.saved_panel) if settings.saved_panel else None
-    (sample,) = related([sample], replace(settings, normal=None))
-    alleles = _allele_reader([sample], settings, cores, shared)(sample)
-    work = Work.in_memory(sample, settings, cores, replace(shared, panel=panel, alleles=alleles))
-    if frame is not None:
-        work.coverage.put(Coverage.of_table(FRAME, *read_depth_frame(frame, sample.column)))
-    result = finish(work)
-    return result, contig_copies(work.profile.get(), result.calls), {}
-
-
-def _in_batch(
-    sample: Sample, frame: pd.DataFrame | None, settings: Settings, cores: int, shared: Shared
-) -> _Found:
-    """With no saved panel, the source's columns are the references."""
-    preset = batch_preset(settings.preset)
-    panel = preset.load_panel(settings.saved_panel) if settings.saved_panel else None
-
-    def counted(path: Path) -> Counted:
-        if frame is not None and path == FRAME:
-            return preset.of_table(
-                path, read_count_frame(frame, sample.column), shared.reference, settings
-            )
-        return preset.count([path], shared.reference, settings, cores, lambda share: None)
-
-    own = counted(sample.path)
-    references = [Sample(name, sample.path, name or None) for name in sorted(own.table.columns)]
-    sample, *normals = related(
-        [sample, *(one for one in references if one.name == settings.normal)], settings
-    )
-    alleles = _allele_reader([sample, *normals], settings, cores, shared)
-    batch = Batch(
-        settings,
-        lambda path: own if path == sample.path else counted(path),
-        shared.gene_index,
-        alleles,
-        normals,
-    )
-    preset.check_run(settings, len(references), [])
-    if panel is None and preset.fits_panel(settings.panel, len(references), False):
-        panel = batch.fit_panel(references)
-    called = preset.call(batch.case(sample), panel, settings)
-    return called.result, called.contigs, called.tables
-
-
-def _allele_reader(
-    samples: list[Sample], settings: Settings, cores: int, shared: Shared
-) -> Callable[[Sample], Sites | None]:
-    sources = allele_sources(samples) if preset_named(settings.preset).uses_alleles else {}
-
-    def read(sample: Sample) -> Sites | None:
-        source = sources.get(sample.name)
-        return source and gather_alleles(
-            *source, sample.name, sample.files, shared.reference, cores, lambda share: None
-        )
-
-    return read
+def _checked_settings(given: Mapping[str, Any]) -> Settings:
+    for key in OF_THE_RUN:
+        if key in given:
+            fix = "Use `rankscan run` for that."
+            raise OptionError(f"{key}: call_cnvs takes one sample and writes nothing. {fix}")
+    return complete(**{key: _plain(value) for key, value in given.items() if value is not None})
 
 
 def _plain(value: object) -> object:
@@ -230,59 +143,131 @@ def _plain(value: object) -> object:
 
 
 def _one_sample(row: SheetRow) -> Sample:
-    first, *others = name_samples(replace(row, sample=None))
-    if others:
-        cause = f"it holds {1 + len(others)} samples ({some_names([one.name for one in (first, *others)])})"
+    samples = name_samples(replace(row, sample=None))
+    if len(samples) > 1:
+        names = some_names([sample.name for sample in samples])
+        cause = f"it holds {len(samples)} samples ({names})"
         raise InputError(row.path, cause, "Choose one with column=.")
-    return replace(first, name=row.sample or first.name)
+    return replace(samples[0], name=row.sample or samples[0].name)
 
 
-def _shared(settings: Settings, scratch: Path) -> Shared:
+def _shared(settings: Settings) -> Shared:
     for regions in filter(None, (settings.exclude, settings.par)):
         require_file(regions)  # before the long work
-    if settings.genes:
-        write_gene_index(scratch / "genes.bed", read_genes(settings.genes))
-    reference = load_reference(settings.reference) if settings.reference else None
-    return Shared(reference, scratch / "genes.bed")
+    saved = settings.saved_panel
+    return Shared(
+        reference=load_reference(settings.reference) if settings.reference else None,
+        genes=load_genes(settings.genes) if settings.genes else None,
+        panel=preset_named(settings.preset).load_panel(saved) if saved else None,
+    )
 
 
-def _for_users(
-    result: Result, contigs: Sequence[ContigCopies], tables: Mapping[str, Rows], more: Sequence[str]
-) -> CnvResult:
+def _with_other_samples(work: Work, scratch: Path) -> Work:
+    """With its normal and its panel. The other columns of a table of counts can be either."""
+    preset = preset_of(work)
+    settings = work.settings
+    columns = preset.samples_of_input(work)
+    named_normal = [column for column in columns if column.name == settings.normal]
+    sample, *normals = with_allele_sources(related([work.sample, *named_normal], settings))
+
+    def work_of(other: Sample) -> Work:
+        if other.path == sample.path:
+            return Work(other, settings, work.shared, work.threads, counts=work.counts)
+        return Work(other, settings, work.shared, work.threads)
+
+    relatives = {normal.name: work_of(normal) for normal in normals}
+    for relative in relatives.values():
+        count_inputs(relative)
+    work = replace(work, sample=sample, relatives=relatives)
+
+    preset.check_run(settings, len(columns), [])
+    if settings.saved_panel or not preset.fits_panel(settings.panel, len(columns), False):
+        return work
+    if not columns:
+        fix = "Give the cohort.panel that `rankscan run` saved, or none."
+        raise OptionError(f"panel: one sample is no cohort. {fix}")
+    controls = [replace(column, sex=settings.sex) for column in preset.choose_controls(columns)]
+    panel = preset.fit_panel(list(map(work_of, controls)), scratch)
+    return replace(work, shared=replace(work.shared, panel=panel))
+
+
+def _for_users(finished: Finished, preset: Preset) -> CnvResult:
+    result = finished.result
     summary = result.summary
-    measures = {key: vars(summary)[key] for key in _SUMMARY_KEYS}
-    measures |= to_json(summary.tumour) if summary.tumour else {}
-    tables = (
-        {**tables, "loh": Rows(Loh._fields, [one.row for one in result.loh])}
-        if summary.alleles
-        else tables
-    )
-    filtered = [
-        (*call_row(call, more), call.filter.value) for call in result.calls if not call.passes
-    ]
-    return CnvResult(
-        calls=_frame((*CALL_HEADINGS, *more), (call_row(call, more) for call in result.passing)),
-        filtered=_frame((*CALL_HEADINGS, *more, "filter"), filtered),
-        mosaics=_frame(
-            MOSAIC_HEADINGS, (mosaic_row(call) for call in result.calls if call.is_mosaic)
-        ),
-        contigs=_frame(CONTIG_HEADINGS, map(contig_row, contigs)),
-        tables={ending.partition(".")[0]: _parsed(rows) for ending, rows in tables.items()},
-        summary=measures | {"sex": summary.known_sex, "smallest_loss": summary.smallest_loss},
-        warnings=list(summary.warnings),
-        notices=list(summary.notices),
-    )
-
-
-def _parsed(table: Rows) -> pd.DataFrame:
-    frame = pd.DataFrame(list(table.rows), columns=[name.lstrip("#") for name in table.headings])
-    numeric = [name for name in frame.columns if name not in _TEXT_COLUMNS]
-    return frame.assign(**{name: pd.to_numeric(frame[name], errors="coerce") for name in numeric})
-
-
-def _frame(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> pd.DataFrame:
-    types = {
-        name: str if name in _TEXT_COLUMNS else float if name in _REAL_COLUMNS else int
-        for name in headings
+    tables = {
+        ending.partition(".")[0]: _parsed(table_of(finished))
+        for ending, table_of in preset.tables.items()
+        if ending not in _NOT_AMONG_TABLES
     }
-    return pd.DataFrame(list(rows), columns=list(headings)).astype(types)
+    if summary.alleles:
+        tables["loh"] = _parsed(loh_table(result))
+    filtered = [call for call in result.calls if not call.passes]
+    warnings = (*summary.warnings, *summary.run_warnings)
+    return CnvResult(
+        calls=_frame_of_calls(result.passing, bed_fields(summary)),
+        filtered=_frame_of_calls(filtered, [*bed_fields(summary), _FILTER]),
+        mosaics=_typed(mosaic_table(finished)),
+        contigs=_typed(contig_table(finished)),
+        tables=tables,
+        summary=_metrics(summary),
+        warnings=[warning.text for warning in warnings],
+        notices=list(summary.notices),
+        warning_codes=[warning.code.value for warning in warnings],
+    )
+
+
+def _metrics(summary: Summary) -> dict[str, Any]:
+    metrics = {
+        "sample": summary.sample,
+        "depth": summary.depth,
+        "depth_unit": summary.depth_unit,
+        "bin_size": summary.bin_size,
+        "noise": summary.noise,
+        "waves": summary.waves,
+        "gc_bias": summary.gc_bias,
+        "callable_share": summary.callable_share,
+        "losses": summary.losses,
+        "gains": summary.gains,
+        "filtered": summary.filtered,
+        "called_bases": summary.called_bases,
+    }
+    if summary.tumour:
+        metrics |= to_json(summary.tumour)
+    return metrics | {"sex": summary.known_sex, "smallest_loss": summary.smallest_loss}
+
+
+def _frame(table: Table) -> pd.DataFrame:
+    return pd.DataFrame(list(table.rows), columns=list(table.headings))
+
+
+def _frame_of_calls(calls: Sequence[Call], fields: Sequence[Field]) -> pd.DataFrame:
+    """From the text of the BED file, so that the two are equal to the last digit."""
+    frame = _frame(table_of_calls(calls, fields))
+    for column in fields:
+        cells = frame[column.name]
+        if column.type not in (int, float):
+            frame[column.name] = cells.astype(str)
+        elif (cells == "NA").any():
+            frame[column.name] = cells.replace("NA", "nan").astype(float)
+        else:
+            frame[column.name] = cells.astype(column.type)
+    return frame
+
+
+def _typed(table: Table) -> pd.DataFrame:
+    """For a table with no NA, whose columns have their types even if it has no rows."""
+
+    def type_of(heading: str) -> type:
+        if heading in _TEXT_COLUMNS:
+            return str
+        return float if heading in _REAL_COLUMNS else int
+
+    return _frame(table).astype({heading: type_of(heading) for heading in table.headings})
+
+
+def _parsed(table: Table) -> pd.DataFrame:
+    frame = _frame(table)
+    for heading in table.headings:
+        if heading not in _TEXT_COLUMNS:
+            frame[heading] = pd.to_numeric(frame[heading], errors="coerce")
+    return frame

@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -11,51 +12,49 @@ from rankscan._settings import Settings
 from rankscan._startup import quick_imports
 from rankscan._terminal import ProgressLine, say
 
+_SIMULATE_OPTIONS = (
+    *("name", "reference", "length", "depth", "cnvs"),
+    *("min_size", "max_size", "seed", "fastq"),
+)
 
-def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
-    return {name: value for name in names if (value := vars(arguments).get(name)) is not None}
+
+def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    values = {name: getattr(arguments, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def run(arguments: Namespace) -> None:
     with quick_imports():
         from rankscan.pipeline._config import complete, is_set_in
 
-    given = _given(arguments, *(setting.name for setting in fields(Settings)))
+    given = _given(arguments, (setting.name for setting in fields(Settings)))
     settings = complete(arguments.config, **given)
-    if "out" not in given and not (arguments.config and is_set_in(arguments.config, "out")):
+    has_out = "out" in given or (arguments.config and is_set_in(arguments.config, "out"))
+    if not has_out:
         raise OptionError("Say where the results go, with --out DIR.")
     _run(arguments.inputs, settings, arguments)
 
 
 def _run(inputs: list[Path], settings: Settings, arguments: Namespace) -> None:
     from rankscan.formats._layout import RunFiles
-    from rankscan.model._result import Result
+    from rankscan.formats._records import load_result
+    from rankscan.formats._tables import read_warnings
     from rankscan.pipeline import _launch
     from rankscan.pipeline._snakemake import Execution
     from rankscan.report._digest import digest
 
-    how = _given(
-        arguments,
-        "cores",
-        "environment",
-        "profile",
-        "account",
-        "partition",
-        "jobs",
-        "verbose",
-        "passed_on",
-    )
-    samples, failed = _launch.run(inputs, settings, Execution(**how))
+    execution = Execution(**_given(arguments, (option.name for option in fields(Execution))))
+    outcome = _launch.run(inputs, settings, execution)
     files = RunFiles(Path(settings.out))
-    results = [files.sample(sample.folder).calls for sample in samples]
-    if samples and all(path.exists() for path in (files.report, *results)):  # not after a dry run
-        print(digest([Result.load(path).summary for path in results]))
-        calls = (
-            files.cohort if len(samples) > 1 else files.sample(samples[0].folder).result("cnv.bed")
-        )
+    samples = [files.sample(sample.folder) for sample in outcome.samples]
+    needed = [files.report, files.warnings, *(sample.calls for sample in samples)]
+    if samples and all(path.exists() for path in needed):  # not after a dry run
+        summaries = [load_result(sample.calls).summary for sample in samples]
+        print(digest(summaries, read_warnings(files.warnings)))
+        calls = files.cohort if len(samples) > 1 else samples[0].result("cnv.bed")
         print(f"Calls:  {calls}\nReport: {files.report}", flush=True)
-    if failed:
-        raise UserError("\n".join(failed))
+    if outcome.failed:
+        raise UserError("\n".join(_launch.messages_of(outcome.failed)))
 
 
 def plot(arguments: Namespace) -> None:
@@ -77,28 +76,19 @@ def depth(arguments: Namespace) -> None:
 
         start_compiler()
 
-    inputs = [path.resolve() for path in (*arguments.inputs, arguments.reference) if path]
-    if arguments.out.is_dir() or arguments.out.resolve() in inputs:
-        raise OptionError(
-            f"--out {arguments.out} is a folder or an input. Give the name of a new file."
-        )
-    if len(set(inputs)) < len(inputs):
-        raise OptionError("A file is named twice, so its reads would count double. Give each once.")
+    _check_depth_paths(arguments)
     first, *lanes = arguments.inputs
-    alignments = Alignments(
-        first, load_reference(arguments.reference) if arguments.reference else None, lanes
-    )
+    reference = load_reference(arguments.reference) if arguments.reference else None
+    alignments = Alignments(first, reference, lanes)
     say(*alignments.notices)
     grid = alignments.grid(arguments.bin_size)
-    fragments, bases = (
-        FragmentCounter(grid, arguments.min_mapq),
-        BaseCounter(grid, arguments.min_mapq),
-    )
+    fragments = FragmentCounter(grid, arguments.min_mapq)
+    bases = BaseCounter(grid, arguments.min_mapq)
     with ProgressLine() as line:
         alignments.feed(
             [fragments, bases],
             arguments.cores,
-            lambda share: line.show(f"reading {share:.0%}"),
+            lambda fraction: line.show(f"reading {fraction:.0%}"),
             Fields.PLACEMENT,
             [bases],
         )
@@ -107,25 +97,22 @@ def depth(arguments: Namespace) -> None:
     write_counts(arguments.out, grid, counts, arguments.cores)
 
 
+def _check_depth_paths(arguments: Namespace) -> None:
+    inputs = [path.resolve() for path in (*arguments.inputs, arguments.reference) if path]
+    if arguments.out.is_dir() or arguments.out.resolve() in inputs:
+        fix = "Give the name of a new file."
+        raise OptionError(f"--out {arguments.out} is a folder or an input. {fix}")
+    if len(set(inputs)) < len(inputs):
+        raise OptionError("A file is named twice, so its reads would count double. Give each once.")
+
+
 def simulate(arguments: Namespace) -> None:
     from rankscan.simulate import _demo
 
     if not re.fullmatch(r"\w[\w.+-]*", arguments.name):
-        raise OptionError(
-            f"--name {arguments.name!r} cannot be a file's name. Use letters, digits, _ and -."
-        )
-    options = _given(
-        arguments,
-        "name",
-        "reference",
-        "length",
-        "depth",
-        "cnvs",
-        "min_size",
-        "max_size",
-        "seed",
-        "fastq",
-    )
+        fix = "Use letters, digits, _ and -."
+        raise OptionError(f"--name {arguments.name!r} cannot be a file's name. {fix}")
+    options = _given(arguments, _SIMULATE_OPTIONS)
     print(*_demo.simulate(arguments.out, threads=arguments.cores, **options), sep="\n")
 
 
@@ -137,15 +124,22 @@ def study(arguments: Namespace) -> None:
 
 def demo(arguments: Namespace) -> None:
     from rankscan.formats._layout import RunFiles
-    from rankscan.model._result import Result
+    from rankscan.formats._records import load_result
     from rankscan.simulate import _demo
 
     prepared = _demo.KINDS[arguments.kind](arguments.out / "simulated", arguments.cores)
     settings = replace(prepared.settings, out=str(arguments.out))
     say(f"rankscan run {prepared.words} --out {arguments.out}")
     _run(prepared.inputs, settings, arguments)
-    calls = Result.load(RunFiles(arguments.out).sample(prepared.sample).calls).passing
-    print(f"\n{_demo.planted_beside_found(prepared.events, calls)}")
+    result = load_result(RunFiles(arguments.out).sample(prepared.sample).calls)
+    print(f"\n{_demo.planted_beside_found(prepared.events, result.passing)}")
 
 
-BY_NAME = {command.__name__: command for command in (run, plot, depth, simulate, study, demo)}
+BY_NAME: dict[str, Callable[[Namespace], None]] = {
+    "run": run,
+    "plot": plot,
+    "depth": depth,
+    "simulate": simulate,
+    "study": study,
+    "demo": demo,
+}

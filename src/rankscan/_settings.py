@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 _PANEL_MODES = ("auto", "cohort", "none")
+_UNKNOWN_SEX = ("", ".", "?", "-", "0", "U", "NA", "N/A", "NONE", "UNKNOWN", "AUTO")
+_SEX_CHROMOSOMES = re.compile(r"X{1,8}(Y{0,8}|[0O])|Z{1,8}(W{0,8}|[0O])")
 
 
 @dataclass(frozen=True)
@@ -65,17 +67,21 @@ class Settings:
         return None if is_panel_mode(self.panel) else Path(self.panel)
 
 
+# The settings that say what to run on and where to write, and not how to call.
+OF_THE_RUN = ("samples", "out", "study")
+
+
 def is_panel_mode(word: str) -> bool:
     return word in _PANEL_MODES
 
 
 def sex_chromosomes(text: str, system: str = "XY") -> str | None:
-    """The letters that a user's word stands for: none if it says that the sex is unknown, None if it says nothing."""
+    """The letters that a user's word stands for: empty for "unknown", None if not understood."""
     word = re.sub(r"^\d\d,\s*", "", text.strip().upper())  # as in 47,XXY
-    male, female = ("XY", "XX") if system == "XY" else ("ZZ", "ZW")
-    if re.fullmatch(r"X{1,8}(Y{0,8}|[0O])|Z{1,8}(W{0,8}|[0O])", word):
+    if _SEX_CHROMOSOMES.fullmatch(word):
         return word.rstrip("0O")
-    unknown = dict.fromkeys(
-        ("", ".", "?", "-", "0", "U", "NA", "N/A", "NONE", "UNKNOWN", "AUTO"), ""
-    )
-    return {"M": male, "MALE": male, "F": female, "FEMALE": female, **unknown}.get(word)
+    if word in ("M", "MALE"):
+        return "XY" if system == "XY" else "ZZ"
+    if word in ("F", "FEMALE"):
+        return "XX" if system == "XY" else "ZW"
+    return "" if word in _UNKNOWN_SEX else None

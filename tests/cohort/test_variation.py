@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import as_rows, assert_calls
+from helpers import as_rows, assert_calls, codes_of, text_of
 
 from rankscan.detect.genome._panel import Panel
 from rankscan.model._bins import Mask
-from rankscan.pipeline._steps import finish
+from rankscan.model._messages import Code
+from rankscan.pipeline._steps import run_steps
 from rankscan.reads._coverage import measure_coverage
 from rankscan.simulate._genome import Event, wander
 from rankscan.simulate._tables import Change, planted, simulated_table
@@ -18,7 +19,7 @@ LENGTHS = {"c": 2_000_000}
 
 
 def mosaics_of(table, panel):
-    result = finish(work_on(table, panel=panel))
+    result = run_steps(work_on(table, panel=panel)).result
     return [call for call in result.calls if call.is_mosaic]
 
 
@@ -51,13 +52,14 @@ def test_what_all_share_is_masked_with_its_reason_and_a_warning(tmp_path):
     tables = [simulated_table(LENGTHS, faults, seed=seed) for seed in range(5)]
     panel_of(tables, tmp_path).save(tmp_path / "saved.panel")
     work = work_on(tables[0], panel=Panel.load(tmp_path / "saved.panel"))
-    result = finish(work)
-    mask = work.profile.get().mask
+    result = run_steps(work).result
+    mask = work.final_bins.get().mask
     assert mask[200] == Mask.NONE
     assert mask[350] == Mask.LOW_IN_PANEL
     assert mask[910] == Mask.HIGH_IN_PANEL
     assert not result.passing
-    assert any("The panel masks c:" in warning for warning in result.summary.warnings)
+    assert "The panel masks c:" in text_of(result.summary.run_warnings, Code.MASKED_BY_PANEL)
+    assert Code.MASKED_BY_PANEL not in codes_of(result.summary.warnings)
 
 
 @pytest.mark.parametrize("samples", [3, 12])

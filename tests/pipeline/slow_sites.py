@@ -1,4 +1,4 @@
-"""Too slow for every change, so pytest does not find this file by itself: run scripts/test-sites."""
+"""Too slow for every change, so pytest does not collect this file: run scripts/test-sites."""
 
 import os
 import subprocess

@@ -8,9 +8,10 @@ from pathlib import Path
 import pytest
 from helpers import genome_of, rankscan, rewrite_bam, simulate_bam, write_sheet
 
-from rankscan.formats._genes import join_genes, read_genes, split_genes
+from rankscan.formats._genes import read_genes
 from rankscan.formats._layout import RunFiles
-from rankscan.formats._tracks import Stretch, write_segments
+from rankscan.formats._tracks import SegRow, write_segments
+from rankscan.model._regions import join_genes, split_genes
 from rankscan.pipeline._snakemake import Execution, _command, _environment
 from rankscan.reads._coverage import measure_coverage
 
@@ -58,7 +59,7 @@ def test_a_tbi_index_serves(finished, program):
 
 def test_a_seg_file_has_a_negative_value(tmp_path):
     write_segments(
-        tmp_path / "s.seg", "s", [Stretch("c", 0, 9, 9, 2.001, 2), Stretch("c", 9, 20, 9, 4, 2)]
+        tmp_path / "s.seg", "s", [SegRow("c", 0, 9, 9, 2.001, 2), SegRow("c", 9, 20, 9, 4, 2)]
     )
     assert [line.split()[-1] for line in (tmp_path / "s.seg").read_text().splitlines()[2:]] == [
         "-0.001",

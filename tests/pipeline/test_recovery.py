@@ -27,7 +27,7 @@ from rankscan.stats._multiscale import permuted_null
 LENGTHS = {"chr1": 600_000, "chr2": 300_000}
 
 
-def block_of(small, out):
+def run_of(small, out):
     return ["run", small / "s.bam", "--reference", small / "genome.fa", "--out", out]
 
 
@@ -46,21 +46,23 @@ def wait_for(step, process, out):
 
 def test_a_run_killed_again_and_again_resumes(small, finished, tmp_path):
     out, whole = tmp_path / "out", results_of(finished)
-    for step in ("extend_reads", "rank_scan", "plot_histograms"):
-        with start(block_of(small, out)) as process:
+    for step in ("extend_reads", "rank_scan", "sample_report"):
+        with start(run_of(small, out)) as process:
             wait_for(step, process, out)
             os.killpg(process.pid, signal.SIGKILL)
         assert results_of(out).items() <= whole.items() and not (out / "report.html").exists()
-    rankscan(*block_of(small, out))
-    assert set(steps_run(out)) == {"plot_histograms", "report"} and results_of(out) == whole
+    rankscan(*run_of(small, out))
+    beside_the_page = {"plot_histograms", "summarise_run"}  # they may have ended before it
+    assert set(steps_run(out)) - beside_the_page == {"sample_report", "report"}
+    assert results_of(out) == whole
 
 
 def test_a_second_run_waits_even_for_the_orphans_of_the_first(small, finished, tmp_path):
     out = tmp_path / "out"
-    with start(block_of(small, out)) as first:
+    with start(run_of(small, out)) as first:
         wait_for("extend_reads", first, out)
         first.kill()  # its Snakemake goes on
-    assert "waiting" in rankscan(*block_of(small, out)).stderr
+    assert "waiting" in rankscan(*run_of(small, out)).stderr
     assert not steps_run(out) and results_of(out) == results_of(finished)
 
 
@@ -68,14 +70,14 @@ def test_a_disk_that_takes_no_more_leaves_nothing_that_looks_finished(small, fin
     out, whole = tmp_path / "out", results_of(finished)
     limit = len(whole["s/s.report.html"]) // 2
     failed = rankscan(
-        *block_of(small, out),
+        *run_of(small, out),
         code=1,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
     )
     assert "too large" in failed.stderr
     assert results_of(out).items() < whole.items() and not (out / "report.html").exists()
     assert not list(out.rglob(".partial-*"))
-    rankscan(*block_of(small, out))
+    rankscan(*run_of(small, out))
     assert results_of(out) == whole
 
 

@@ -28,7 +28,14 @@ from rankscan.simulate._genome import Event, read_truth
 from rankscan.stats._scores import random_ranks
 
 CHECKOUT = Path(__file__).parents[2]
-CALLING = {"rank_scan", "merge_calls", "plot_histograms", "report"}
+CALLING = {
+    "rank_scan",
+    "merge_calls",
+    "plot_histograms",
+    "sample_report",
+    "summarise_run",
+    "report",
+}
 
 
 def test_the_demo_finds_what_it_planted(tmp_path):

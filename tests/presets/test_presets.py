@@ -10,11 +10,11 @@ from rankscan.formats._json import to_json
 from rankscan.simulate._genome import Event
 
 NEW_PRESET = """
+from rankscan.model._result import Table
 from rankscan.presets._default import PRESET as DEFAULT
-from rankscan.presets._preset import Table
 
 class Counting(type(DEFAULT)):
-    tables = (Table("count.txt", lambda path, result, profile: path.write_text(str(len(result.passing)))),)
+    tables = {"count.txt": lambda finished: Table(["calls"], [[len(finished.result.passing)]])}
 
 PRESET = Counting()
 """
@@ -35,7 +35,7 @@ def test_a_new_preset_is_one_new_file(tmp_path):
         tmp_path / "out",
         env={"PYTHONPATH": str(tmp_path / "src")},
     )
-    assert (tmp_path / "out/s/s.count.txt").read_text() == "1"
+    assert (tmp_path / "out/s/s.count.txt").read_text() == "calls\n1\n"
 
 
 def test_the_schema_states_the_defaults_that_are_used():

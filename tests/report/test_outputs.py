@@ -14,19 +14,17 @@ import pysam
 import pytest
 from helpers import DEMO_EVENTS, rankscan, read_bed
 from matplotlib.image import imread
-from stored_sample import ODD, OF_THE_PAPER, call_at, store_sample
+from stored_sample import ODD, OF_THE_PAPER, call_at, load_finished, store_sample
 
 from rankscan._cli import main
 from rankscan._errors import OptionError
-from rankscan._settings import Settings
-from rankscan.formats._layout import SAMPLE_RESULTS
+from rankscan.formats._tracks import track_windows
 from rankscan.formats._vcf import Cohort, Site, write_cohort_vcf, write_sample_vcf
 from rankscan.model._calls import GENOTYPE, Filter
 from rankscan.model._genome import Grid
-from rankscan.report import _stretches
-from rankscan.report._region import parse_region
-from rankscan.report._result import SampleResult
-from rankscan.report._sample_outputs import write_sample_outputs
+from rankscan.pipeline._results import write_results
+from rankscan.presets import preset_named
+from rankscan.report._typed_regions import parse_region
 
 CONTIGS = Grid(["HLA-A*01:01", "odd,<name>", "huge"], np.array([5000, 5000, 700_000_000]), 200)
 CALLS = [
@@ -59,22 +57,18 @@ def odd_vcfs(tmp_path_factory):
 
 
 def test_bcftools_reads_every_vcf_without_a_warning(program, finished, odd_vcfs, tmp_path):
-    bcftools, real = program("bcftools"), finished / "s" / "s.cnv.vcf.gz"
-    for vcf, records in {
-        real: 4,
-        **{odd_vcfs / f"{n}.vcf.gz": 3 * (n != "empty") for n in ("odd", "empty", "cohort")},
-    }.items():
-        quietly(
-            bcftools, "view", "-Ob", "-o", tmp_path / "strict.bcf", vcf
-        )  # BCF needs every key declared
-        assert (
-            len(
-                quietly(
-                    bcftools, "view", "-H", "-f", "PASS,Masked", tmp_path / "strict.bcf"
-                ).splitlines()
-            )
-            == records
-        )
+    bcftools = program("bcftools")
+    record_counts = {
+        finished / "s" / "s.cnv.vcf.gz": 4,
+        odd_vcfs / "odd.vcf.gz": 3,
+        odd_vcfs / "empty.vcf.gz": 0,
+        odd_vcfs / "cohort.vcf.gz": 3,
+    }
+    bcf = tmp_path / "strict.bcf"  # BCF needs every key declared
+    for vcf, count in record_counts.items():
+        quietly(bcftools, "view", "-Ob", "-o", bcf, vcf)
+        records = quietly(bcftools, "view", "-H", "-f", "PASS,Masked", bcf)
+        assert len(records.splitlines()) == count
     query = (bcftools, "query", "-f", "%POS %END %SVLEN[ %GT %CN]\n")
     found = quietly(*query, "-r", "huge:600005000", odd_vcfs / "odd.vcf.gz")
     assert found == "600000000 600010000 10000 1/1 5\n"
@@ -82,7 +76,7 @@ def test_bcftools_reads_every_vcf_without_a_warning(program, finished, odd_vcfs,
 
 
 def test_vcf_follows_the_specification(finished, small, odd_vcfs):
-    """VCF 4.2: sections 1.4 (data lines), 3 (INFO keys for structural variants) and 4 (their FORMAT keys)."""
+    """VCF 4.2: sections 1.4 (data lines), 3 and 4 (INFO and FORMAT of structural variants)."""
     reserved = {
         "END": "1,Type=Integer",
         "SVTYPE": "1,Type=String",
@@ -165,9 +159,10 @@ def test_truvari_scores_the_vcf_against_the_truth(program, finished, tmp_path):
 
 def test_multiqc_joins_the_summaries_of_all_samples(program, finished, tmp_path):
     paper = store_sample(tmp_path / "run", "<b>x", {"1": 50_000}, **OF_THE_PAPER)
-    write_sample_outputs(paper, Settings(preset="paper"))
+    write_results(paper, load_finished(paper), preset_named("paper"), None)
     for name in ("s.sorted", "s_trimmed"):
-        write_sample_outputs(store_sample(tmp_path / "run", name, {"1": 50_000}), Settings())
+        files = store_sample(tmp_path / "run", name, {"1": 50_000})
+        write_results(files, load_finished(files), preset_named("default"), None)
     command = [
         program("multiqc"),
         "--no-version-check",
@@ -232,9 +227,10 @@ def test_segments_are_the_calls_and_what_lies_between(finished):
 
 
 def test_wide_windows_keep_a_short_call_and_skip_a_gap(tmp_path):
-    calls, gap = [call_at("1", 1_000_200, 1_000_600, 0)], ("1", 2_000_200, 3_000_000)
+    calls = [call_at("1", 1_000_200, 1_000_600, 0)]
+    gap = ("1", 2_000_200, 3_000_000)
     files = store_sample(tmp_path, "s", {"1": 250_000_000, "2": 1100}, calls, masked=[gap])
-    rows = list(_stretches.windows(SampleResult.load(files)))
+    rows = list(track_windows(load_finished(files).bins, calls))
     assert len(rows) < 300_100 and rows[-1][::2] == ("2", 1100)
     assert [row[1:] for row in rows if row[3] == 0] == [(1_000_200, 1_000_600, 0)]
     assert sum(end - start for _, start, end, _ in rows) == 250_001_100 - (gap[2] - gap[1])
@@ -280,7 +276,8 @@ def svg_texts(path):
     ("ending", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("PDF", b"%PDF")]
 )
 def test_plot_writes_each_format_alike_every_time(finished, tmp_path, ending, start, monkeypatch):
-    first, second = tmp_path / f"a.{ending}", tmp_path / "new" / f"b.{ending}"
+    first = tmp_path / f"a.{ending}"
+    second = tmp_path / "new" / f"b.{ending}"
     assert plot(finished, "chr1:90,000-125,000", "--out", first) == 0
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "0")
     assert plot(finished, "--out", second, "chr1:90,000-125,000") == 0
@@ -349,8 +346,9 @@ def test_help_shows_examples_and_loads_nothing_heavy():
 
 
 def test_the_manual_names_every_output_and_column(finished, odd_vcfs):
-    manual, folder = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text(), finished / "s"
-    names = {f"<sample>.{ending}" for ending in SAMPLE_RESULTS} | set(Filter)
+    manual = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text()
+    folder = finished / "s"
+    names = {f"<sample>.{ending}" for ending in preset_named("default").results} | set(Filter)
     for ending, line in (("cnv.bed", 0), ("rsi.bed", 0), ("cnv.seg", 1)):
         names |= set(
             (folder / f"s.{ending}").read_text().splitlines()[line].lstrip("#").split("\t")

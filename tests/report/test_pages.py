@@ -1,6 +1,5 @@
 """The report, in a real browser. Large and odd runs are written straight into the stored files."""
 
-import os
 import shutil
 import warnings
 from dataclasses import replace
@@ -8,115 +7,42 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DEMO_EVENTS, read_bed
-from selenium import webdriver
+from helpers import DEMO_EVENTS, rankscan, read_bed
+from helpers import write_table as write_counts
 from selenium.webdriver import ActionChains, Keys
-from selenium.webdriver.support.ui import Select
 from selenium.webdriver.support.wait import WebDriverWait
-from stored_sample import ODD, OF_THE_PAPER, call_at, store_sample
+from stored_sample import ODD, OF_THE_PAPER, call_at, load_finished, store_sample
 
 from rankscan import __version__
+from rankscan._errors import InputError
 from rankscan._settings import Settings
-from rankscan.formats._layout import SAMPLE_VIEWS, RunFiles
-from rankscan.model._bins import Bins, Mask
+from rankscan.formats._layout import RunFiles
+from rankscan.formats._records import load_bins, load_result
+from rankscan.formats._tables import warning_table, write_table
+from rankscan.model._bins import Mask
 from rankscan.model._calls import RsiSegment
-from rankscan.model._result import Result
+from rankscan.model._genome import Grid, locus
+from rankscan.model._messages import Code, Message
+from rankscan.model._sample import Failure
 from rankscan.presets import preset_named
-from rankscan.report._article import article
-from rankscan.report._comparison import shares_covered
+from rankscan.report import _genome_page
 from rankscan.report._digest import digest
-from rankscan.report._page import write_report, write_sample_page
-from rankscan.report._result import SampleResult
-from rankscan.report._sample_outputs import write_sample_outputs
-from rankscan.report._windows import measure_genome
+from rankscan.report._genome_view import fractions_in_others, genome_windows
+from rankscan.report._histogram import write_histogram
+from rankscan.report._pages import write_report, write_sample_page
+from rankscan.simulate._genome import Event
 
 WORDS = preset_named("default").words
 BLUE, ORANGE, GREY = (0, 114, 178), (213, 94, 0), (227, 230, 234)
 
 
-def report_of(out, samples, **settings):
-    settings = Settings(**settings)
+def report_of(out, samples, run_warnings=(), failed=(), **settings):
+    run = RunFiles(out)
     for files in samples:
-        result = SampleResult.load(files)
-        write_sample_page(files, result.summary.sample, article(result, files.name, settings))
-    write_report(RunFiles(out), [files.name for files in samples], WORDS)
-    return RunFiles(out).report
-
-
-class Page:
-    def __init__(self, browser):
-        self.browser = browser
-
-    def open(self, path):
-        self.browser.get(path.as_uri())
-        return self
-
-    def all(self, selector):
-        return self.browser.execute_script(
-            "return [...document.querySelectorAll(arguments[0])].filter((found) => found.checkVisibility())",
-            selector,
-        )
-
-    def one(self, selector):
-        return self.all(selector)[0]
-
-    def texts(self, selector):
-        return self.browser.execute_script(
-            "return arguments[0].map((found) => found.innerText)", self.all(selector)
-        )
-
-    def column(self, table, heading):
-        number = self.texts(f"{table} thead th").index(heading) + 1
-        return self.texts(f"{table} tbody tr > :nth-child({number})")
-
-    def sort(self, table, heading):
-        self.all(f"{table} thead button")[self.texts(f"{table} thead th").index(heading)].click()
-
-    def choose(self, selector, text):
-        Select(self.one(selector)).select_by_visible_text(text)
-
-    def search(self, selector, text):
-        self.one(selector).send_keys(Keys.CONTROL, "a", Keys.NULL, Keys.DELETE, text)
-
-    def pixels(self, selector, colour):
-        """Where a canvas has this colour, as shares of its width and height."""
-        script = """
-            const [canvas, colour] = arguments, {width, height} = canvas, found = [];
-            const {data} = canvas.getContext("2d").getImageData(0, 0, width, height);
-            for (let i = 0; i < width * height; i++) {
-                if ([...colour, 255].every((value, j) => data[4 * i + j] === value))
-                    found.push([i % width / width, Math.floor(i / width) / height]);
-            }
-            return found;"""
-        return np.array(self.browser.execute_script(script, self.one(selector), colour)).reshape(
-            -1, 2
-        )
-
-
-@pytest.fixture(scope="module")
-def browser(program):
-    options = webdriver.ChromeOptions()
-    options.binary_location = program("chromium")
-    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
-    for flag in [
-        "headless",
-        "no-first-run",
-        "window-size=1320,1300",
-        *(f"disable-{name}" for name in quiet),
-    ]:
-        options.add_argument(f"--{flag}")
-    if os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver"))) as started:
-        yield started
-
-
-@pytest.fixture
-def page(browser):
-    """An error in a script, or an attempt to load anything, fails the test."""
-    yield Page(browser)
-    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+        write_sample_page(files, load_finished(files), Settings(**settings))
+    write_table(run.warnings, warning_table(run_warnings))
+    write_report(run, [files.name for files in samples], WORDS, failed)
+    return run.report
 
 
 @pytest.fixture(scope="module")
@@ -261,11 +187,9 @@ def test_names_stay_text(page, tmp_path):
 
 def test_a_clean_sample_and_one_with_warnings(page, tmp_path):
     clean = store_sample(tmp_path, "clean", {"1": 100_000})
-    page.open(
-        report_of(
-            tmp_path, [clean, store_sample(tmp_path, "wavy", {"1": 100_000}, waves=0.3, sex="XXY")]
-        )
-    )
+    unusual = Message(Code.UNUSUAL_SEX, "It is XXY.")
+    wavy = store_sample(tmp_path, "wavy", {"1": 100_000}, waves=0.3, warnings=(unusual,))
+    page.open(report_of(tmp_path, [clean, wavy]))
     assert page.column(".overview", "Sample") == ["wavy", "clean"]
     assert (
         "1 with warnings" in page.one(".overview").text
@@ -273,10 +197,72 @@ def test_a_clean_sample_and_one_with_warnings(page, tmp_path):
     )
     assert "No copy-number change was called." in page.one(".verdict").text
     page.one(".overview a").click()
-    WebDriverWait(page, 10).until(
-        lambda page: page.texts(".verdict h1") == ["wavy"]
-    )  # the page follows its address later
-    assert page.texts(".verdict .badge") == ["2 warnings"] and "XXY" in page.texts(".warning")[1]
+    # The page follows its address later.
+    WebDriverWait(page, 10).until(lambda page: page.texts(".verdict h1") == ["wavy"])
+    assert page.texts(".verdict .badge") == ["2 warnings"]
+    assert page.texts(".verdict .warning code") == ["unusual_sex", "wavy_depth"]
+
+
+def test_a_warning_of_the_run_stands_once_and_counts_against_no_sample(page, tmp_path):
+    warning = Message(Code.MASKED_BY_PANEL, ODD)
+    samples = [store_sample(tmp_path, name, {"1": 9000}, warnings=(warning,)) for name in "ab"]
+    report = report_of(tmp_path, samples, [warning])
+    for path in (report, samples[0].page):
+        page.open(path)
+        assert page.texts("main > :first-of-type .warning")[0] == f"{ODD} masked_by_panel"
+        assert path.read_text().count("masked_by_panel") == 1
+        assert page.texts(".verdict .badge") == ["Sound"]
+        assert not page.all("article .warning")
+    assert page.open(report).texts(".overview .title .badge") == ["All sound"]
+
+
+def test_failed_samples_are_counted_and_each_cause_is_said_once(page, tmp_path):
+    failed = [Failure("b", ODD), Failure("c", ODD), Failure("d", "sample d: no reads")]
+    page.open(report_of(tmp_path, [store_sample(tmp_path, "a", {"1": 9000})], failed=failed))
+    assert page.texts(".failed .badge") == ["3 samples failed"]
+    assert page.texts(".failed li") == [f"samples b, c: {ODD}", "sample d: no reads"]
+
+
+def test_inheritance_is_a_column_and_a_nested_call_names_its_holder(page, tmp_path):
+    calls = [
+        call_at("1", 10_000, 90_000, 3, inheritance="maternal", genes=("A",)),
+        call_at("1", 40_000, 50_000, 0, inheritance="de_novo", alleles="support"),
+        call_at("1", 120_000, 130_000, 1, inheritance="both"),
+    ]
+    page.open(report_of(tmp_path, [store_sample(tmp_path, "s", {"1": 10**6}, calls)]))
+    assert page.texts(".calls thead th")[-3:] == ["RSI", "Inheritance", "Genes"]
+    page.sort(".calls", "Inheritance")
+    assert page.column(".calls", "Inheritance") == ["de novo", "maternal", "both"]
+    assert "Within the 80 kb gain at 1:10,001-90,000" in page.one(".detail .facts").text
+
+
+def test_a_list_that_is_cut_short_names_the_file_with_the_rest(page, tmp_path, monkeypatch):
+    monkeypatch.setattr(_genome_page, "_MOST_CALLS", 1)
+    genes = tuple(f"G{number}" for number in range(32))
+    calls = [call_at("1", 2000, 4000, p_value=0.01), call_at("1", 8000, 9000, genes=genes)]
+    page.open(report_of(tmp_path, [store_sample(tmp_path, "s", {"1": 100_000}, calls)]))
+    assert "the 1 strongest of 2 calls; s.cnv.vcf.gz has all" in page.one(".calls").text
+    assert "G29 and 2 more in s.cnv.bed" in page.one(".detail").text
+
+
+def test_a_tumours_calls_are_those_of_its_bed_and_sort_by_number(page, tmp_path):
+    lengths = {f"chr{number}": 40_000_000 for number in range(1, 7)}
+    copies = {"chr2": 1.4, "chr5": 2.6}
+    events = [Event("chr3", 5_000_000, 14_000_000, 3.2)]
+    table = write_counts(
+        tmp_path / "t.bed", lengths, events, mean=900, width=100_000, copies=copies
+    )
+    rankscan("run", table, "--preset", "tumour", "--out", tmp_path / "out")
+    rows = read_bed(tmp_path / "out/t/t.cnv.bed")
+    page.open(tmp_path / "out/report.html")
+    assert page.texts("article h2")[-3:] == ["Calls", "Segments", "Methods"]
+    assert page.column(".tumour-calls", "Position") == [locus(*row[:3]) for row in rows]
+    for number, heading in enumerate(["Type", "Copies", "Estimate", "Quality", "p"], start=3):
+        assert page.column(".tumour-calls", heading) == [row[number] for row in rows]
+    page.sort(".tumour-calls", "Size")
+    assert page.column(".tumour-calls", "Size") == ["9 Mb", "40 Mb", "40 Mb"]
+    page.search(".segments input", "chr3")
+    assert page.column(".segments", "Contig") == ["chr3"] * 3
 
 
 def test_the_paper_preset_and_a_depth_table(page, tmp_path):
@@ -296,16 +282,14 @@ def test_the_paper_preset_and_a_depth_table(page, tmp_path):
 
 def test_5000_calls_stay_small_and_keep_few_rows_in_the_page(page, tmp_path):
     genes = [f"GENE{i}" for i in range(8)]
-    calls = [
-        call_at(
-            f"chr{1 + i // 250}",
-            i % 250 * 40_000,
-            i % 250 * 40_000 + 12_000 + i,
-            1 + i % 2 * 2,
-            genes=genes,
+    calls = []
+    for number in range(5000):
+        contig, place = divmod(number, 250)
+        start = place * 40_000
+        copies = 3 if number % 2 else 1
+        calls.append(
+            call_at(f"chr{contig + 1}", start, start + 12_000 + number, copies, genes=genes)
         )
-        for i in range(5000)
-    ]
     report = report_of(
         tmp_path, [store_sample(tmp_path, "s", {f"chr{i}": 10**7 for i in range(1, 21)}, calls)]
     )
@@ -327,7 +311,7 @@ def test_200_samples_get_an_overview_that_needs_no_bins(page, tmp_path):
     ]
     report = report_of(tmp_path, samples)
     for files in samples:
-        files.profile.unlink()
+        files.final_bins.unlink()
     write_report(RunFiles(tmp_path), [files.name for files in samples], WORDS)
     assert report.stat().st_size < 1e6
     assert page.open(report).column(".overview", "Sample") == names and not page.all("article")
@@ -353,13 +337,13 @@ def test_slices_fill_the_genome_plot(tmp_path):
     files = store_sample(
         tmp_path, "s", {"1": 10**8, "2": 10**8}, masked=empty, reason=Mask.UNCOVERED, sliced=True
     )
-    pieces, left_out = measure_genome(Bins.load(files.profile), 30_000)
-    assert [piece.region for piece in pieces] == [
+    slices, left_out = genome_windows(load_bins(files.final_bins), 30_000)
+    assert [windows.region for windows in slices] == [
         (0, 5_000_000, 5_020_000),
         (0, 90_000_000, 90_040_000),
     ]
-    assert [len(piece.estimates) for piece in pieces] == [100, 200] and left_out == 0
-    assert np.mean(pieces[1].estimates) == pytest.approx(2, abs=0.1)
+    assert [len(windows.estimates) for windows in slices] == [100, 200] and left_out == 0
+    assert np.mean(slices[1].estimates) == pytest.approx(2, abs=0.1)
 
 
 def test_of_many_contigs_the_longest_are_drawn_and_all_calls_listed(page, tmp_path):
@@ -377,35 +361,46 @@ def test_of_many_contigs_the_longest_are_drawn_and_all_calls_listed(page, tmp_pa
 
 def test_every_view_is_the_same_when_made_again(finished, tmp_path):
     run = RunFiles(shutil.copytree(finished, tmp_path / "copy"))
+    files = run.sample("s")
+    views = ("report.html", "s/s.report.html", "s/s.histogram.png")
+    for name in views:
+        (run.out / name).unlink()
     with warnings.catch_warnings(action="error"):
-        write_sample_outputs(run.sample("s"), Settings(reference=Path("genome.fa")))
-    write_report(run, ["s"], WORDS)
-    for name in ("report.html", *(f"s/s.{ending}" for ending in SAMPLE_VIEWS)):
+        write_sample_page(files, load_finished(files), Settings(reference=Path("genome.fa")))
+        files.final_bins.unlink()
+        write_histogram(files)
+        write_report(run, ["s"], WORDS)
+    for name in views:
         assert (run.out / name).read_bytes() == (finished / name).read_bytes(), name
 
 
-def test_share_covered_counts_each_base_once_and_minds_the_direction(tmp_path):
-    result = SampleResult.load(store_sample(tmp_path, "s", {"1": 10_000, "2": 10_000}))
+def test_an_article_that_is_cut_short_is_refused(tmp_path):
+    files = store_sample(tmp_path, "s", {"1": 9000})
+    report_of(tmp_path, [files])
+    files.article.write_text(files.article.read_text()[:1000])
+    with pytest.raises(InputError, match="not a whole rankscan article"):
+        write_report(RunFiles(tmp_path), ["s"], WORDS)
+
+
+def test_the_covered_fraction_counts_each_base_once_and_minds_the_type():
+    genome = Grid(["1", "2"], np.array([10_000, 10_000]), 1)
     others = [
         call_at("1", 0, 600),
         call_at("1", 200, 400),
         call_at("1", 900, 2000),
         call_at("2", 0, 1000, 3),
     ]
-    ours = [call_at("1", 0, 1000), call_at("2", 0, 1000), call_at("2", 500, 1500, 3)]
-    assert shares_covered(result, ours, others).tolist() == pytest.approx([0.7, 0, 0.5])
+    calls = [call_at("1", 0, 1000), call_at("2", 0, 1000), call_at("2", 500, 1500, 3)]
+    assert fractions_in_others(genome, calls, others).tolist() == pytest.approx([0.7, 0, 0.5])
 
 
 def test_digest_of_many_samples_is_short_and_leads_with_warnings(tmp_path):
-    summary = Result.load(
-        store_sample(tmp_path, "s", {"1": 10**7}, [call_at("1", 0, 999_700)]).calls
-    ).summary
-    summaries = [
-        replace(summary, sample=f"s{i}", warnings=("Look.",) * (i == 999)) for i in range(1000)
-    ]
-    lines = digest(summaries).splitlines()
-    assert (
-        lines[0] == "s999: 1 DEL and 0 DUP over 1 Mb"
-        and lines[2] == "  warning: Look."
-        and len(lines) < 50
-    )
+    files = store_sample(tmp_path, "s", {"1": 10**7}, [call_at("1", 0, 999_700)])
+    summary = replace(load_result(files.calls).summary, warnings=())
+    summaries = [replace(summary, sample=f"s{number}") for number in range(1000)]
+    summaries[-1] = replace(summaries[-1], warnings=(Message(Code.WAVY_DEPTH, "Look."),))
+    lines = digest(summaries, [Message(Code.FEW_CONTROLS, "Too few.")]).splitlines()
+    assert lines[0] == "s999: 1 DEL and 0 DUP over 1 Mb"
+    assert lines[2] == "  warning: Look."
+    assert lines[-1] == "warning: Too few."
+    assert len(lines) < 50

@@ -6,29 +6,28 @@ import numpy as np
 import pandas as pd
 import pysam
 import pytest
-from helpers import rankscan, read_bed, steps_run
+from helpers import codes_of, rankscan, read_bed, steps_run
 
 from rankscan import call_cnvs
 from rankscan._settings import Settings
+from rankscan.detect.tumour._tables import segment_table
 from rankscan.formats._depth_frame import FRAME
 from rankscan.formats._snvs import read_snvs
-from rankscan.pipeline._batches import batch_preset
-from rankscan.presets._preset_of_batches import Case
+from rankscan.model._messages import Code
+from rankscan.model._sample import Sample
 from rankscan.reads._allele_counts import count_alleles
 from rankscan.reads._counted import Counted
 from rankscan.reads._reader import Alignments
 from rankscan.simulate._tumours import simulated_pair
 from rankscan.stats._segmentation import Track, partition
+from rankscan.study._in_memory import call_batch
 
 
 def call_pair(pair):
-    tumour, normal = (
-        Case(name, Counted(FRAME, pair.table).of(name, name), alleles=pair.sites[name])
-        for name in pair.sites
-    )
-    return batch_preset("tumour").call(
-        tumour._replace(normal=normal), None, Settings(preset="tumour")
-    )
+    tumour, normal = pair.sites
+    samples = [Sample(tumour, FRAME, normal=normal)]
+    counted = Counted(FRAME, pair.table)
+    return call_batch(counted, samples, Settings(preset="tumour"), sites=pair.sites)[tumour]
 
 
 def test_a_partition_finds_the_cuts_of_either_track():
@@ -54,16 +53,16 @@ def test_a_partition_finds_the_cuts_of_either_track():
 )
 def test_purity_ploidy_and_both_copies(purity, is_doubled):
     called = call_pair(pair := simulated_pair(purity, is_doubled, np.random.default_rng(3)))
-    facts, rows = called.result.summary.tumour, called.tables["segments.tsv"].rows
+    facts = called.result.summary.tumour
+    rows = segment_table(called).rows
     assert (
         abs(facts.purity - purity) <= 0.05
         and abs(facts.ploidy - pair.copies.sum(axis=1).mean()) <= 0.2
     )
     found = np.repeat([row[5:7] for row in rows], [row[-1] for row in rows], axis=0)
     assert (found == np.c_[pair.copies.sum(axis=1), pair.copies[:, 1]]).all(axis=1).mean() >= 0.9
-    assert len(rows) <= 1.5 * pair.segments and not any(
-        "same person" in one for one in called.result.summary.warnings
-    )
+    assert len(rows) <= 1.5 * pair.segments
+    assert Code.WRONG_NORMAL not in codes_of(called.result.summary.warnings)
 
 
 def test_no_tumour_and_a_normal_from_someone_else():
@@ -74,7 +73,7 @@ def test_no_tumour_and_a_normal_from_someone_else():
     fresh = pair._replace(
         sites={name: sites.take(slice(None)) for name, sites in pair.sites.items()}
     )
-    assert "not from the same person" in call_pair(fresh).result.summary.warnings[0]
+    assert call_pair(fresh).result.summary.warnings[0].code == Code.WRONG_NORMAL
 
 
 def test_the_demo_from_reads_and_a_refit(tmp_path):
@@ -146,9 +145,9 @@ def test_real_plasmas(data):
     assert call_cnvs(path, column="MBC_315", preset="tumour").summary["purity"] == pytest.approx(
         0.26, abs=0.05
     )
-    assert any(
-        "--preset tumour" in warning for warning in call_cnvs(path, column="MBC_315").warnings
-    )
+    as_germline = call_cnvs(path, column="MBC_315")
+    advice = as_germline.warnings[as_germline.warning_codes.index(Code.LIKE_A_TUMOUR)]
+    assert "--preset tumour" in advice
     calls = call_cnvs(data / "tumour/nipt_t21/counts_50kb.tsv.gz", preset="tumour").calls
     long = calls[(calls.end - calls.start > 1e6) & calls.chrom.str.isdigit()]
     assert long[["chrom", "type"]].to_numpy().tolist() == [["21", "DUP"]]

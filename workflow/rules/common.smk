@@ -8,7 +8,7 @@ from rankscan.pipeline._python import choose_python
 # Checks the config and the sample sheet against workflow/schemas.
 plan = Plan(config, lambda path: any(rule.is_producer(path) for rule in workflow.rules))
 each = plan.each
-plan.drop_outdated_counts(workflow.output_settings.dryrun)
+plan.check_stored_work(workflow.output_settings.dryrun)
 
 choose_python(plan.files, any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method))
 ENVIRONMENT = str(workflow_folder().parent / "envs" / "rankscan.yaml")

@@ -49,7 +49,7 @@ rule bin_depth:
 rule panel:
     """The waves and bad bins that the samples share."""
     input:
-        plan.bins_of_references(),
+        plan.inputs_of_panel,
     output:
         plan.files.panel,
     log:
@@ -59,7 +59,7 @@ rule panel:
         mem_mb=plan.memory("panel"),
         runtime=plan.minutes("panel"),
     params:
-        job=plan.job("panel", "references"),
+        job=plan.job("panel", "preset", "controls"),
     conda:
         ENVIRONMENT
     shell:
@@ -89,15 +89,16 @@ rule calibrate:
 
 
 rule rank_scan:
-    """Rank, scan, and keep the strongest of overlapping intervals."""
+    """Rank, scan, keep the strongest of overlapping intervals, and place their breakpoints."""
     input:
         each.bins,
         each.null,
         each.coverage,
         plan.panel,
     output:
-        each.profile,
-        each.findings,
+        each.final_bins,
+        each.scan_hits,
+        each.detected,
     log:
         each.log("rank_scan"),
     group:
@@ -107,7 +108,39 @@ rule rank_scan:
         mem_mb=plan.memory("rank_scan"),
         runtime=plan.minutes("rank_scan"),
     params:
-        job=plan.job("rank_scan", "preset", "alpha", "seed", "panel_file"),
+        job=plan.job("rank_scan", "name", "preset", "alpha", "seed", "panel_file"),
+    conda:
+        ENVIRONMENT
+    shell:
+        STEP
+
+
+rule merge_calls:
+    """Resolve overlaps, add genes, alleles and inheritance, and write the sample's tables."""
+    input:
+        each.detected,
+        each.final_bins,
+        each.scan_hits,
+        plan.annotations,
+        plan.reference,
+        plan.genes,
+    output:
+        each.calls,
+        plan.sample_tables(),
+    log:
+        each.log("merge_calls"),
+    group:
+        plan.calling_group
+    threads: 1
+    resources:
+        mem_mb=plan.memory("merge_calls"),
+        runtime=plan.minutes("merge_calls"),
+    params:
+        job=plan.job(
+            "merge_calls",
+            "name", "snvs", "father", "mother", "parents",
+            "preset", "alpha", "reference", "genes",
+        ),
     conda:
         ENVIRONMENT
     shell:
@@ -137,47 +170,12 @@ rule rsi:
         STEP
 
 
-rule merge_calls:
-    """Merge contiguous segments into calls, with edges and copy numbers."""
-    input:
-        each.profile,
-        each.findings,
-        each.coverage,
-        plan.alleles,
-        plan.scans_of_parents,
-        plan.reference,
-        [plan.files.genes] if plan.settings.genes else [],
-    output:
-        each.calls,
-        each.result("cnv.bed"),
-        each.result("cnv.vcf.gz"),
-        each.result("cnv.vcf.gz.csi"),
-        plan.preset_tables(),
-    log:
-        each.log("merge_calls"),
-    group:
-        plan.calling_group
-    threads: 1
-    resources:
-        mem_mb=plan.memory("merge_calls"),
-        runtime=plan.minutes("merge_calls"),
-    params:
-        job=plan.job("merge_calls", "name", "preset", "alpha", "reference", "genes", "snvs", "with_alleles", "father", "mother"),
-    conda:
-        ENVIRONMENT
-    shell:
-        STEP
-
-
 rule plot_histograms:
-    """Read depth of the selected segments, rank scan beside RSI; also the sample's page, tracks and summary."""
+    """Read depth of the selected segments, rank scan beside RSI."""
     input:
         each.calls,
-        each.profile,
-        each.findings,
         each.result("rsi.bed"),
     output:
-        each.views,
         each.result("histogram.png"),
     log:
         each.log("plot_histograms"),
@@ -188,7 +186,34 @@ rule plot_histograms:
         mem_mb=plan.memory("plot_histograms"),
         runtime=plan.minutes("plot_histograms"),
     params:
-        job=plan.job("plot_histograms", "settings"),
+        job=plan.job("plot_histograms", "preset"),
+    conda:
+        ENVIRONMENT
+    shell:
+        STEP
+
+
+rule sample_report:
+    """The sample's own page."""
+    input:
+        each.calls,
+        each.final_bins,
+        each.scan_hits,
+        each.result("rsi.bed"),
+        plan.genes,
+    output:
+        each.page,
+        each.article,
+    log:
+        each.log("sample_report"),
+    group:
+        plan.calling_group
+    threads: 1
+    resources:
+        mem_mb=plan.memory("sample_report"),
+        runtime=plan.minutes("sample_report"),
+    params:
+        job=plan.job("sample_report", "settings"),
     conda:
         ENVIRONMENT
     shell:

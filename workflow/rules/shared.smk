@@ -20,7 +20,7 @@ rule summarise_reference:
 
 
 rule index_genes:
-    """The genes of a BED, GFF3 or GTF file, read once for all samples. The job's stamp notices a changed file."""
+    """The genes of a BED, GFF3 or GTF file, read once for all samples."""
     localrule: True
     output:
         plan.files.genes,
@@ -41,7 +41,7 @@ rule index_genes:
 rule cohort:
     """Merge calls into sites, and genotype every sample at each."""
     input:
-        plan.for_all(each.calls, each.profile),
+        plan.for_all(each.calls, each.final_bins),
         plan.reference,
     output:
         plan.files.cohort,
@@ -60,10 +60,37 @@ rule cohort:
         STEP
 
 
+rule summarise_run:
+    """Every sample's verdict and the run's warnings. Results of earlier runs are set aside."""
+    localrule: True
+    input:
+        plan.for_all(each.calls),
+    output:
+        plan.files.sample_table,
+        plan.files.warnings,
+    log:
+        plan.files.log("summarise_run"),
+    threads: 1
+    resources:
+        mem_mb=plan.memory("summarise_run"),
+        runtime=plan.minutes("summarise_run"),
+    params:
+        job=plan.job(
+            "summarise_run",
+            "preset", "folders", "folders_with_snvs", "failed",
+            "run_warnings", "panel_file", "inputs_in_out", "genes",
+        ),
+    conda:
+        ENVIRONMENT
+    shell:
+        STEP
+
+
 rule report:
     """One page to look at."""
     input:
-        plan.for_all(each.calls, each.page),
+        plan.for_all(each.calls, each.article),
+        plan.files.warnings,
     output:
         plan.files.report,
     log:
@@ -74,49 +101,6 @@ rule report:
         runtime=plan.minutes("report"),
     params:
         job=plan.job("report", "folders", "preset", "failed"),
-    conda:
-        ENVIRONMENT
-    shell:
-        STEP
-
-
-rule count_alleles:
-    """From the sample's column of a VCF file; failing that, from its reads."""
-    input:
-        plan.snvs,
-        plan.reads,
-        plan.cram_reference,
-    output:
-        each.alleles,
-    log:
-        each.log("count_alleles"),
-    threads: plan.reading_threads
-    resources:
-        mem_mb=plan.memory("count_alleles"),
-        runtime=plan.minutes("count_alleles"),
-    params:
-        job=plan.job("count_alleles", "name", "path", "lanes", "cram_reference", "snvs", "snv_column"),
-    conda:
-        ENVIRONMENT
-    shell:
-        STEP
-
-
-rule loh:
-    """Only samples with SNVs have this table, so it is no output of the rule that calls them."""
-    localrule: True
-    input:
-        each.calls,
-    output:
-        each.result("loh.bed"),
-    log:
-        each.log("loh"),
-    threads: 1
-    resources:
-        mem_mb=plan.memory("loh"),
-        runtime=plan.minutes("loh"),
-    params:
-        job=plan.job("loh"),
     conda:
         ENVIRONMENT
     shell:

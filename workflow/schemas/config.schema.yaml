@@ -21,7 +21,7 @@ properties:
     type: [string, "null"]
     minLength: 1
   exclude:
-    description: A BED file of regions not to judge.
+    description: A BED file of regions not to call.
     type: [string, "null"]
     minLength: 1
   genes:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rankscan._errors import InputError
 from rankscan.annotate._loh import find_loh
 from rankscan.model._calls import Call, Loh
-from rankscan.model._genome import Grid, some_names
+from rankscan.model._genome import Grid, locus, other_genome
+from rankscan.model._messages import Code, Message
 from rankscan.model._result import Result
 from rankscan.model._sites import Sites
-from rankscan.model._summary import AlleleFacts, ContigCopies
+from rankscan.model._summary import AlleleFacts
 from rankscan.model._words import bases
 from rankscan.prepare._allele_frequencies import AlleleFrequencies
 
@@ -31,22 +31,16 @@ def on_genome(sites: Sites, grid: Grid, path: Path | None) -> Sites:
     """The sites on the sample's contigs, numbered as those are. Raises InputError for none."""
     placed = sites.on(grid)
     if not len(placed):
-        cause = (
-            f"none of its contigs ({some_names(sites.names)}) "
-            f"is in the sample ({some_names(grid.names)})"
-        )
-        fix = "Give variants on the genome that the reads were aligned to."
-        raise InputError(path or "the SNVs", cause, fix)
+        raise other_genome(path or "the SNVs", sites.names, grid.names, "variants")
     return placed
 
 
-def with_alleles(
-    result: Result, sites: Sites, contigs: Sequence[ContigCopies], alpha: float
-) -> Result:
+def with_alleles(result: Result, sites: Sites, alpha: float) -> Result:
     """The result with the LOH that no call explains, its warnings, and a verdict on each call.
 
-    The sites are numbered as the contigs are.
+    The sites are numbered as its contigs are.
     """
+    contigs = result.contigs
     # One copy has no second allele to lose.
     has_two_copies = np.array([contig.normal_copies >= 2 for contig in contigs])
     sites = sites.take(has_two_copies[sites.rows["contig"]])
@@ -54,7 +48,7 @@ def with_alleles(
     lengths = {contig.name: contig.length for contig in with_sites}
     genome_length = max(sum(lengths.values()), 1)
 
-    shown = [call for call in result.calls if call.is_shown]
+    shown = result.shown
     candidates = find_loh(sites, genome_length, alpha)
     copy_neutral = [loh for loh in candidates if not _is_explained(loh, shown)]
     frequencies = AlleleFrequencies.of(sites)
@@ -64,9 +58,9 @@ def with_alleles(
         heterozygous=len(frequencies.sites),
         homozygous_share=_homozygous_bases(copy_neutral).total() / genome_length,
     )
-    warnings = (*result.summary.warnings, *_warnings(copy_neutral, lengths))
-    summary = replace(result.summary, alleles=facts, warnings=warnings)
-    return Result(summary, tuple(calls), tuple(copy_neutral))
+    summary = replace(result.summary, alleles=facts)
+    result = replace(result, summary=summary, calls=tuple(calls), loh=tuple(copy_neutral))
+    return result.with_warnings(_warnings(copy_neutral, lengths))
 
 
 def _is_mosaic(loh: Loh) -> bool:
@@ -139,7 +133,7 @@ def _homozygous_bases(intervals: Sequence[Loh]) -> Counter[str]:
     return totals
 
 
-def _warnings(intervals: Sequence[Loh], contig_lengths: Mapping[str, int]) -> Iterator[str]:
+def _warnings(intervals: Sequence[Loh], contig_lengths: Mapping[str, int]) -> Iterator[Message]:
     homozygous = _homozygous_bases(intervals)
     if homozygous:
         contig, length = homozygous.most_common(1)[0]
@@ -152,15 +146,17 @@ def _warnings(intervals: Sequence[Loh], contig_lengths: Mapping[str, int]) -> It
         yield _mosaic_loh_warning(loh)
 
 
-def _disomy_warning(contig: str, length: int, total: int) -> str:
-    return (
+def _disomy_warning(contig: str, length: int, total: int) -> Message:
+    return Message(
+        Code.UNIPARENTAL_DISOMY,
         f"{contig} holds most of what is homozygous ({bases(length)} of {bases(total)}), "
-        "as in uniparental disomy."
+        "as in uniparental disomy.",
     )
 
 
-def _mosaic_loh_warning(loh: Loh) -> str:
-    return (
-        f"{loh.chrom}:{loh.start + 1:,}-{loh.end:,} has copy-neutral LOH "
-        f"in about {loh.fraction:.0%} of cells."
+def _mosaic_loh_warning(loh: Loh) -> Message:
+    return Message(
+        Code.MOSAIC_LOH,
+        f"{locus(loh.chrom, loh.start, loh.end)} has copy-neutral LOH "
+        f"in about {loh.fraction:.0%} of cells.",
     )

@@ -1,6 +1,6 @@
-"""A run's genes as a plain BED file, which pybedtools searches for those that each call touches."""
+"""The genes that each call and each target touches."""
 
-from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,121 +9,73 @@ import numpy as np
 from rankscan._cache import cache_file, content_key
 from rankscan._errors import InputError
 from rankscan._version import __version__
-from rankscan.formats._atomic import write_text
-from rankscan.formats._genes import Gene, join_genes, read_genes
+from rankscan.formats._genes import read_genes
+from rankscan.formats._records import load_regions, save_regions
 from rankscan.formats._text import require_file
-from rankscan.model._calls import Call
-from rankscan.model._genome import Grid, match_names, naming_notice, some_names
-from rankscan.model._regions import Regions
-from rankscan.stats._arrays import Ints
+from rankscan.model._genome import Grid, match_names, naming_notice, other_genome, some_names
+from rankscan.model._regions import Gene, Regions, join_genes
+from rankscan.model._result import Result
 
 
-def _encode(text: str) -> str:
-    """pybedtools passes over a contig whose name holds #, track or browser, and guesses a format from digits."""
-    return "_" + text.encode().hex()
-
-
-def _decode(text: str) -> str:
-    return bytes.fromhex(text[1:]).decode()
-
-
-def write_gene_index(path: Path, genes: Iterable[Gene]) -> None:
-    write_text(
-        path,
-        "".join(f"{_encode(g.contig)}\t{g.start}\t{g.end}\t{_encode(g.name)}\n" for g in genes),
-    )
-
-
-def cached_gene_index(source: Path) -> Path:
-    """A large GTF takes many seconds to parse, so the checks and the jobs share one parse."""
+def load_genes(source: Path) -> Regions:
+    """A region for each gene of a user's file. A large GTF parses slowly, so they are cached."""
     require_file(source)
-    index = cache_file(f"genes/{content_key(source)}.{__version__}.bed")
-    if not index.exists():
-        write_gene_index(index, read_genes(source))
-    return index
+    cached = cache_file(f"genes/{content_key(source)}.{__version__}.zip")
+    with suppress(InputError, OSError):
+        return load_regions(cached)
+    genes = as_regions(read_genes(source))
+    save_regions(genes, cached)
+    return genes
 
 
-def read_gene_index(path: Path) -> list[Gene]:
-    rows = (line.split("\t") for line in path.read_text(encoding="ascii").splitlines())
-    return [
-        Gene(_decode(contig), int(start), int(end), _decode(name))
-        for contig, start, end, name in rows
-    ]
+def as_regions(genes: list[Gene]) -> Regions:
+    names, contigs = np.unique([gene.contig for gene in genes], return_inverse=True)
+    starts, ends = np.array([(gene.start, gene.end) for gene in genes]).T
+    cells = np.array([join_genes([gene.name]) for gene in genes], object)
+    regions, order = Regions.in_order(names.tolist(), contigs, starts, ends, genes=cells)
+    # Genes that start together go by their names.
+    return regions.take(np.lexsort((cells[order].astype(str), regions.starts, regions.contigs)))
 
 
-def last_genes(genes: Iterable[Gene]) -> list[Gene]:
-    """The last gene of each contig. The genes are sorted."""
-    return list({gene.contig: gene for gene in genes}.values())
-
-
-def match_contigs(source: Path, last: Sequence[Gene], grid: Grid) -> tuple[Ints, list[str]]:
-    """For each of the sample's contigs, its index among the last genes, or -1; and any notices."""
-    theirs = [gene.contig for gene in last]
-    matches = match_names(grid.names, theirs)
+def check_genes(source: Path, genes: Regions, layout: Grid | Regions) -> list[str]:
+    """Refuse the genes of another genome. Returns any notices."""
+    genome = layout.genome
+    matches = match_names(genome.names, genes.genome.names)
     if (matches < 0).all():
-        cause = f"none of its contigs ({some_names(theirs)}) is in the sample ({some_names(grid.names)})"
-        raise InputError(source, cause, "Give genes on the genome that the reads were aligned to.")
-    notices = naming_notice(source, grid.names, theirs, matches)
-    shared = np.flatnonzero(matches >= 0).tolist()
-    if beyond := [
-        grid.names[ours] for ours in shared if last[matches[ours]].start >= grid.lengths[ours]
-    ]:
+        raise other_genome(source, genes.genome.names, genome.names, "genes")
+    notices = naming_notice(source, genome.names, genes.genome.names, matches)
+    last_starts = genes.starts[genes.offsets[1:] - 1]
+    too_short = np.flatnonzero((matches >= 0) & (last_starts[matches] >= genome.lengths))
+    if len(too_short) and isinstance(layout, Grid):  # targets do not reach their contig's end
+        names = some_names([genome.names[contig] for contig in too_short])
         notices.append(
-            f"Genes of {source.name} lie past the end of {some_names(beyond)}. Is it for another assembly?"
+            f"Genes of {source.name} lie past the end of {names}. Is it for another assembly?"
         )
-    return matches, notices
+    return notices
 
 
-def name_genes(
-    calls: Sequence[Call], grid: Grid, index: Path, source: Path
-) -> tuple[list[Call], list[str]]:
-    """The calls with their genes, from left to right, and any notices. ``source`` is the user's file."""
-    genes_at, notices = _finder(grid, index, source)
-    return [
-        replace(call, genes=genes_at(call.contig, call.start, call.end)) for call in calls
-    ], notices
+def with_genes(result: Result, genome: Grid, named: Regions) -> Result:
+    """Each call gets the genes of the regions that share a base with it, from left to right."""
+    matches = match_names(genome.names, named.genome.names)
+    calls = []
+    for call in result.calls:
+        contig = matches[genome.numbers[call.contig]]
+        touched = named.overlapping(contig, call.start, call.end) if contig >= 0 else slice(0)
+        calls.append(replace(call, genes=named.genes_of(touched)))
+    return replace(result, calls=tuple(calls))
 
 
-def name_regions(regions: Regions, index: Path, source: Path) -> tuple[Regions, list[str]]:
-    genes_at, notices = _finder(
-        replace(regions.grid, lengths=regions.grid.lengths + 2**31), index, source
-    )
-    places = zip(
-        regions.contigs.tolist(), regions.starts.tolist(), regions.ends.tolist(), strict=True
-    )
-    names = [
-        join_genes(genes_at(regions.grid.names[contig], start, end))
-        for contig, start, end in places
-    ]
-    return replace(regions, names=np.array(names, object)), notices
-
-
-def _finder(
-    grid: Grid, index: Path, source: Path
-) -> tuple[Callable[[str, int, int], tuple[str, ...]], list[str]]:
-    from pybedtools import Interval, IntervalFile
-
-    rows = (line.split("\t", 2) for line in index.read_text(encoding="ascii").splitlines())
-    starts = {contig: int(start) for contig, start, _ in rows}
-    last = [Gene(_decode(contig), start, start, "") for contig, start in starts.items()]
-    matches, notices = match_contigs(source, last, grid)
-    theirs = {
-        name: last[match].contig
-        for name, match in zip(grid.names, matches.tolist(), strict=True)
-        if match >= 0
-    }
-    genes = IntervalFile(str(index))
-
-    def genes_at(contig: str, start: int, end: int) -> tuple[str, ...]:
-        hits = (
-            genes.all_hits(Interval(_encode(theirs[contig]), start, end))
-            if contig in theirs
-            else []
-        )
-        # A gene that only abuts the stretch is a hit too.
-        touched = sorted(
-            (hit.start, hit.name) for hit in hits if hit.start < end and hit.end > start
-        )
-        return tuple(dict.fromkeys(_decode(name) for _, name in touched))
-
-    return genes_at, notices
+def name_targets(targets: Regions, genes: Regions) -> Regions:
+    """The targets with the genes that share a base with each, in place of their own names."""
+    assert genes.genes is not None
+    contigs = match_names(genes.genome.names, targets.genome.names)[genes.contigs]
+    firsts, lasts = targets.touching(contigs, genes.starts, genes.ends)
+    target_ends = targets.ends.tolist()
+    names: list[dict[str, None]] = [{} for _ in target_ends]  # sets that keep their order
+    for gene in np.flatnonzero((contigs >= 0) & (firsts < lasts)).tolist():
+        name = genes.genes[gene]
+        start = int(genes.starts[gene])
+        for target in range(firsts[gene], lasts[gene]):
+            if target_ends[target] > start:
+                names[target][name] = None
+    return replace(targets, genes=np.array([",".join(cell) for cell in names], object))

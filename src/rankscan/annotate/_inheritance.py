@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankscan.detect.genome._junctions import JUNCTION
 from rankscan.finish._genotypes import Estimate, Genotyper
-from rankscan.model._calls import Call
+from rankscan.model._calls import JUNCTION, Call
 from rankscan.model._genome import match_names
+from rankscan.model._messages import Code, Message
 from rankscan.model._result import Result
 from rankscan.stats._arrays import Flags, Ints, Records
 
 _INHERITANCE_BY_ROLE = {"father": "paternal", "mother": "maternal"}
-_WRONG_SEXES = {"father": ("XX", "ZW"), "mother": ("XY", "ZZ")}
+# A lone X is what a man has where no Y was measured.
+_WRONG_SEXES = {"father": ("XX", "ZW"), "mother": ("XY", "X", "ZZ")}
 # Standard errors from the expected copies; one place is tested, and half of all parents carry it.
 _MIN_CARRIER_Z = 2.0
 # Standard errors from a carrier, so that one in 700 of those passes for a non-carrier.
@@ -91,7 +92,7 @@ def with_inheritance(result: Result, parents: Parents) -> Result:
 
 
 def _genotype_calls(parent: Parent, calls: Sequence[Call]) -> Iterator[_Genotype]:
-    contigs = match_names([call.contig for call in calls], parent.depth.grid.names)
+    contigs = match_names([call.contig for call in calls], parent.depth.genome.names)
     for call, contig in zip(calls, contigs.tolist(), strict=True):
         yield _genotype(parent, call, contig)
 
@@ -100,7 +101,7 @@ def _genotype(parent: Parent, call: Call, contig: int) -> _Genotype:
     """`contig` is the call's among the parent's contigs, or -1."""
     estimate = None
     if contig >= 0:
-        estimate = parent.depth.estimate(contig, call.start, call.end)
+        estimate = parent.depth.cautious_estimate(contig, call.start, call.end)
     reads = _supporting_reads(parent.junctions, contig, call)
     if reads >= _MIN_SUPPORTING_READS:
         status = _Status.CARRIER
@@ -174,7 +175,7 @@ def _transmitting_carriers(call: Call, genotypes: _Genotypes) -> list[str]:
     return carriers
 
 
-def _parentage_warnings(calls: Sequence[_Genotypes], names: Mapping[str, str]) -> list[str]:
+def _parentage_warnings(calls: Sequence[_Genotypes], names: Mapping[str, str]) -> list[Message]:
     """Warn of a parent that shares too few of the child's calls. `names` are by role.
 
     A parent has half of a child's calls or more, and all that the other lacks. A stranger has only
@@ -213,13 +214,15 @@ def _is_too_few(sharing: _Sharing, expected_fraction: float) -> bool:
     return bool(bdtr(sharing.shared, sharing.total, expected_fraction) < _PARENTAGE_ALPHA)
 
 
-def _swapped_parents_warning(role: str, name: str, sex: str) -> str:
-    return f"Its {role}, {name}, is {sex}. Are father and mother swapped in the sheet?"
+def _swapped_parents_warning(role: str, name: str, sex: str) -> Message:
+    text = f"Its {role}, {name}, is {sex}. Are father and mother swapped in the sheet?"
+    return Message(Code.PARENT_SEX, text)
 
 
-def _parentage_warning(role: str, name: str, sharing: _Sharing, which_calls: str) -> str:
-    return (
+def _parentage_warning(role: str, name: str, sharing: _Sharing, which_calls: str) -> Message:
+    return Message(
+        Code.WRONG_PARENT,
         f"Its {role}, {name}, shares only {sharing.shared:,} of the {sharing.total:,} calls "
         f"that {which_calls}. Is it the right sample? "
-        "If not, calls that are inherited pass for de novo."
+        "If not, calls that are inherited pass for de novo.",
     )

@@ -1,1 +1,1 @@
-"""Private: what needs many samples at once: the panel, and the sites that they share."""
+"""Private: what needs all samples at once: the sites that they share, and their table."""

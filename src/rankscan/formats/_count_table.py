@@ -84,8 +84,8 @@ def as_count_table(path: Path, rows: CountRows) -> CountTable:
 
     contigs, contig_names = pd.factorize(rows.contig_names)
     annotations = dict(rows.annotations)
-    if "names" in annotations:
-        annotations["names"] = _gene_names(annotations["names"])
+    if "genes" in annotations:
+        annotations["genes"] = _gene_names(annotations["genes"])
     regions, order = Regions.in_order(
         list(contig_names), contigs, rows.starts, rows.ends, **annotations
     )
@@ -121,7 +121,7 @@ def _choose_columns(path: Path, first: Interval) -> _Columns:
     if not samples:
         samples = {"": value_column(path, first, None)}
     covariates = find_columns(first.headings, ANNOTATION_HEADINGS)
-    genes = covariates.pop("names", None)
+    genes = covariates.pop("genes", None)
     if not first.headings and samples[""] == 1:  # as mosdepth writes named regions
         genes = 0
     return _Columns(samples, covariates, genes)
@@ -171,7 +171,7 @@ def _read_with_pandas(path: Path, first: Interval, columns: _Columns) -> CountRo
         counts={sample: cells(column) for sample, column in columns.samples.items()},
     )
     if columns.genes is not None:
-        rows.annotations["names"] = cells(columns.genes)
+        rows.annotations["genes"] = cells(columns.genes)
     return rows if _has_plain_coordinates(rows, first) else None
 
 
@@ -222,7 +222,7 @@ def _read_by_line(path: Path, columns: _Columns) -> CountRows:
     arrays = dict(zip(columns.numeric, np.array(values).T, strict=True))
     annotations = {key: arrays[column] for key, column in columns.covariates.items()}
     if columns.genes is not None:
-        annotations["names"] = np.array(labels, object)
+        annotations["genes"] = np.array(labels, object)
     readable = {
         sample: column for sample, column in columns.samples.items() if sample not in errors
     }

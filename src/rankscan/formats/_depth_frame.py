@@ -41,7 +41,7 @@ def read_count_frame(frame: pd.DataFrame, column: str | None) -> CountTable:
     )
     for key, index in find_columns(_headings(frame), ANNOTATION_HEADINGS).items():
         cells = frame.iloc[:, index]
-        rows.annotations[key] = cells.to_numpy() if key == "names" else _as_numbers(cells)
+        rows.annotations[key] = cells.to_numpy() if key == "genes" else _as_numbers(cells)
 
     if column:
         for sample in _sample_headings(frame):

@@ -31,7 +31,7 @@ _MIN_SIZE_FOR_PANDAS = 500_000  # bytes
 _DEPTH_HEADINGS = ("depth", "count", "counts", "coverage", "meandepth", "mean", "reads", "value")
 _COVARIATE_HEADINGS = {"gc": ("gc",), "mappability": ("map", "mappability")}
 # Columns that describe the rows, and are never samples.
-ANNOTATION_HEADINGS = {**_COVARIATE_HEADINGS, "names": ("name", "gene", "genes")}
+ANNOTATION_HEADINGS = {**_COVARIATE_HEADINGS, "genes": ("name", "gene", "genes")}
 _ROWS_TO_TELL_SAMPLES = 20  # below the first, to tell a sample with a bad cell from text
 
 _PLAIN_CONTIG = re.compile(r"\w[\w.*:-]*")

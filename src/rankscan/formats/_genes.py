@@ -1,10 +1,9 @@
 """Genes from BED, GFF3 or GTF. The format is told from the content, not from the file's name."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 from urllib.parse import unquote
 
 from rankscan._errors import InputError
@@ -17,6 +16,7 @@ from rankscan.formats._text import (
     require_readable,
 )
 from rankscan.model._genome import LONGEST_CONTIG
+from rankscan.model._regions import Gene, join_genes, split_genes
 
 # Where a gene's name is looked for, in order of precedence.
 _NAME_HEADINGS = ("genename", "genesymbol", "symbol", "gene", "genes", "name", "geneid")
@@ -47,17 +47,7 @@ _ATTRIBUTES = 8
 _ATTRIBUTE = re.compile(r'([^\s;="]+)\s*(?:=\s*([^;]*)|\s"([^"]*)"|\s([^;]*))')
 _GTF_GENE_ID = re.compile(r'\bgene_id\s+"?([^";]+)')
 _BLANKS = re.compile(r"[\s\x00-\x1f]+")
-_ESCAPED_COMMA = "%2C"
 _LINES_TO_TELL_FORMAT = 25
-
-
-class Gene(NamedTuple):
-    """Coordinates are 0-based and half-open."""
-
-    contig: str
-    start: int
-    end: int
-    name: str
 
 
 def read_genes(path: Path) -> list[Gene]:
@@ -74,15 +64,6 @@ def read_genes(path: Path) -> list[Gene]:
     if not genes:
         raise InputError(path, "it holds no genes", "Give a BED, GFF3 or GTF file of genes.")
     return sorted(genes)
-
-
-def join_genes(names: Iterable[str]) -> str:
-    """For one cell of a table. A comma within a name is written as in GFF3."""
-    return ",".join(name.replace(",", _ESCAPED_COMMA) for name in names)
-
-
-def split_genes(cell: str) -> list[str]:
-    return [name.replace(_ESCAPED_COMMA, ",") for name in cell.split(",") if name]
 
 
 def _clean_names(label: str) -> list[str]:

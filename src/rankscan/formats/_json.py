@@ -1,6 +1,6 @@
 """The border between typed records and JSON."""
 
-from dataclasses import is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any, TypeVar
 
@@ -21,10 +21,13 @@ def from_json(content: Any, kind: type[_Record]) -> _Record:
 
 
 def _with_defaults(value: Any) -> Any:
-    """msgspec may leave a default on the class, where ``vars`` and its own encoder miss it."""
-    if is_dataclass(value) and not isinstance(value, type):
-        return replace(value, **{name: _with_defaults(part) for name, part in vars(value).items()})
-    return tuple(map(_with_defaults, value)) if type(value) is tuple else value
+    """msgspec may leave a default on the class, where its own encoder misses it."""
+    if type(value) is tuple:
+        return tuple(map(_with_defaults, value))
+    if not is_dataclass(value) or isinstance(value, type):
+        return value
+    parts = {field.name: getattr(value, field.name) for field in fields(value)}
+    return replace(value, **{name: _with_defaults(part) for name, part in parts.items()})
 
 
 def _plain(value: object) -> object:
@@ -37,4 +40,6 @@ def _plain(value: object) -> object:
 
 def _typed(kind: type, value: Any) -> object:
     """The only arrays in JSON are the lengths of contigs."""
-    return Path(value) if kind is Path else np.array(value, dtype=np.int64)
+    if kind is Path:
+        return Path(value)
+    return np.array(value, dtype=np.int64)

@@ -1,31 +1,20 @@
 """Where each file of a run lies. With "{sample}" for a name, these are the workflow's patterns."""
 
-import hashlib
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 WORK = ".rankscan"
-SAMPLE_VIEWS = ("report.html", "cn.bedgraph.gz", "cnv.seg", "rankscan_mqc.json")
-# What every preset writes; each may add more.
-SAMPLE_RESULTS = ("cnv.bed", "cnv.vcf.gz", "cnv.vcf.gz.csi", *SAMPLE_VIEWS)
-_TAKEN = (
-    "report.html",
-    "run.log",
-    "cohort.panel",
-    "cohort.vcf.gz",
-    "cohort.vcf.gz.csi",
-    "cohort.vcf.gz.tbi",
+# The endings of what every preset writes; each adds its own tables.
+SAMPLE_TABLES = (
+    "cnv.bed",
+    "cnv.vcf.gz",
+    "cnv.vcf.gz.csi",
+    "warnings.tsv",
+    "cn.bedgraph.gz",
+    "cnv.seg",
+    "rankscan_mqc.json",
 )
-_LONGEST_FOLDER = 100  # bytes
-
-
-def folder_name(sample: str) -> str:
-    """A sample's name as it stands in paths, which schedulers put into shell commands of their own."""
-    folder = re.sub(r"[^\w.+@-]|^[.-]", "_", sample)
-    if len(folder.encode()) > _LONGEST_FOLDER or folder.lower() in _TAKEN:
-        return f"{folder[:20]}-{hashlib.sha256(sample.encode(errors='replace')).hexdigest()[:8]}"
-    return folder
+SAMPLE_PAGE = "report.html"
 
 
 def with_indexes(vcf: Path) -> tuple[Path, Path, Path]:
@@ -73,26 +62,32 @@ class SampleFiles:
         return self.work("null.zip")
 
     @property
-    def profile(self) -> Path:
-        """The bins with their final expected depth."""
+    def final_bins(self) -> Path:
+        """With their final expected depth."""
         return self.work("profile.zip")
 
     @property
-    def findings(self) -> Path:
+    def scan_hits(self) -> Path:
         return self.work("findings.zip")
 
     @property
+    def detected(self) -> Path:
+        """The result as the detector returned it."""
+        return self.work("detected.json")
+
+    @property
     def calls(self) -> Path:
+        """The finished result."""
         return self.work("calls.json")
 
     @property
-    def page(self) -> Path:
-        return self.result("report.html")
+    def article(self) -> Path:
+        """What the sample's page and the run's report both show of it."""
+        return self.work("article.html")
 
     @property
-    def views(self) -> list[Path]:
-        """The results that show the calls: pictures, tracks and summaries."""
-        return [self.result(ending) for ending in SAMPLE_VIEWS]
+    def page(self) -> Path:
+        return self.result(SAMPLE_PAGE)
 
 
 @dataclass(frozen=True)
@@ -102,13 +97,12 @@ class RunFiles:
     def sample(self, name: str) -> SampleFiles:
         return SampleFiles(self.out, name)
 
+    def known_samples(self) -> list[str]:
+        """The folders of all samples that any run has worked on here."""
+        return sorted(folder.name for folder in self.work.glob("samples/*"))
+
     def finished_samples(self) -> list[str]:
-        folders = sorted(calls.parent.name for calls in self.work.glob("samples/*/calls.json"))
-        return [
-            name
-            for name in folders
-            if any(self.sample(name).result(last).exists() for last in ("rsi.bed", "cnv.bed"))
-        ]
+        return [name for name in self.known_samples() if _is_finished(self.sample(name))]
 
     def log(self, step: str) -> Path:
         return self.work / "logs" / f"{step}.log"
@@ -122,12 +116,21 @@ class RunFiles:
         return self.work / "status"
 
     @property
+    def replaced(self) -> Path:
+        """Where results go that the last run did not write."""
+        return self.work / "replaced"
+
+    @property
+    def input_dates(self) -> Path:
+        return self.work / "inputs.json"
+
+    @property
     def reference(self) -> Path:
         return self.work / "reference.zip"
 
     @property
     def genes(self) -> Path:
-        return self.work / "genes.bed"
+        return self.work / "genes.zip"
 
     @property
     def panel(self) -> Path:
@@ -138,9 +141,22 @@ class RunFiles:
         return self.out / "cohort.vcf.gz"
 
     @property
+    def sample_table(self) -> Path:
+        return self.out / "cohort.samples.tsv"
+
+    @property
+    def warnings(self) -> Path:
+        return self.out / "cohort.warnings.tsv"
+
+    @property
     def report(self) -> Path:
         return self.out / "report.html"
 
     @property
     def run_log(self) -> Path:
         return self.out / "run.log"
+
+
+def _is_finished(files: SampleFiles) -> bool:
+    has_results = any(files.result(ending).exists() for ending in ("cnv.bed", "rsi.bed"))
+    return has_results and files.calls.exists()

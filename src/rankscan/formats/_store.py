@@ -1,7 +1,8 @@
-"""Our own stored files: a zip of named arrays and one JSON description, with a kind and a format version."""
+"""Our own stored files: a zip of named arrays and a JSON description, with a kind and a version."""
 
 import json
 import zipfile
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,7 +15,7 @@ from rankscan.formats._atomic import atomic
 from rankscan.formats._json import from_json, to_json
 from rankscan.formats._upgrades import upgrade
 
-VERSION = 2
+VERSION = 3
 _DESCRIPTION = "description.json"
 _Facts = TypeVar("_Facts")
 
@@ -24,23 +25,25 @@ def save(path: Path, kind: str, facts: object, /, **arrays: NDArray[Any] | None)
     layouts = {}
     with atomic(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         for name, array in arrays.items():
-            if array is None:
-                continue
-            stored = np.ascontiguousarray(_narrowest(array))
-            packed = stored.dtype.kind != "f"  # measured floats hardly compress
-            layouts[name] = {
-                "dtype": stored.dtype.str,
-                "as": array.dtype.str,
-                "shape": array.shape,
-                "zlib": packed,
-            }
-            content = stored.reshape(-1).view(np.uint8).data
-            # A bare ZipInfo carries no date, so equal content gives equal bytes.
-            archive.writestr(
-                zipfile.ZipInfo(name), deflate.zlib_compress(content, 1) if packed else content
-            )
+            if array is not None:
+                layouts[name] = _write_array(archive, name, array)
         description = {"kind": kind, "version": VERSION, "facts": to_json(facts), "arrays": layouts}
         archive.writestr(zipfile.ZipInfo(_DESCRIPTION), json.dumps(description))
+
+
+def _write_array(archive: zipfile.ZipFile, name: str, array: NDArray[Any]) -> dict[str, object]:
+    """Returns what is needed to read it back."""
+    stored = np.ascontiguousarray(_narrowest(array))
+    content = stored.reshape(-1).view(np.uint8).data
+    is_packed = stored.dtype.kind != "f"  # measured floats hardly compress
+    entry = zipfile.ZipInfo(name)  # it carries no date, so equal content gives equal bytes
+    archive.writestr(entry, deflate.zlib_compress(content, 1) if is_packed else content)
+    return {
+        "dtype": stored.dtype.str,
+        "as": array.dtype.str,
+        "shape": array.shape,
+        "zlib": is_packed,
+    }
 
 
 def _narrowest(array: NDArray[Any]) -> NDArray[Any]:
@@ -49,32 +52,25 @@ def _narrowest(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def holds(path: Path, kind: str) -> bool:
-    try:
-        Store(path, kind)
-    except InputError:
-        return False
-    return True
-
-
 class Store:
-    """A stored file. Its description is read at once; each array is read when it is asked for."""
+    """A stored file. Its description is read at once; each array when it is asked for."""
 
-    def __init__(self, path: Path, kind: str) -> None:
-        self.path, self._kind = path, kind
+    def __init__(self, path: Path, kind: str, earlier_kind: str | None = None) -> None:
+        self.path = path
+        self._wanted = kind
         try:
             description = json.loads(self._read(_DESCRIPTION))
-            found, version = description["kind"], int(description["version"])
+            self.kind = description["kind"]
+            version = int(description["version"])
             self._facts = upgrade(description["facts"], version)
             self._layouts = description["arrays"]
         except (ValueError, KeyError, TypeError) as error:
             raise self._damaged() from error
-        if found != kind:
+        if self.kind not in (kind, earlier_kind):
             raise self._damaged()
         if version > VERSION:
-            raise InputError(
-                path, f"it has format version {version}, from a later rankscan", "Upgrade rankscan."
-            )
+            cause = f"it has format version {version}, from a later rankscan"
+            raise InputError(path, cause, "Upgrade rankscan.")
 
     def facts(self, kind: type[_Facts]) -> _Facts:
         try:
@@ -86,27 +82,27 @@ class Store:
         return self[name] if name in self._layouts else None
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        layout, content = self._layouts[name], self._read(name)
+        layout = self._layouts[name]
+        content = self._read(name)
         size = int(np.prod(layout["shape"])) * np.dtype(layout["dtype"]).itemsize
-        writable = (
-            deflate.zlib_decompress(content, size)
-            if layout["zlib"] and size
-            else bytearray(content[:size])
-        )
-        return (
-            np.frombuffer(writable, layout["dtype"])
-            .reshape(layout["shape"])
-            .astype(layout["as"], copy=False)
-        )
+        if layout["zlib"] and size:
+            writable = deflate.zlib_decompress(content, size)
+        else:
+            writable = bytearray(content[:size])
+        stored = np.frombuffer(writable, layout["dtype"]).reshape(layout["shape"])
+        return stored.astype(layout["as"], copy=False)
+
+    @cached_property
+    def _archive(self) -> zipfile.ZipFile:
+        """Open for as long as this store lives: a table of many samples has a long index."""
+        return zipfile.ZipFile(self.path)
 
     def _read(self, member: str) -> bytes:
         try:
-            with zipfile.ZipFile(self.path) as archive:
-                return archive.read(member)
+            return self._archive.read(member)
         except (zipfile.BadZipFile, KeyError, EOFError) as error:
             raise self._damaged() from error
 
     def _damaged(self) -> InputError:
-        return InputError(
-            self.path, f"it is not a whole rankscan {self._kind} file", "Make it again."
-        )
+        cause = f"it is not a whole rankscan {self._wanted} file"
+        return InputError(self.path, cause, "Make it again.")

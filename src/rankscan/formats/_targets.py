@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from rankscan._errors import InputError
-from rankscan.formats._genes import join_genes
 from rankscan.formats._intervals import Interval, read_intervals
 from rankscan.formats._text import MISSING, parse_number, require_readable
 from rankscan.model._genome import place_key
-from rankscan.model._regions import Regions
+from rankscan.model._regions import Regions, join_genes
 
 _SOURCE_PREFIX = re.compile(r"^[a-z]+\|")  # as in ref|BRCA1
 _EXON_SUFFIX = re.compile(r"[_:.| -](ex(on)?|cds)[_ ]?\d+.*", re.IGNORECASE)
@@ -31,7 +30,7 @@ def read_targets(path: Path) -> Regions:
     labels = [require_readable(path, row.line, _name_cell(row)) for row in rows]
     cached_gene_name = cache(gene_name)  # a gene has many targets
     genes = np.array([cached_gene_name(label) for label in labels], object)
-    targets, _ = Regions.in_order(contig_names.tolist(), contigs, starts, ends, names=genes)
+    targets, _ = Regions.in_order(contig_names.tolist(), contigs, starts, ends, genes=genes)
     return _merge_overlapping(targets)
 
 
@@ -66,9 +65,9 @@ def _merge_overlapping(targets: Regions) -> Regions:
     group_starts = np.flatnonzero(start_keys >= furthest_before)
     group_ends = np.append(group_starts[1:], len(targets))
     groups = zip(group_starts.tolist(), group_ends.tolist(), strict=True)
-    genes = [join_genes(targets.genes_of(start, end)) for start, end in groups]
+    genes = [join_genes(targets.genes_of(slice(start, end))) for start, end in groups]
     return replace(
         targets.take(group_starts),
         ends=np.maximum.reduceat(targets.ends, group_starts),
-        names=np.array(genes, object) if any(genes) else None,
+        genes=np.array(genes, object) if any(genes) else None,
     )

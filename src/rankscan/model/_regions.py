@@ -1,143 +1,211 @@
-"""Regions of any size, with holes between them: the targets of a capture, or the rows of a table."""
+"""Regions of any size, with holes between them: targets, the rows of a table, or genes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rankscan.formats._genes import split_genes
-from rankscan.formats._store import Store
-from rankscan.model._genome import Grid, match_names, natural_order, place_key, plain_name
-from rankscan.stats._arrays import Flags, Floats, Ints
+from rankscan.model._genome import Grid, locus, match_names, natural_order, place_key, plain_name
+from rankscan.stats._arrays import Element, Flags, Floats, Ints
+
+_COMMA = "%2C"  # within a gene's name, as GFF3 writes it
+
+
+class Gene(NamedTuple):
+    """Coordinates are 0-based and half-open."""
+
+    contig: str
+    start: int
+    end: int
+    name: str
+
+
+def join_genes(names: Iterable[str]) -> str:
+    """The names as one cell of a table."""
+    return ",".join(name.replace(",", _COMMA) for name in names)
+
+
+def split_genes(cell: str) -> list[str]:
+    return [name.replace(_COMMA, ",") for name in cell.split(",") if name]
 
 
 @dataclass(frozen=True)
 class Regions:
-    """In order, with the contigs in their natural one, so that neither a file's order nor its naming matters."""
+    """Sorted, with the contigs in natural order, so that no file's order or naming matters.
 
-    grid: Grid  # of single bases
+    Like a ``Grid``, they can be the layout of a sample's bins.
+    """
+
+    genome: Grid  # of single bases
     contigs: Ints
     starts: Ints
     ends: Ints
-    names: NDArray[np.object_] | None = None  # of each region's genes, with commas between them
+    genes: NDArray[np.object_] | None = None  # of each region, as ``join_genes`` writes them
     gc: Floats | None = None
     mappability: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.starts)
 
+    @property
+    def size(self) -> int:
+        return len(self.starts)
+
     @classmethod
     def in_order(
         cls, names: Sequence[str], contigs: Ints, starts: Ints, ends: Ints, /, **more: Any
     ) -> tuple[Self, Ints]:
-        """Also returns where each region was. A contig is taken to end with its last region."""
-        ordered = sorted(names, key=lambda name: natural_order(plain_name(name)) + name)
-        contigs, lengths = match_names(names, ordered)[contigs], np.zeros(len(names), int)
+        """The sorted regions, and where each was. A contig is taken to end with its last region."""
+        sorted_names = sorted(names, key=lambda name: natural_order(plain_name(name)) + name)
+        contigs = match_names(names, sorted_names)[contigs]
+        lengths = np.zeros(len(names), int)
         np.maximum.at(lengths, contigs, ends)
+        genome = Grid(sorted_names, lengths, 1)
+        regions = cls(genome, contigs, starts.astype(int), ends.astype(int), **more)
         order = np.lexsort((ends, starts, contigs))
-        return cls(
-            Grid(ordered, lengths, 1), contigs, starts.astype(int), ends.astype(int), **more
-        ).take(order), order
+        return regions.take(order), order
 
     def take(self, chosen: Ints | Flags) -> Self:
+        def chosen_of(values: NDArray[Element] | None) -> NDArray[Element] | None:
+            return None if values is None else values[chosen]
+
         return replace(
             self,
-            **{
-                key: part[chosen]
-                for key, part in vars(self).items()
-                if key in _ARRAYS and part is not None
-            },
+            contigs=self.contigs[chosen],
+            starts=self.starts[chosen],
+            ends=self.ends[chosen],
+            genes=chosen_of(self.genes),
+            gc=chosen_of(self.gc),
+            mappability=chosen_of(self.mappability),
         )
 
     @cached_property
-    def bounds(self) -> Ints:
+    def offsets(self) -> Ints:
         """The first region of each contig, then the number of regions."""
-        return self.contigs.searchsorted(np.arange(len(self.grid.names) + 1))
+        return self.contigs.searchsorted(np.arange(len(self.genome.names) + 1))
 
     @cached_property
-    def _keys(self) -> tuple[Ints, Ints]:
-        return place_key(self.contigs, self.starts), np.maximum.accumulate(
-            place_key(self.contigs, self.ends)
-        )
+    def _start_keys(self) -> Ints:
+        return place_key(self.contigs, self.starts)
+
+    @cached_property
+    def _end_keys(self) -> Ints:
+        """How far the regions have reached, which rises even where one lies within another."""
+        return np.maximum.accumulate(place_key(self.contigs, self.ends))
+
+    def bins_of(self, contig: int) -> slice:
+        return slice(int(self.offsets[contig]), int(self.offsets[contig + 1]))
 
     def touching(self, contigs: Any, starts: Any, ends: Any) -> tuple[Any, Any]:
-        """The first region that touches each stretch, and the one after the last."""
-        first = self._keys[1].searchsorted(place_key(contigs, starts), "right")
-        return first, np.maximum(self._keys[0].searchsorted(place_key(contigs, ends)), first)
+        """The first region that touches each interval, and the one after the last."""
+        first = self._end_keys.searchsorted(place_key(contigs, starts), "right")
+        last = self._start_keys.searchsorted(place_key(contigs, ends))
+        return first, np.maximum(last, first)
+
+    def bins_touching(self, contig: int, start: int, end: int) -> slice:
+        first, last = self.touching(contig, start, end)
+        return slice(int(first), int(last))
+
+    def overlapping(self, contig: int, start: int, end: int) -> Ints:
+        """Exactly the regions that share a base with an interval, even if some are nested."""
+        near = self.bins_touching(contig, start, end)
+        return near.start + np.flatnonzero(self.ends[near] > start)
+
+    def locate(self, first: Any, last: Any) -> tuple[Any, Any, Any]:
+        """Contig, start and end of the interval from region ``first`` to ``last``, inclusive."""
+        return self.contigs[first], self.starts[first], self.ends[last]
+
+    def place(self, region: int) -> str:
+        contig = self.genome.names[self.contigs[region]]
+        return locus(contig, self.starts[region], self.ends[region])
+
+    def middles(self, contig: int) -> Ints:
+        """The position of the middle of each of a contig's regions."""
+        regions = self.bins_of(contig)
+        return (self.starts[regions] + self.ends[regions]) // 2
+
+    def widths(self) -> Ints:
+        return self.ends - self.starts
+
+    def contig_names(self) -> NDArray[np.object_]:
+        """The name of each region's contig."""
+        return np.array(self.genome.names, object)[self.contigs]
 
     def find(self, others: "Regions") -> Ints:
-        """For each of some other regions, the one of ours that starts where it does and is about as long; or -1."""
-        keys = place_key(
-            match_names(others.grid.names, self.grid.names)[others.contigs], others.starts
-        )
-        at = np.minimum(self._keys[0].searchsorted(keys), len(self) - 1)
-        is_alike = 4 * np.abs(self.ends[at] - others.ends) <= others.ends - others.starts
-        return np.where((self._keys[0][at] == keys) & is_alike, at, -1)
+        """For each other region, ours that starts where it does and is about as long; or -1."""
+        contigs = match_names(others.genome.names, self.genome.names)[others.contigs]
+        keys = place_key(contigs, others.starts)
+        nearest = np.minimum(self._start_keys.searchsorted(keys), len(self) - 1)
+        starts_alike = self._start_keys[nearest] == keys
+        ends_alike = 4 * np.abs(self.ends[nearest] - others.ends) <= others.widths()
+        return np.where(starts_alike & ends_alike, nearest, -1)
 
     def groups_of(self, size: int) -> Ints:
         """The first of each ``size`` neighbours on a contig."""
-        return np.flatnonzero((np.arange(len(self)) - self.bounds[self.contigs]) % size == 0)
+        number_on_contig = np.arange(len(self)) - self.offsets[self.contigs]
+        return np.flatnonzero(number_on_contig % size == 0)
 
-    def place(self, region: int) -> str:
-        return f"{self.grid.names[self.contigs[region]]}:{self.starts[region] + 1:,}-{self.ends[region]:,}"
+    def joined(self, firsts: Ints) -> Self:
+        """One region for each group of neighbours, with their mean GC and with no genes."""
+        sizes = np.diff(firsts, append=len(self))
 
-    def genes_of(self, first: int, last: int) -> tuple[str, ...]:
-        named = () if self.names is None else self.names[first:last].tolist()
-        return tuple(dict.fromkeys(gene for names in named if names for gene in split_genes(names)))
+        def means(values: Floats | None) -> Floats | None:
+            return None if values is None else np.add.reduceat(values, firsts) / sizes
+
+        return replace(
+            self.take(firsts),
+            ends=np.maximum.reduceat(self.ends, firsts),
+            genes=None,
+            gc=means(self.gc),
+            mappability=means(self.mappability),
+        )
+
+    def genes_of(self, chosen: slice | Ints) -> tuple[str, ...]:
+        """The genes of some regions, each once, in their order."""
+        if self.genes is None:
+            return ()
+        cells = dict.fromkeys(self.genes[chosen].tolist())
+        return tuple(dict.fromkeys(gene for cell in cells for gene in split_genes(cell)))
+
+    def regions_by_gene(self) -> dict[tuple[str, int], list[int]]:
+        """The numbers of each gene's regions, by its name and the number of its contig."""
+        members: dict[tuple[str, int], list[int]] = {}
+        if self.genes is None:
+            return members
+        cells = zip(self.genes.tolist(), self.contigs.tolist(), strict=True)
+        for region, (cell, contig) in enumerate(cells):
+            for gene in split_genes(cell):
+                members.setdefault((gene, contig), []).append(region)
+        return members
 
     def difference(self, other: "Regions") -> str | None:
         """In words; None if the two are the same but for the naming of contigs."""
-        contigs = match_names(self.grid.names, other.grid.names)[self.contigs]
-        ours, theirs = (
-            np.array([contigs, self.starts, self.ends]),
-            np.array([other.contigs, other.starts, other.ends]),
-        )
-        if np.array_equal(ours, theirs):
+        contigs = match_names(self.genome.names, other.genome.names)[self.contigs]
+        places = np.array([contigs, self.starts, self.ends])
+        other_places = np.array([other.contigs, other.starts, other.ends])
+        if np.array_equal(places, other_places):
             return None
-        own, others = ([tuple(row) for row in one.T.tolist()] for one in (ours, theirs))
-        shared, said = set(own) & set(others), []
-        for regions, rows, word in ((self, own, "more"), (other, others, "fewer")):
-            if lone := [number for number, row in enumerate(rows) if row not in shared]:
-                said.append(f"{len(lone):,} {word}, such as {regions.place(lone[0])}")
-        return " and ".join(said) or "some of them twice"
-
-    def arrays(self) -> dict[str, NDArray[Any] | None]:
-        """For a store, whose description must hold the grid."""
-        text = (
-            None
-            if self.names is None
-            else np.frombuffer("\n".join(self.names.tolist()).encode(errors="replace"), "u1")
-        )
-        return {key: vars(self)[key] for key in _ARRAYS} | {
-            "names": text,
-            "starts": np.diff(self.starts, prepend=0),
-            "ends": self.ends - self.starts,
-        }
-
-    @classmethod
-    def stored(cls, store: Store, grid: Grid) -> Self:
-        starts, text = np.cumsum(store["starts"]), store.get("names")
-        names = None if text is None else np.array(text.tobytes().decode().split("\n"), object)
-        return cls(
-            grid,
-            store["contigs"],
-            starts,
-            starts + store["ends"],
-            names,
-            store.get("gc"),
-            store.get("mappability"),
-        )
+        phrases = []
+        more = _missing_from(other_places, places)
+        if more:
+            phrases.append(f"{len(more):,} more, such as {self.place(more[0])}")
+        fewer = _missing_from(places, other_places)
+        if fewer:
+            phrases.append(f"{len(fewer):,} fewer, such as {other.place(fewer[0])}")
+        return " and ".join(phrases) or "some of them twice"
 
 
-_ARRAYS = ("contigs", "starts", "ends", "names", "gc", "mappability")
+def _missing_from(places: Ints, wanted: Ints) -> list[int]:
+    """The columns of ``wanted`` that are no column of ``places``."""
+    present = set(map(tuple, places.T.tolist()))
+    return [number for number, row in enumerate(wanted.T.tolist()) if tuple(row) not in present]
 
 
 @dataclass(frozen=True)
 class CountTable:
     regions: Regions
     columns: Mapping[str, Floats]  # by heading; the only one of a file of one sample has none
-    # By heading: the text of the InputError for each column that could not be read.
-    problems: Mapping[str, str] = field(default_factory=dict)
+    problems: Mapping[str, str] = field(default_factory=dict)  # why a column could not be read

@@ -1,41 +1,68 @@
-"""A sample's result, and calls.json, which keeps it for later steps."""
+"""What a detector returns, and what every later stage adds to."""
 
-import json
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Self
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
-from rankscan._errors import InputError
-from rankscan.formats._atomic import write_text
-from rankscan.formats._json import from_json, to_json
-from rankscan.formats._upgrades import upgrade
+from rankscan.model._bins import AnyBins
 from rankscan.model._calls import Call, Loh
-from rankscan.model._summary import Summary
+from rankscan.model._messages import Message
+from rankscan.model._regions import Regions
+from rankscan.model._summary import ContigCopies, Summary
 
-_VERSION = 2
+
+@dataclass(frozen=True)
+class TumourSegment:
+    """Neighbouring bins that have the same copies in a tumour's cells."""
+
+    contig: str
+    start: int
+    end: int
+    log2_ratio: float
+    estimate: float
+    copy_number: int
+    minor_copy_number: int | None
+    is_subclonal: bool
+    bins: int
 
 
 @dataclass(frozen=True)
 class Result:
+    """All that is known of a sample but its bins, which are large and so are kept apart."""
+
     summary: Summary
-    calls: tuple[Call, ...]  # filtered ones too
+    calls: tuple[Call, ...]  # filtered ones too, in the order of the genome
     loh: tuple[Loh, ...] = ()
+    contigs: tuple[ContigCopies, ...] = ()  # in the order of the genome; none for the paper preset
+    segments: tuple[TumourSegment, ...] = ()
 
     @property
     def passing(self) -> list[Call]:
         return [call for call in self.calls if call.passes]
 
-    def save(self, path: Path) -> None:
-        write_text(path, json.dumps({"version": _VERSION, **to_json(self)}, indent=1) + "\n")
+    @property
+    def shown(self) -> list[Call]:
+        """The passing calls and the mosaics."""
+        return [call for call in self.calls if call.is_shown]
 
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        try:
-            content = json.loads(path.read_text(encoding="utf-8"))
-            if content["version"] > _VERSION:
-                raise InputError(path, "it was written by a later rankscan", "Upgrade rankscan.")
-            return from_json(upgrade(content, content["version"]), cls)
-        except (ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                path, "it is not a whole rankscan result", "Delete it and run rankscan again."
-            ) from error
+    def with_warnings(self, warnings: Iterable[Message]) -> Self:
+        warnings = (*self.summary.warnings, *warnings)
+        return replace(self, summary=replace(self.summary, warnings=warnings))
+
+    def with_notices(self, notices: Iterable[str]) -> Self:
+        notices = (*self.summary.notices, *notices)
+        return replace(self, summary=replace(self.summary, notices=notices))
+
+
+class Finished(NamedTuple):
+    """What a sample's tables and its page are made from."""
+
+    result: Result
+    bins: AnyBins
+    genes: Regions | None = None  # those of --genes
+    targets: Regions | None = None  # the rows in which it was counted, with their genes
+
+
+class Table(NamedTuple):
+    headings: Sequence[str]
+    rows: Iterable[Sequence[object]]

@@ -2,16 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from rankscan.formats import _store
 from rankscan.model._genome import Grid, match_names, place_key
 from rankscan.stats._arrays import Flags, Floats, Ints, Records
 
-_KIND = "alleles"
 UNKNOWN, HETEROZYGOUS, HOMOZYGOUS = range(3)
 # The two alleles' letters and reads: the reference's first, if it is one of them.
 SITE = np.dtype(
@@ -29,7 +26,7 @@ SITE = np.dtype(
 
 @dataclass(frozen=True)
 class Sites:
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # of the contigs
     rows: Records  # in order; positions are 0-based
 
     def __len__(self) -> int:
@@ -38,25 +35,21 @@ class Sites:
     def take(self, chosen: Flags | Ints | slice) -> Self:
         return replace(self, rows=self.rows[chosen])
 
-    def on(self, grid: Grid) -> Self:
+    def on(self, genome: Grid) -> Self:
         """Numbered as these contigs are, without the sites that lie on none of them."""
         rows = self.rows.copy()
-        rows["contig"] = match_names(self.names, grid.names)[rows["contig"]]
+        rows["contig"] = match_names(self.names, genome.names)[rows["contig"]]
         rows = rows[rows["contig"] >= 0]
-        return replace(
-            self, names=tuple(grid.names), rows=rows[np.lexsort((rows["position"], rows["contig"]))]
-        )
+        order = np.lexsort((rows["position"], rows["contig"]))
+        return replace(self, names=tuple(genome.names), rows=rows[order])
 
     @cached_property
     def keys(self) -> Ints:
         return place_key(self.rows["contig"].astype(np.int64), self.rows["position"])
 
     def within(self, contig: Any, start: Any, end: Any) -> slice:
-        return slice(
-            *self.keys.searchsorted(
-                [place_key(int(contig), int(start)), place_key(int(contig), int(end))]
-            )
-        )
+        limits = [place_key(int(contig), int(position)) for position in (start, end)]
+        return slice(*self.keys.searchsorted(limits))
 
     @cached_property
     def depths(self) -> Ints:
@@ -64,16 +57,5 @@ class Sites:
 
     @cached_property
     def fractions(self) -> Floats:
-        """Of the second allele."""
+        """The B-allele frequency: that of the second allele."""
         return self.rows["seconds"] / np.maximum(self.depths, 1)
-
-    def save(self, path: Path) -> None:
-        _store.save(path, _KIND, self.names, **{name: self.rows[name] for name in SITE.names or ()})
-
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        store = _store.Store(path, _KIND)
-        return cls(
-            store.facts(tuple[str, ...]),
-            np.rec.fromarrays([store[name] for name in SITE.names or ()], SITE).view(np.ndarray),
-        )

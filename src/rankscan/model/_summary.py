@@ -1,6 +1,14 @@
-"""What is known of a sample apart from its bins and its calls. None stands for what was not measured."""
+"""What is known of a sample apart from its bins and its calls. None is what was not measured.
 
-from dataclasses import dataclass
+These records are stored as JSON under their fields' names, so a new name needs an upgrade in
+formats/_upgrades.py.
+"""
+
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import Any, Self
+
+from rankscan.model._messages import Message
 
 
 @dataclass(frozen=True)
@@ -12,15 +20,12 @@ class LibraryStats:
     bases_per_fragment: float
     fragment_length: float
     longest_fragment: float
-    mate_pair_span: float = (
-        0  # nearly the longest, if many pairs are too long or odd to be counted at their middles
-    )
-    distinct_per_base: float | None = (
-        None  # fragments that duplicate marking can leave; None if it has not been done
-    )
-    is_long: bool | None = (
-        None  # then bases are counted, not fragments; None in counts that 0.1.0 stored
-    )
+    # Nearly the longest pair, if many are too long or odd to be counted at their middles.
+    mate_pair_span: float = 0
+    # Fragments that duplicate marking can leave; None if it has not been done.
+    distinct_per_base: float | None = None
+    # Then bases are counted, not fragments. None in counts that 0.1.0 stored.
+    is_long: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ class GcCurve:
 
 @dataclass(frozen=True)
 class SmallestEvents:
-    """The shortest events, in bp, that depth alone finds nine times in ten; None if no length will do."""
+    """The shortest events, in bp, that depth alone finds nine times in ten; None if none is."""
 
     loss: int | None
     gain: int | None
@@ -54,10 +59,37 @@ class SmallestEvents:
 
 @dataclass(frozen=True)
 class MosaicLimit:
-    """The smallest share of cells in which a change of this length is found nine times in ten; None if none is."""
+    """The least fraction of cells in which a change of this length is found nine times in ten."""
 
     fraction: float | None
     length: int
+
+
+class ContigNote(StrEnum):
+    """How all of a contig has changed, or why it was skipped. The values are released."""
+
+    NONE = ""
+    GAIN = "gain"
+    LOSS = "loss"
+    MOSAIC_GAIN = "mosaic gain"
+    MOSAIC_LOSS = "mosaic loss"
+    ORGANELLE = "organelle"
+    ORGANELLE_OR_PLASMID = "organelle or plasmid"
+    TOO_SHORT = "too short"
+    NO_READS = "no reads"
+    ABSENT_SEX_CHROMOSOME = "absent sex chromosome"
+    ALTERNATE_OR_DECOY = "alternate or decoy"
+    MASKED = "masked"
+    NO_USABLE_TARGET = "no usable target"
+    NOT_CALLABLE = "not judged"  # as released
+
+    @property
+    def is_mosaic(self) -> bool:
+        return self in (ContigNote.MOSAIC_GAIN, ContigNote.MOSAIC_LOSS)
+
+    @property
+    def is_change(self) -> bool:
+        return self.is_mosaic or self in (ContigNote.GAIN, ContigNote.LOSS)
 
 
 @dataclass(frozen=True)
@@ -66,7 +98,7 @@ class ContigCopies:
     length: int
     normal_copies: int
     estimate: float
-    note: str  # gain, loss, mosaic gain or mosaic loss if all of it has changed; why it was skipped; or nothing
+    note: ContigNote
 
 
 @dataclass(frozen=True)
@@ -75,9 +107,10 @@ class TargetFacts:
 
     targets: int
     detectable: int  # targets at which a loss of one copy, alone, is found nine times in ten
-    references: int
-    references_noise: float
+    controls: int
+    controls_noise: float
     false_calls: float  # to expect, at most
+    least_score: float | None = None  # the log likelihood ratio that a call needs
 
 
 @dataclass(frozen=True)
@@ -95,7 +128,7 @@ class TumourFit:
 
 @dataclass(frozen=True)
 class TumourFacts:
-    """With no tumour found, the purity is 0."""
+    """The content of tumour.json. With no tumour found, the purity is 0."""
 
     p_value: float
     purity: float
@@ -114,7 +147,7 @@ class Facts:
     ploidy: int
     sliced: bool = False
     notices: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     sex: str = ""
     sex_is_stated: bool = False
     assembly: str | None = None
@@ -123,12 +156,8 @@ class Facts:
     gc_bias: float | None = None
     panel_samples: int | None = None
     dispersion: float = 1.0  # variance over mean of one bin
-    spread: float = (
-        1.0  # how much wider sums of neighbouring bins are than those of independent ones
-    )
-    read_span: float = (
-        0.0  # bp; how long the reads are, if so long that neighbouring bins share most of them
-    )
+    spread: float = 1.0  # how much wider sums of neighbouring bins are than of independent ones
+    read_span: float = 0.0  # bp; the reads' length, if neighbouring bins share most of them
     noise: float = 0.0
     waves: float | None = None
     smallest_event: SmallestEvents | None = None
@@ -137,7 +166,7 @@ class Facts:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary(Facts):
-    """The facts that tell whether a sample's calls can be believed."""
+    """The QC metrics that tell whether a sample's calls can be believed."""
 
     sample: str
     source: str
@@ -145,18 +174,26 @@ class Summary(Facts):
     depth: float  # per base for reads, and in the table's own unit for a table
     depth_unit: str
     genome_bases: int
-    judged_bases: int
-    masked_bases: tuple[MaskedBases, ...]
+    callable_bases: int
     callable_share: float
-    losses: int
-    gains: int
-    filtered: int
-    called_bases: int
-    mosaics: int = 0
+    masked_bases: tuple[MaskedBases, ...] = ()
     targets: TargetFacts | None = None
     alleles: AlleleFacts | None = None
     tumour: TumourFacts | None = None
     karyotype: tuple[ContigCopies, ...] = ()  # the longest contigs, and those that have changed
+    # No detector sets the rest: they are known once its calls are finished.
+    losses: int = 0
+    gains: int = 0
+    filtered: int = 0
+    mosaics: int = 0
+    called_bases: int = 0
+    has_parents: bool = False
+    run_warnings: tuple[Message, ...] = ()
+
+    @classmethod
+    def of(cls, facts: Facts, **more: Any) -> Self:
+        inherited = {field.name: getattr(facts, field.name) for field in fields(Facts)}
+        return cls(**inherited, **more)
 
     @property
     def smallest_loss(self) -> int | None:
@@ -165,4 +202,6 @@ class Summary(Facts):
     @property
     def known_sex(self) -> str | None:
         """Slices cannot tell."""
-        return None if self.sliced else self.sex or None
+        if self.sliced or not self.sex:
+            return None
+        return self.sex

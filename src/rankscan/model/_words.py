@@ -1,5 +1,6 @@
 """Numbers and names as people read them."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -7,6 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rankscan.stats._arrays import Numbers
+
+_STEM = re.compile(r"(?i)chr(omosome)?_?|.*[_-](?=.)|\D+(?=\d)")
 
 
 def bases(count: float) -> str:
@@ -16,8 +19,8 @@ def bases(count: float) -> str:
     return f"{count:.0f} bp"
 
 
-def percent(share: float) -> str:
-    return "<0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+def percent(fraction: float) -> str:
+    return "<0.1%" if 0 < fraction < 0.001 else f"{fraction:.1%}"
 
 
 def depth(value: float, unit: str) -> str:
@@ -28,21 +31,25 @@ def depth(value: float, unit: str) -> str:
 def as_text(values: Numbers, digits: int) -> list[str]:
     """For a table's column, with NA for NaN. Each distinct value is formatted once."""
     distinct, which = np.unique(np.round(values, digits), return_inverse=True)
-    return np.array(
-        ["NA" if value != value else f"{value:.{digits}f}" for value in distinct.tolist()], object
-    )[which].tolist()
+    texts = ["NA" if math.isnan(value) else f"{value:.{digits}f}" for value in distinct.tolist()]
+    return np.array(texts, object)[which].tolist()
 
 
-def counted(number: int, one: str, many: str = "") -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
+def yes_or_no(flag: bool) -> str:
+    return "yes" if flag else "no"
+
+
+def counted(number: int, singular: str, plural: str = "") -> str:
+    if number == 1:
+        return f"1 {singular}"
+    return f"{number:,} {plural or singular + 's'}"
 
 
 def short_names(names: Sequence[str]) -> list[str]:
     """Without the start that most of them share: chr, scaffold_ and the like."""
-    stems = Counter(
-        found[0]
-        for name in names
-        if (found := re.match(r"(?i)chr(omosome)?_?|.*[_-](?=.)|\D+(?=\d)", name))
-    )
-    stem = next((stem for stem, count in stems.most_common(1) if count > 1), "")
+    matches = (_STEM.match(name) for name in names)
+    stems = Counter(match[0] for match in matches if match)
+    stem, count = stems.most_common(1)[0] if stems else ("", 0)
+    if count < 2:
+        return list(names)
     return [name.removeprefix(stem) or name for name in names]

@@ -1,33 +1,37 @@
 """Check every input before any long work, and find all problems rather than the first."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from rankscan._errors import InputError, UserError, describe_os_error
 from rankscan._settings import Settings, SheetRow
-from rankscan.annotate._genes import cached_gene_index, last_genes, match_contigs, read_gene_index
+from rankscan.annotate._genes import check_genes, load_genes
 from rankscan.formats._depth_table import check_start
 from rankscan.formats._fasta import Reference, load_reference
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._snvs import vcf_samples
 from rankscan.formats._targets import read_targets
-from rankscan.model._contig_names import is_organelle
-from rankscan.model._genome import Grid, plain_name
-from rankscan.pipeline._allele_sources import allele_sources
-from rankscan.pipeline._config import sheet_rows
+from rankscan.model._genome import Grid, is_organelle, plain_name
+from rankscan.model._messages import Message
+from rankscan.model._regions import Regions
+from rankscan.model._sample import Failure, Sample
+from rankscan.pipeline._config import refuse_unused, sheet_rows, unused_column_warnings
 from rankscan.pipeline._samples import (
-    Sample,
+    controls_among,
     join_lanes,
     name_clashes,
     name_samples,
-    references_among,
+    partners,
     related,
-    stated_names,
+    stated_name,
+    with_allele_source,
+    without_columns,
     without_parents,
 )
-from rankscan.prepare._masks import read_exclusions
+from rankscan.prepare._allele_counts import has_reads
+from rankscan.prepare._exclusions import excluded_bins
 from rankscan.prepare._sex_contigs import find_sex_contigs
 from rankscan.presets import preset_named
 from rankscan.reads._counted import on_contigs_of
@@ -36,121 +40,217 @@ from rankscan.reads._header import kind_of, read_header
 from rankscan.reads._reader import Alignments
 
 _MOST_CHECKED = 3  # columns of one table; each takes a pass over its first rows
+_ROWS_OF_A_FILE = 1000  # that are checked, of a table of one sample
+_ROWS_OF_A_COLUMN = 20
 
 
 @dataclass
 class Checked:
     samples: list[Sample] = field(default_factory=list)  # the sound ones
-    failed: list[str] = field(default_factory=list)  # each of these costs one sample
+    failed: list[Failure] = field(default_factory=list)  # each of these costs one sample
     fatal: list[str] = field(default_factory=list)  # each of these would spoil all
+    warnings: list[Message] = field(default_factory=list)  # of the whole run
+
+    def leave_out(self, failures: Sequence[Failure]) -> None:
+        """With all their lanes, and with the tumours that they are the normals of."""
+        lost = {failure.sample for failure in failures}
+        self.failed += failures
+        for sample in self.samples:
+            if sample.name not in lost and sample.normal in lost:
+                message = f"sample {sample.name}: its normal, {sample.normal}, failed"
+                self.failed.append(Failure(sample.name, message))
+        lost = {failure.sample for failure in self.failed}
+        kept = [sample for sample in self.samples if sample.name not in lost]
+        self.samples = without_parents(kept, lost)
+
+
+@dataclass
+class _SharedFiles:
+    """None where a file was not given, or cannot be read."""
+
+    reference: Reference | None = None
+    genes: Regions | None = None
+    targets: Regions | None = None
 
 
 @contextmanager
-def _noting(problems: list[str], prefix: str = "") -> Iterator[None]:
+def _noting(problems: list[str]) -> Iterator[None]:
     try:
         yield
     except (UserError, OSError) as error:
-        message = prefix + (describe_os_error(error) if isinstance(error, OSError) else str(error))
+        message = describe_os_error(error) if isinstance(error, OSError) else str(error)
         if message not in problems:
             problems.append(message)
 
 
 def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
-    checked, rows, reference = Checked(), [SheetRow(str(path)) for path in inputs], None
+    """Raises only for a setting that would have no effect."""
+    checked = Checked()
     preset = preset_named(settings.preset)
+    rows = [SheetRow(str(path)) for path in inputs]
     with _noting(checked.fatal):
         rows += sheet_rows(settings)
-    if settings.reference:
-        with _noting(checked.fatal):
-            reference = load_reference(settings.reference)
-    for regions in filter(None, (settings.exclude, settings.par)):
-        with _noting(checked.fatal):
-            list(read_intervals(regions))
-    last = []
-    if settings.genes:
-        with _noting(checked.fatal):
-            last = last_genes(read_gene_index(cached_gene_index(settings.genes)))
-    if settings.saved_panel:
-        with _noting(checked.fatal):
-            preset.check_panel(settings.saved_panel)
-    targets = None
-    if settings.targets:
-        with _noting(checked.fatal):
-            targets = read_targets(settings.targets)
+    refuse_unused(settings, [Path(row.path) for row in rows])
+    checked.warnings = unused_column_warnings(rows, settings)
+    shared = _check_shared_files(settings, checked.fatal)
 
-    grids: dict[int, Grid] = {}
-    first_with: dict[int, Path] = {}
-    sound: list[SheetRow] = []
+    genomes = _Genomes(settings, shared.reference)
+    failures = []
     for row in rows:
-        with _noting(checked.failed, f"sample {row.sample}: " if row.sample else ""):
-            for number, sample in enumerate(name_samples(row)):
-                if number < _MOST_CHECKED and (grid := _check_sample(sample, settings, reference)):
-                    grids[key := hash((*grid.names, grid.lengths.tobytes()))] = grid
-                    first_with.setdefault(key, sample.path)
-                checked.samples.append(sample)
-            sound.append(row)
-    lost = {
-        row.sample.strip() for row in set(rows) - set(sound) if row.sample
-    }  # with all their lanes
+        samples, lost = _check_row(row, genomes)
+        checked.samples += without_columns(samples, preset.unused_columns)
+        failures += lost
+    checked.leave_out(_of_whole_samples(failures, checked.samples, rows))
     with _noting(checked.fatal):
-        kept = without_parents((one for one in checked.samples if one.name not in lost), lost)
-        checked.samples = related(join_lanes(kept, stated_names(rows, kept)), settings)
-        if settings.normal and settings.normal not in [one.name for one in checked.samples]:
-            _check_sample(checked.samples[-1], settings, reference)
-        for source in allele_sources(checked.samples).values() if preset.uses_alleles else ():
-            vcf_samples(source.path)
+        _relate(checked, rows, settings, genomes)
     with _noting(checked.fatal):
-        _check_one_assembly(first_with, grids)
+        genomes.check_one_assembly()
     checked.fatal += map(str, name_clashes(checked.samples))
     if checked.samples:
+        paths = dict.fromkeys(sample.path for sample in checked.samples)
+        reads = [path for path in paths if has_reads(path)] if genomes.grids else []
         with _noting(checked.fatal):
-            reads = [
-                path
-                for path in dict.fromkeys(one.path for one in checked.samples)
-                if grids and kind_of(path) != "table"
-            ]
-            preset.check_run(settings, len(references_among(checked.samples)), reads)
-    for grid in grids.values() if targets and settings.targets else ():
-        with _noting(checked.fatal):
-            assert targets and settings.targets
-            on_contigs_of(targets, settings.targets, grid)
-    if settings.exclude:
-        for grid in grids.values():
-            with _noting(checked.fatal):
-                read_exclusions(grid, settings.exclude)
-    if settings.par:
-        for grid in grids.values():
-            with _noting(checked.fatal):
-                find_sex_contigs(grid, 0, settings.par)
-    if settings.genes and last:
-        for grid in grids.values():
-            with _noting(checked.fatal):
-                match_contigs(settings.genes, last, grid)
+            preset.check_run(settings, len(controls_among(checked.samples)), reads)
+    for grid in genomes.grids.values():
+        _check_against(grid, settings, shared, checked.fatal)
     return checked
 
 
-def _check_one_assembly(paths: dict[int, Path], grids: dict[int, Grid]) -> None:
-    """Mitochondria differ between builds of one assembly, so they have no say."""
-    seen: dict[str, tuple[int, Path]] = {}
-    for key, grid in grids.items() if len(grids) > 1 else ():
-        for name, length in grid.contigs.items():
-            other, path = seen.setdefault(plain_name(name), (length, paths[key]))
-            if other != length and path != paths[key] and not is_organelle(name):
-                cause = f"it is of another assembly than {path}: {name} has a length of {length:,} bp, not {other:,}"
-                raise InputError(
-                    paths[key], cause, "Call each assembly's samples in a run of their own."
-                )
+def _of_whole_samples(
+    failures: list[Failure], sound: list[Sample], rows: list[SheetRow]
+) -> list[Failure]:
+    """A bad file that only happens to have a sound sample's name is no lane of that sample."""
+    stated = {stated_name(row) for row in rows if row.sample}
+    taken = {sample.name for sample in sound} - stated
+    return [
+        failure._replace(sample=f"{failure.sample} (another file)")
+        if failure.sample in taken
+        else failure
+        for failure in failures
+    ]
 
 
-def _check_sample(sample: Sample, settings: Settings, reference: Reference | None) -> Grid | None:
-    """Returns the contigs, if they are known without reading the whole file."""
-    kind = kind_of(sample.path)
-    if kind == "table":
-        check_start(sample.path, sample.column, 1000 if sample.column is None else 20)
-        return None
-    if settings.reference and reference is None:  # its own problem has been noted
-        read_header(sample.path, kind)
-        return None
-    return Alignments(sample.path, reference, sample.lanes).grid(
-        min(settings.bin_size or BASE_BIN_SIZE, BASE_BIN_SIZE)
-    )
+def _check_shared_files(settings: Settings, problems: list[str]) -> _SharedFiles:
+    shared = _SharedFiles()
+    if settings.reference:
+        with _noting(problems):
+            shared.reference = load_reference(settings.reference)
+    for regions in filter(None, (settings.exclude, settings.par)):
+        with _noting(problems):
+            list(read_intervals(regions))
+    if settings.genes:
+        with _noting(problems):
+            shared.genes = load_genes(settings.genes)
+    if settings.saved_panel:
+        with _noting(problems):
+            preset_named(settings.preset).load_panel(settings.saved_panel)
+    if settings.targets:
+        with _noting(problems):
+            shared.targets = read_targets(settings.targets)
+    if settings.snvs:
+        with _noting(problems):
+            vcf_samples(settings.snvs)
+    return shared
+
+
+class _Genomes:
+    """The different sets of contigs that the files of reads have, by the first file with each."""
+
+    def __init__(self, settings: Settings, reference: Reference | None) -> None:
+        self._settings = settings
+        self._reference = reference
+        self._seen: set[int] = set()
+        self.grids: dict[Path, Grid] = {}
+
+    def check_sample(self, sample: Sample) -> None:
+        kind = kind_of(sample.path)
+        if kind == "table":
+            rows = _ROWS_OF_A_FILE if sample.column is None else _ROWS_OF_A_COLUMN
+            check_start(sample.path, sample.column, rows)
+            return
+        if self._settings.reference and self._reference is None:  # its own problem has been noted
+            read_header(sample.path, kind)
+            return
+        width = min(self._settings.bin_size or BASE_BIN_SIZE, BASE_BIN_SIZE)
+        grid = Alignments(sample.path, self._reference, sample.lanes).grid(width)
+        key = hash((*grid.names, grid.lengths.tobytes()))
+        if key not in self._seen:
+            self._seen.add(key)
+            self.grids[sample.path] = grid
+
+    def check_one_assembly(self) -> None:
+        """Mitochondria differ between builds of one assembly, so they have no say."""
+        if len(self.grids) < 2:
+            return
+        first_seen: dict[str, tuple[int, Path]] = {}
+        for path, grid in self.grids.items():
+            for name, length in grid.contigs.items():
+                other_length, other = first_seen.setdefault(plain_name(name), (length, path))
+                if other_length != length and other != path and not is_organelle(name):
+                    cause = (
+                        f"it is of another assembly than {other}: "
+                        f"{name} has a length of {length:,} bp, not {other_length:,}"
+                    )
+                    fix = "Call each assembly's samples in a run of their own."
+                    raise InputError(path, cause, fix)
+
+
+def _check_row(row: SheetRow, genomes: _Genomes) -> tuple[list[Sample], list[Failure]]:
+    """Its sound samples, and those that cannot be used."""
+    prefix = f"sample {row.sample}: " if row.sample else ""
+    problems: list[str] = []
+    with _noting(problems):
+        samples = name_samples(row)
+    if problems:
+        return [], [Failure(stated_name(row), prefix + problems[0])]
+
+    failures = []
+    for sample in samples[:_MOST_CHECKED]:
+        problems = []
+        with _noting(problems):
+            genomes.check_sample(sample)
+        if problems:
+            failures.append(Failure(sample.name, prefix + problems[0]))
+    if len(failures) == len(samples[:_MOST_CHECKED]):  # the fault is the file's
+        return [], [Failure(sample.name, failures[0].message) for sample in samples]
+    lost = {failure.sample for failure in failures}
+    failures = [Failure(name, f"sample {name}: {message}") for name, message in failures]
+    return [sample for sample in samples if sample.name not in lost], failures
+
+
+def _relate(checked: Checked, rows: list[SheetRow], settings: Settings, genomes: _Genomes) -> None:
+    """Join lanes, pair tumours with their normals, and see where each one's alleles come from."""
+    samples = join_lanes(checked.samples, rows)
+    checked.samples = related(samples, settings)
+    for added_normal in checked.samples[len(samples) :]:
+        genomes.check_sample(added_normal)
+
+    partner_of = partners(checked.samples)
+    failures = []
+    for sample in checked.samples:
+        problems: list[str] = []
+        with _noting(problems):
+            snvs = with_allele_source(sample, partner_of.get(sample.name)).snvs
+            if snvs:
+                vcf_samples(snvs)
+        if problems and problems[0] not in checked.fatal:
+            failures.append(Failure(sample.name, f"sample {sample.name}: {problems[0]}"))
+    checked.leave_out(failures)
+
+
+def _check_against(
+    grid: Grid, settings: Settings, shared: _SharedFiles, problems: list[str]
+) -> None:
+    """Each file of regions must be of the genome that the reads were aligned to."""
+    if settings.targets and shared.targets:
+        with _noting(problems):
+            on_contigs_of(shared.targets, settings.targets, grid)
+    if settings.exclude:
+        with _noting(problems):
+            excluded_bins(grid, settings.exclude)
+    if settings.par:
+        with _noting(problems):
+            find_sex_contigs(grid, 0, settings.par)
+    if settings.genes and shared.genes:
+        with _noting(problems):
+            check_genes(settings.genes, shared.genes, grid)

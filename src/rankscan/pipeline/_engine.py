@@ -1,6 +1,9 @@
 """Snakemake as the launcher runs it: ``python -m rankscan.pipeline._engine ARGUMENTS``."""
 
+import sys
+from importlib import import_module
 from threading import Timer
+from types import ModuleType
 from typing import Any
 
 from rankscan._startup import quick_imports
@@ -25,7 +28,21 @@ def _wake_once(scheduler: Any, delay: float) -> None:
     timer.start()
 
 
+def _defer_efficiency_report() -> None:
+    """The Slurm plugin imports pandas for this optional report: half a second of every run."""
+    name = "snakemake_executor_plugin_slurm.efficiency_report"
+
+    def create_efficiency_report(*arguments: Any, **options: Any) -> None:
+        del sys.modules[name]
+        import_module(name).create_efficiency_report(*arguments, **options)
+
+    stand_in: Any = ModuleType(name)
+    stand_in.create_efficiency_report = create_efficiency_report
+    sys.modules[name] = stand_in
+
+
 if __name__ == "__main__":
+    _defer_efficiency_report()
     with quick_imports():
         import snakemake_executor_plugin_slurm as plugin
 

@@ -1,152 +1,115 @@
-"""The workflow's jobs: a sample's steps on stored files, what is written from them, and what all samples share.
+"""The workflow's jobs: a sample's steps on stored files, and what all samples share.
 
 Each may run in a process of its own, so the heavy imports wait for the job that needs them.
 """
 
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Self
 
 from rankscan._settings import Settings
-from rankscan.annotate._genes import cached_gene_index
-from rankscan.annotate._inheritance import Parent
+from rankscan.annotate._genes import load_genes
+from rankscan.cohort._sample_table import sample_table
 from rankscan.cohort._sites import genotype_cohort
-from rankscan.detect.genome._hits import ScanHits
-from rankscan.detect.genome._panel import Panel
+from rankscan.detect._work import SavedPanel, Shared, Slot, Work
 from rankscan.detect.paper._rsi import rsi_segments
-from rankscan.finish._genotypes import BinGenotyper
 from rankscan.formats._atomic import atomic
 from rankscan.formats._fasta import Reference, load_reference
 from rankscan.formats._json import from_json
-from rankscan.formats._layout import RunFiles, SampleFiles, folder_name
-from rankscan.formats._vcf import write_cohort_vcf, write_sample_vcf
-from rankscan.model._bins import Bins
-from rankscan.model._calls import Loh, write_bed, write_calls_bed, write_rsi_bed
-from rankscan.model._result import Result
-from rankscan.model._sites import Sites
-from rankscan.pipeline._batches import Batch, batch_preset
-from rankscan.pipeline._samples import Sample
-from rankscan.pipeline._steps import SEQUENCE
-from rankscan.pipeline._work import Shared, Work
-from rankscan.prepare._allele_counts import gather_alleles
-from rankscan.prepare._allele_frequencies import heterozygous
+from rankscan.formats._layout import RunFiles, SampleFiles, with_indexes
+from rankscan.formats._records import load_regions, load_result, save_regions
+from rankscan.formats._tables import loh_table, rsi_table, warning_table, write_table
+from rankscan.formats._vcf import write_cohort_vcf
+from rankscan.model._messages import Message, first_of_each_code
+from rankscan.model._sample import Failure, Sample, folder_name
+from rankscan.pipeline import _steps
+from rankscan.pipeline._results import LOH_BED, set_aside_others, write_results
 from rankscan.presets import preset_named
-from rankscan.presets._preset import genome_preset
-from rankscan.reads._counted import Counted
+from rankscan.presets._preset import GridPreset, Preset, RegionPreset
 
-_OF_THE_SAMPLE = ("name", "path", "column", "lanes", "father", "mother")
+
+@dataclass(frozen=True)
+class _Options:
+    """What a job may be told besides settings and its sample. ``Plan.job`` writes them."""
+
+    cram_reference: Path | None = None
+    cell: int | None = None  # the width of base bins
+    panel_file: Path | None = None
+    normals: tuple[Sample, ...] = ()
+    parents: tuple[Sample, ...] = ()
+    controls: tuple[Sample, ...] = ()
+    folders: tuple[str, ...] = ()
+    folders_with_snvs: tuple[str, ...] = ()
+    inputs_in_out: tuple[Path, ...] = ()  # the user's inputs that lie among the results
+    failed: tuple[Failure, ...] = ()
+    run_warnings: tuple[Message, ...] = ()
 
 
 @dataclass(frozen=True)
 class Job:
     run: RunFiles
-    folder: str  # the sample's; empty in a job that serves all samples
-    folders: tuple[str, ...]
-    sample: Sample
-    batch: tuple[Sample, ...]
-    counted_with: Mapping[
-        str, str
-    ]  # for each input file of the batch, the folder that holds its counts
-    relatives: tuple[Sample, ...]  # the normals and parents of the batch
-    with_alleles: Sequence[str]  # the names of the samples that have them
-    snv_column: int | None
-    failed: Sequence[str]  # what to say of the samples that were left out
+    sample: Sample  # it has no name in a job that serves all samples
     settings: Settings  # those that the job's rule does not name are at their defaults
-    panel_file: Path | None
+    options: _Options
     threads: int
     progress: Callable[[float], None]
 
     @classmethod
     def parse(cls, described: Any, threads: int, progress: Callable[[float], None]) -> Self:
-        """From the JSON that ``Plan.job`` writes."""
-        options = described["options"]
-        reading = {"reference": options.get("cram_reference"), "bin_size": options.get("cell")}
-        settings = from_json(reading | options.get("settings", options), Settings)
-        own = {"name": "", "path": ""} | {
-            key: options[key] for key in _OF_THE_SAMPLE if key in options
-        }
-        sample = from_json(own, Sample)
-        panel_file = Path(options["panel_file"]) if options.get("panel_file") else None
-        where = (
-            RunFiles(Path(described["out"])),
-            described["sample"] or "",
-            tuple(options.get("folders", options.get("references", ()))),
-        )
-        batch, relatives = (
-            from_json(options.get(key, ()), tuple[Sample, ...]) for key in ("batch", "relatives")
-        )
-        alleles = (options.get("with_alleles") or (), options.get("snv_column"))
-        return cls(
-            *where,
-            sample,
-            batch,
-            options.get("counted_with", {}),
-            relatives,
-            *alleles,
-            options.get("failed", ()),
+        """From the JSON that ``Plan.job`` writes, whose options have the names of these fields."""
+        given = described["options"]
+        options = from_json(given, _Options)
+        settings = from_json(given.get("settings", given), Settings)
+        settings = replace(
             settings,
-            panel_file,
-            threads,
-            progress,
+            reference=settings.reference or options.cram_reference,
+            bin_size=settings.bin_size or options.cell,
         )
+        sample = from_json({"name": described["sample"] or "", "path": ""} | given, Sample)
+        return cls(RunFiles(Path(described["out"])), sample, settings, options, threads, progress)
+
+    @property
+    def preset(self) -> Preset:
+        return preset_named(self.settings.preset)
 
     @property
     def files(self) -> SampleFiles:
-        return self.run.sample(self.folder)
+        return self.run.sample(self.sample.folder)
 
+    @cached_property
     def reference(self) -> Reference | None:
-        return (
-            Reference(self.settings.reference, self.run.reference)
-            if self.settings.reference
-            else None
-        )
+        if self.settings.reference is None:
+            return None
+        return Reference(self.settings.reference, self.run.reference)
 
     def work(self) -> Work:
-        shared = Shared(
-            self.reference(),
-            self.run.genes,
-            Panel.load(self.panel_file) if self.panel_file else None,
-        )
-        shared = (
-            replace(shared, alleles=Sites.load(self.files.alleles)) if self.with_alleles else shared
-        )
-        parents = {role: partial(self._parent, name) for role, name in self.sample.parents.items()}
-        work = Work.in_memory(
-            self.sample, self.settings, self.threads, replace(shared, parents=parents)
-        )
-        return replace(work, progress=self.progress).on_disk(self.files)
+        genes = load_regions(self.run.genes) if self.settings.genes else None
+        others = (*self.options.normals, *self.options.parents)
+        relatives = {sample.name: self.work_of(sample) for sample in others}
+        shared = Shared(self.reference, genes, self._panel())
+        work = Work(self.sample, self.settings, shared, self.threads, self.progress, relatives)
+        return work.on_disk(self.run)
 
-    def _parent(self, name: str) -> Parent:
-        files = self.run.sample(folder_name(name))
-        profile = Bins.load(files.profile)
-        return Parent(
-            name, profile.facts.sex, BinGenotyper(profile), ScanHits.load(files.findings).junctions
-        )
+    def work_of(self, sample: Sample) -> Work:
+        """Of another sample, for reading what its steps have made."""
+        return Work(sample, self.settings, Shared(self.reference)).on_disk(self.run)
 
-    def open_batch(self) -> Batch:
-        def counted(path: Path) -> Counted:
-            return Counted.load(self.run.sample(self.counted_with[str(path)]).counts)
-
-        def alleles(sample: Sample) -> Sites | None:
-            return (
-                Sites.load(self.run.sample(sample.folder).alleles)
-                if sample.name in self.with_alleles
-                else None
-            )
-
-        return Batch(self.settings, counted, self.run.genes, alleles, self.relatives)
+    def _panel(self) -> SavedPanel | None:
+        path = self.options.panel_file
+        if path is None:
+            return None
+        if isinstance(self.preset, RegionPreset) and path.is_file():
+            return _kept_panel(self.settings.preset, path.absolute(), path.stat().st_ctime_ns)
+        return self.preset.load_panel(path)
 
 
-def run_job(name: str, job: Job) -> None:
-    """A rule's name is that of a step, of a writer, or of both."""
-    for step in SEQUENCE:
-        if step.run.__name__ == name:
-            step.run(job.work())
-    if name in _WRITERS:
-        _WRITERS[name](job)
+@lru_cache(maxsize=1)
+def _kept_panel(preset: str, path: Path, changed: int) -> SavedPanel:
+    """A worker calls many exomes, and the panel takes longer to prepare than one takes to call."""
+    return preset_named(preset).load_panel(path)
 
 
 def _summarise_reference(job: Job) -> None:
@@ -157,120 +120,118 @@ def _summarise_reference(job: Job) -> None:
 
 def _index_genes(job: Job) -> None:
     assert job.settings.genes
-    with atomic(job.run.genes) as temporary:
-        shutil.copyfile(cached_gene_index(job.settings.genes), temporary)
+    save_regions(load_genes(job.settings.genes), job.run.genes)
 
 
-def _panel(job: Job) -> None:
-    from rankscan.detect.genome._panel_fit import build_panel
+def _fit_panel(job: Job) -> None:
+    controls = [job.work_of(sample) for sample in job.options.controls]
+    job.preset.fit_panel(controls, job.run.work).save(job.run.panel)
 
-    build_panel([job.run.sample(folder).bins for folder in job.folders], job.run.work).save(
-        job.run.panel
-    )
+
+def _merge_calls(job: Job) -> None:
+    write_results(job.files, _steps.merge_calls(job.work()), job.preset, job.reference)
+
+
+def _call_regions(job: Job) -> None:
+    from rankscan.report._pages import write_sample_page
+
+    work = replace(job.work(), detected=Slot())
+    _steps.detect(work)
+    finished = _steps.merge_calls(work)
+    write_sample_page(job.files, finished, job.settings)
+    write_results(job.files, finished, job.preset, job.reference)
 
 
 def _rsi(job: Job) -> None:
+    preset = job.preset
+    assert isinstance(preset, GridPreset)
     work = job.work()
-    write_rsi_bed(
-        job.files.result("rsi.bed"),
-        rsi_segments(work.coverage.get(), work.bins.get(), work.preset.rsi_sign),
-    )
-
-
-def _tables(job: Job) -> None:
-    files, result = job.files, Result.load(job.files.calls)
-    profile = Bins.load(files.profile)
-    write_sample_vcf(
-        files.result("cnv.vcf.gz"),
-        result.summary.sample,
-        profile.layout,
-        result.calls,
-        job.reference(),
-    )
-    write_calls_bed(files.result("cnv.bed"), result.calls, (), bool(job.sample.parents))
-    if job.with_alleles:
-        sites = Sites.load(files.alleles).on(profile.layout)
-        sites.take(heterozygous(sites)).save(files.drawn_sites)
-    for table in genome_preset(job.settings.preset).tables:
-        table.write(files.result(table.ending), result, profile)
-
-
-def _views(job: Job) -> None:
-    from rankscan.report._sample_outputs import write_sample_outputs
-
-    write_sample_outputs(job.files, job.settings)
-
-
-def _count_regions(job: Job) -> None:
-    preset = batch_preset(job.settings.preset)
-    preset.count(job.sample.files, job.reference(), job.settings, job.threads, job.progress).save(
-        job.files.counts
-    )
-
-
-def _count_alleles(job: Job) -> None:
-    assert job.settings.snvs
-    reading = (job.sample.files, job.reference(), job.threads, job.progress)
-    gather_alleles(job.settings.snvs, job.snv_column, job.sample.name, *reading).save(
-        job.files.alleles
-    )
+    segments = rsi_segments(work.coverage.get(), work.bins.get(), preset.rsi_sign)
+    write_table(job.files.result("rsi.bed"), rsi_table(segments))
 
 
 def _loh(job: Job) -> None:
-    write_bed(
-        job.files.result("loh.bed"),
-        Loh._fields,
-        (one.row for one in Result.load(job.files.calls).loh),
-    )
+    write_table(job.files.result(LOH_BED), loh_table(load_result(job.files.calls)))
 
 
-def _batch_panel(job: Job) -> None:
-    job.open_batch().fit_panel(job.batch).save(job.run.panel)
+def _plot_histograms(job: Job) -> None:
+    from rankscan.report._histogram import write_histogram
+
+    write_histogram(job.files)
 
 
-def _call_batch(job: Job) -> None:
-    from rankscan.report._batch_outputs import write_batch_outputs
+def _sample_report(job: Job) -> None:
+    from rankscan.report._pages import write_sample_page
 
-    batch = job.open_batch()
-    panel = batch.preset.load_panel(job.panel_file) if job.panel_file else None
-    for done, sample in enumerate(job.batch):
-        job.progress(done / len(job.batch))
-        called = batch.call(sample, panel)
-        write_batch_outputs(
-            job.run.sample(sample.folder),
-            called,
-            job.settings,
-            job.reference(),
-            bool(sample.parents),
-        )
+    work = job.work()
+    finished = _steps.with_regions(work, work.result.get(), work.final_bins.get())
+    write_sample_page(job.files, finished, job.settings)
 
 
 def _cohort(job: Job) -> None:
-    samples = [job.run.sample(folder) for folder in job.folders]
-    cohort = genotype_cohort(
-        [files.calls for files in samples], [files.profile for files in samples]
-    )
-    write_cohort_vcf(job.run.cohort, cohort, job.reference())
+    cohort = genotype_cohort([job.run.sample(folder) for folder in job.options.folders])
+    write_cohort_vcf(job.run.cohort, cohort, job.reference)
+
+
+def _summarise_run(job: Job) -> None:
+    run = job.run
+    options = job.options
+    summaries = [load_result(run.sample(folder).calls).summary for folder in options.folders]
+    of_samples = [warning for summary in summaries for warning in summary.run_warnings]
+    warnings = [*options.run_warnings, *first_of_each_code(of_samples)]
+    failed = [folder_name(failure.sample) for failure in options.failed]
+    set_aside_others(run, {*options.folders, *failed}, _results_and_inputs(job))
+    if job.settings.genes is None:
+        run.genes.unlink(missing_ok=True)  # or `rankscan plot` would show those of an earlier run
+    write_table(run.warnings, warning_table(warnings))
+    write_table(run.sample_table, sample_table(summaries, options.failed))
+
+
+def _results_and_inputs(job: Job) -> set[Path]:
+    """All that may stay in the folder of the results."""
+    run = job.run
+    options = job.options
+    paths = {run.report, run.sample_table, run.warnings}
+    paths.update(run.out / path for path in options.inputs_in_out)
+    if options.panel_file == run.panel:
+        paths.add(run.panel)
+    if len(options.folders) > 1:
+        paths.update(with_indexes(run.cohort))
+    for folder in options.folders:
+        paths.update(map(run.sample(folder).result, job.preset.results))
+    paths.update(run.sample(folder).result(LOH_BED) for folder in options.folders_with_snvs)
+    return paths
 
 
 def _report(job: Job) -> None:
-    from rankscan.report._page import write_report
+    from rankscan.report._pages import write_report
 
-    write_report(job.run, job.folders, preset_named(job.settings.preset).words, job.failed)
+    write_report(job.run, job.options.folders, job.preset.words, job.options.failed)
 
 
-_WRITERS = {
+def _on_work(step: Callable[[Work], None]) -> Callable[[Job], None]:
+    return lambda job: step(job.work())
+
+
+# By the rule's name. Where two rules do one step, both names are released.
+JOBS: dict[str, Callable[[Job], None]] = {
     "summarise_reference": _summarise_reference,
     "index_genes": _index_genes,
-    "panel": _panel,
+    "extend_reads": _on_work(_steps.count),
+    "count_regions": _on_work(_steps.count),
+    "count_alleles": _on_work(_steps.count_alleles),
+    "bin_depth": _on_work(_steps.prepare),
+    "panel": _fit_panel,
+    "batch_panel": _fit_panel,
+    "calibrate": _on_work(_steps.calibrate),
+    "rank_scan": _on_work(_steps.detect),
+    "call_regions": _call_regions,
+    "merge_calls": _merge_calls,
     "rsi": _rsi,
-    "merge_calls": _tables,
-    "plot_histograms": _views,
-    "count_regions": _count_regions,
-    "count_alleles": _count_alleles,
     "loh": _loh,
-    "batch_panel": _batch_panel,
-    "call_batch": _call_batch,
+    "plot_histograms": _plot_histograms,
+    "sample_report": _sample_report,
     "cohort": _cohort,
+    "summarise_run": _summarise_run,
     "report": _report,
 }

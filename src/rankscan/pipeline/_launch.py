@@ -10,80 +10,84 @@ from rankscan._errors import OptionError, UserError
 from rankscan._settings import Settings
 from rankscan._terminal import say
 from rankscan.formats._atomic import PARTIAL_PREFIX
-from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles, with_indexes
+from rankscan.formats._layout import RunFiles, with_indexes
+from rankscan.model._sample import Failure, Sample
 from rankscan.pipeline import _status
-from rankscan.pipeline._checks import check_inputs
-from rankscan.pipeline._config import as_config
-from rankscan.pipeline._samples import Sample, without_parents
+from rankscan.pipeline._checks import Checked, check_inputs
+from rankscan.pipeline._config import FromLauncher, as_config
+from rankscan.pipeline._results import possible_results, set_aside
+from rankscan.pipeline._samples import rows_of
 from rankscan.pipeline._snakemake import Execution, run_snakemake, why_snakemake_failed
-from rankscan.presets import preset_named
 
 
-def run(
-    inputs: list[Path], settings: Settings, execution: Execution
-) -> tuple[list[Sample], list[str]]:
-    """Returns the samples that were finished, and a message for each that was not."""
+def run(inputs: list[Path], settings: Settings, execution: Execution) -> Checked:
+    """Returns the samples that were finished, and why each of the others was not."""
     if not inputs and not settings.samples:
         raise OptionError(
             "Give at least one BAM, CRAM or depth file, or a sample sheet with --samples."
         )
     files = RunFiles(Path(settings.out).absolute())
     checked = check_inputs(inputs, settings)
-    samples, failed = checked.samples, checked.failed
     if files.out.exists() and not files.out.is_dir():
         checked.fatal.append(f"{files.out}: it is a file, not a folder. Give another --out.")
-    if checked.fatal or not samples:
-        raise UserError("\n".join(checked.fatal + failed))
-    if failed:
-        say(
-            f"{len(failed)} of the inputs cannot be used; going on with {len(samples)} samples.",
-            *failed,
-        )
-    endings = (*SAMPLE_RESULTS, "loh.bed", "cnv.vcf.gz.tbi", *preset_named(settings.preset).results)
+    if checked.fatal or not checked.samples:
+        raise UserError("\n".join(checked.fatal + messages_of(checked.failed)))
+    if checked.failed:
+        going_on = f"going on with {len(checked.samples)} samples"
+        say(f"{len(checked.failed)} of the inputs cannot be used; {going_on}.")
+        say(*messages_of(checked.failed))
+    if (execution.account or execution.partition) and execution.executor == "local":
+        say("note: --account and --partition have no effect without a --profile for Slurm.")
+
     with _held(files) as lock, files.run_log.open("w+", errors="replace") as log:
-        # The cohort's steps wait for every sample, so after a failure the workflow runs again without that sample.
-        while samples:
-            config = as_config(settings, (row for sample in samples for row in sample.rows), failed)
-            if run_snakemake(files, config, execution, lock, log):
+        # The cohort's jobs wait for every sample. So after a failure, run again without that one.
+        while checked.samples:
+            rows = [row for sample in checked.samples for row in rows_of(sample)]
+            told = FromLauncher(tuple(checked.failed), tuple(checked.warnings))
+            if run_snakemake(files, as_config(settings, rows, told), execution, lock, log):
                 break
-            failures = _status.failures(files)
-            shared = [failure.message for failure in failures if failure.sample is None]
-            for stale in (files.report, *with_indexes(files.cohort)):
-                stale.unlink(missing_ok=True)
-            if shared or not failures:
-                raise UserError("\n".join(failed + (shared or [why_snakemake_failed(files)])))
-            lost = _lost_samples(samples, failures)
-            for sample, cause in lost.items():
-                failed.append(f"sample {sample.name}: {cause}")
-                for ending in endings:  # those of an earlier run would pass for this one's
-                    files.sample(sample.folder).result(ending).unlink(missing_ok=True)
-            samples = without_parents(
-                [one for one in samples if one not in lost], {one.name for one in lost}
-            )
-        if len(samples) == 1:
-            for stale in with_indexes(files.cohort):
-                stale.unlink(missing_ok=True)
-    return samples, failed
+            _leave_out_failed(files, checked)
+    return checked
 
 
-def _lost_samples(
-    samples: Sequence[Sample], failures: Sequence[_status.Status]
-) -> dict[Sample, str]:
-    """Each with the cause: its own failure, that of the table that it shares, or that of its normal."""
-    own = {failure.sample: failure.message for failure in failures}
-    uncounted = {failure.sample for failure in failures if failure.step == "count_regions"}
-    of_file = {one.path: own[one.folder] for one in samples if one.folder in uncounted}
-    causes = {one.name: own.get(one.folder) or of_file.get(one.path) for one in samples}
-    return {
-        one: causes[one.name] or f"its normal, {one.normal}, failed"
-        for one in samples
-        if causes[one.name] or causes.get(one.normal or "")
+def messages_of(failures: Sequence[Failure]) -> list[str]:
+    """Each once: the samples of one table may share theirs."""
+    return list(dict.fromkeys(failure.message for failure in failures))
+
+
+def _leave_out_failed(files: RunFiles, checked: Checked) -> None:
+    """After Snakemake has failed. Raises if that was not the fault of single samples."""
+    of_all_samples = [files.report, files.sample_table, files.warnings, *with_indexes(files.cohort)]
+    set_aside(files, of_all_samples)
+    statuses = _status.failures(files)
+    shared = [status.message for status in statuses if status.sample is None]
+    if shared or not statuses:
+        causes = shared or [why_snakemake_failed(files)]
+        raise UserError("\n".join(messages_of(checked.failed) + causes))
+    before = {sample.folder for sample in checked.samples}
+    checked.leave_out(_failures(checked.samples, statuses))
+    lost = before - {sample.folder for sample in checked.samples}
+    set_aside(files, possible_results(files, lost))
+
+
+def _failures(samples: Sequence[Sample], statuses: Sequence[_status.Status]) -> list[Failure]:
+    """A sample fails by its own job, or by the one that counts the table that it shares."""
+    by_folder = {status.sample: status.message for status in statuses}
+    uncounted = {status.sample for status in statuses if status.step == "count_regions"}
+    by_file = {
+        sample.path: by_folder[sample.folder] for sample in samples if sample.folder in uncounted
     }
+    failures = []
+    for sample in samples:
+        cause = by_folder.get(sample.folder) or by_file.get(sample.path)
+        if cause:
+            failures.append(Failure(sample.name, f"sample {sample.name}: {cause}"))
+    return failures
 
 
 @contextmanager
 def _held(files: RunFiles) -> Iterator[IO[str] | None]:
-    """The system frees this lock when the last process that holds it dies, so it never needs clearing."""
+    """The system frees this lock when its last holder dies, so it never needs clearing."""
     files.work.mkdir(parents=True, exist_ok=True)
     with (files.work / "lock").open("a") as lock:
         try:

@@ -2,53 +2,55 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from rankscan._errors import UserError
+from rankscan._settings import OF_THE_RUN
 from rankscan._terminal import say
 from rankscan._version import __version__
-from rankscan.formats._json import to_json
-from rankscan.formats._layout import SAMPLE_RESULTS, RunFiles, folder_name
+from rankscan.formats._json import from_json, to_json
+from rankscan.formats._layout import SAMPLE_TABLES, RunFiles, SampleFiles
+from rankscan.model._sample import Sample, folder_name
 from rankscan.pipeline import _resources, _status
-from rankscan.pipeline._allele_sources import allele_sources
-from rankscan.pipeline._config import FAILED, complete, is_path, sheet_rows
+from rankscan.pipeline._config import (
+    FROM_LAUNCHER,
+    PATH_KEYS,
+    FromLauncher,
+    complete,
+    is_path,
+    refuse_unused,
+    sheet_rows,
+    unused_column_warnings,
+)
 from rankscan.pipeline._samples import (
-    Sample,
     absolute,
+    controls_among,
     join_lanes,
     name_clashes,
     name_samples,
-    references_among,
     related,
-    stated_names,
+    with_allele_sources,
+    without_columns,
 )
+from rankscan.pipeline._stamps import Stamps
 from rankscan.presets import preset_named
-from rankscan.presets._preset import GenomePreset, genome_preset
+from rankscan.presets._preset import GridPreset
 from rankscan.reads._coverage import base_bin_size_for, is_outdated
 
 NOTICE = "rankscan: note: "  # the launcher passes on lines of Snakemake's log that start so
-_BATCH = 16  # samples called in one job; enough to make its start a small part of it
-_FILE_OPTIONS = (
-    "path",
-    "reference",
-    "cram_reference",
-    "exclude",
-    "genes",
-    "par",
-    "targets",
-    "snvs",
-)
-_LEFT_OUT_IF_EMPTY = (
-    "lanes",
-    "father",
-    "mother",
-    "failed",
-)  # so that the jobs of 0.1.0 keep their text
+_BATCH = 16  # samples under each of the released targets call_batch_1, call_batch_2 and so on
+_SAMPLE_KEYS = frozenset(field.name for field in fields(Sample))
+_FILE_KEYS = ("path", "reference", "cram_reference", "exclude", "genes", "par", "targets", "snvs")
+# An upgrade redoes the calls, but not the reading: these rules keep the version that their jobs
+# have always had, until what they make changes.
+_PINNED_VERSIONS = {"summarise_reference": "0.2.0", **dict.fromkeys(_resources.READING_RULES)}
+
+Wildcards = Any  # Snakemake's; those of a sample's job have ``sample``, its folder
 
 
 class Plan:
@@ -56,297 +58,299 @@ class Plan:
         self, config: Mapping[str, Any], is_made: Callable[[str], bool] = lambda path: False
     ) -> None:
         """``is_made`` tells whether some rule makes the file that is so spelled."""
-        self._failed, self._is_made = config.get(FAILED, ()), is_made
+        self._is_made = is_made
+        self._told = from_json(config.get(FROM_LAUNCHER, {}), FromLauncher)
+        given = {str(key): value for key, value in config.items() if key != FROM_LAUNCHER}
         try:
-            self.settings = complete(
-                **{str(key): value for key, value in config.items() if key != FAILED}
-            )
-            rows = sheet_rows(self.settings)
-            samples = [one for row in rows for one in name_samples(row)]
-            samples = related(join_lanes(samples, stated_names(rows, samples)), self.settings)
-            self._alleles = (
-                allele_sources(samples) if preset_named(self.settings.preset).uses_alleles else {}
-            )
-            for clash in name_clashes(samples):
-                raise clash
+            self.settings = complete(**given)
+            self._preset = preset_named(self.settings.preset)
+            self._rows = sheet_rows(self.settings)
+            self.samples = {sample.folder: sample for sample in self._list_samples()}
         except UserError as error:
             raise SystemExit(f"rankscan: error: {error}") from None
-        self.samples = {
-            sample.folder: sample for sample in sorted(samples, key=lambda sample: sample.name)
-        }
-        typed = [
-            self.settings.normal,
-            self.settings.snvs,
-            *(path for row in rows for path in (row.path, row.snvs)),
-        ]
-        self._as_typed = {absolute(Path(path)): os.path.relpath(path) for path in typed if path}
-        self._preset, self._config = preset_named(self.settings.preset), to_json(self.settings)
+        self._config = to_json(self.settings)
         self.files = RunFiles(Path(self.settings.out))
         self.each = self.files.sample("{sample}")
-        self.references = references_among(self.samples.values())
         self.rules = f"rules/{self._preset.rules}.smk"
-        self._counted_with = {
-            str(sample.path): folder for folder, sample in reversed(self.samples.items())
-        }
+        self._controls = controls_among(self.samples.values())
+        self._stamps = Stamps(self.files.input_dates)
 
-    def preset_tables(self) -> list[Path]:
-        return [
-            self.each.result(table.ending) for table in genome_preset(self.settings.preset).tables
-        ]
+        typed = [self.settings.normal, self.settings.snvs]
+        typed += [path for row in self._rows for path in (row.path, row.snvs)]
+        self._as_typed = {absolute(Path(path)): os.path.relpath(path) for path in typed if path}
 
-    def batches(self) -> dict[str, list[Sample]]:
-        samples = list(self.samples.values())
-        return {
-            f"call_batch_{at // _BATCH + 1}": samples[at : at + _BATCH]
-            for at in range(0, len(samples), _BATCH)
-        }
+    def _list_samples(self) -> list[Sample]:
+        """In the order of their names. The first sample of a table holds the counts of all."""
+        samples = [sample for row in self._rows for sample in name_samples(row)]
+        refuse_unused(self.settings, [sample.path for sample in samples])
+        samples = without_columns(samples, self._preset.unused_columns)
+        samples = related(join_lanes(samples, self._rows), self.settings)
+        clashes = name_clashes(samples)
+        if clashes:
+            raise clashes[0]
+        samples = sorted(with_allele_sources(samples), key=lambda sample: sample.name)
+        first_folders = {sample.path: sample.folder for sample in reversed(samples)}
+        return [replace(sample, counted_with=first_folders[sample.path]) for sample in samples]
 
-    def _with_relatives(self, samples: Sequence[Sample]) -> list[Sample]:
-        """After them their normals and parents, even those that are among them."""
-        names = {
-            name for sample in samples for name in (sample.normal, *sample.parents.values()) if name
-        }
-        return [*samples, *(self.samples[folder_name(name)] for name in sorted(names))]
-
-    def _spelled(self, path: Path) -> list[str]:
-        """Snakemake knows a file by its spelling, so one that a rule makes is named as that rule names it."""
-        typed = self._as_typed.get(path)
-        return _as_input(typed if typed and self._is_made(typed) else str(path))
-
-    def snvs(self, wildcards: Any) -> list[str]:
-        return self._spelled(self._alleles[self.samples[wildcards.sample].name].path)
-
-    def scans_of_parents(self, wildcards: Any) -> list[Path]:
-        each = (
-            self.files.sample(folder_name(name))
-            for name in self.samples[wildcards.sample].parents.values()
-        )
-        return [path for files in each for path in (files.profile, files.findings)]
-
-    def alleles(self, wildcards: Any) -> list[Path]:
-        return self.alleles_of([replace(self.samples[wildcards.sample], father=None, mother=None)])
-
-    def alleles_of(self, samples: Sequence[Sample]) -> list[Path]:
-        return [
-            self.files.sample(one.folder).alleles
-            for one in self._with_relatives(samples)
-            if one.name in self._alleles
-        ]
-
-    def counts_of(self, samples: Sequence[Sample]) -> list[Path]:
-        return list(
-            dict.fromkeys(
-                self.files.sample(self._counted_with[str(one.path)]).counts
-                for one in self._with_relatives(samples)
-            )
-        )
-
-    def results_of(self, samples: Sequence[Sample]) -> list[Path]:
-        """With what `rankscan plot` draws from."""
-        endings = (*SAMPLE_RESULTS, *self._preset.results)
-        each = (self.files.sample(sample.folder) for sample in samples)
-        return [
-            path
-            for files in each
-            for path in (*map(files.result, endings), files.calls, files.profile)
-        ]
-
-    def bins_of_references(self) -> list[Path]:
-        return [self.files.sample(sample.folder).bins for sample in self.references]
-
-    def for_all(self, *patterns: Path) -> list[str]:
-        return [
-            str(pattern).replace("{sample}", name) for name in self.samples for pattern in patterns
-        ]
+    # What a run makes.
 
     def targets(self) -> list[str]:
         """Every result, so that one that was deleted is made again."""
-        cohort = (
-            [str(self.files.cohort), f"{self.files.cohort}.csi"] if len(self.samples) > 1 else []
-        )
-        findings = (
-            self.for_all(self.each.findings) if isinstance(self._preset, GenomePreset) else []
-        )
-        findings += [
-            str(self.files.sample(folder).result("loh.bed"))
-            for folder, one in self.samples.items()
-            if one.name in self._alleles
-        ]
+        paths = [self.files.report, self.files.sample_table, self.files.warnings]
+        if len(self.samples) > 1:
+            paths += [self.files.cohort, Path(f"{self.files.cohort}.csi")]
+        return [str(path) for path in (*paths, *self._results_of(self.samples.values()))]
+
+    def _results_of(self, samples: Iterable[Sample]) -> list[Path]:
+        """With what `rankscan plot` draws from."""
+        paths = []
+        for sample in samples:
+            files = self._files_of(sample)
+            paths += [*map(files.result, self._preset.results), files.calls]
+            paths += self._detector_files(files)
+            if sample.snvs:
+                paths.append(files.result("loh.bed"))
+        return paths
+
+    def batches(self) -> dict[str, list[Path]]:
+        """The results that each of the targets call_batch_N stands for."""
+        samples = list(self.samples.values())
+        groups = [samples[first : first + _BATCH] for first in range(0, len(samples), _BATCH)]
+        return {f"call_batch_{n}": self._results_of(group) for n, group in enumerate(groups, 1)}
+
+    def sample_tables(self) -> list[Path]:
+        endings = (*SAMPLE_TABLES, *self._preset.tables, *self._preset.documents)
+        return [self.each.result(ending) for ending in endings]
+
+    def for_all(self, *patterns: Path) -> list[str]:
         return [
-            str(self.files.report),
-            *cohort,
-            *map(str, self.results_of(list(self.samples.values()))),
-            *findings,
+            str(pattern).replace("{sample}", folder)
+            for folder in self.samples
+            for pattern in patterns
         ]
 
-    def reads(self, wildcards: Any) -> list[str]:
-        return [
-            name for path in self.samples[wildcards.sample].files for name in self._spelled(path)
-        ]
+    # The inputs of rules.
 
-    def given(self, key: str) -> Callable[[Any], list[str]]:
-        """A file from the settings, as a function: Snakemake would look for wildcards in plain text."""
-        return lambda wildcards: (
-            _as_input(self._config[key]) if is_path(key, self._config[key]) else []
-        )
+    def given(self, key: str) -> Callable[[Wildcards], list[str]]:
+        """A file of the settings, as a function: Snakemake would seek wildcards in plain text."""
+        value = self._config[key]
+        return lambda wildcards: _as_input(value) if is_path(key, value) else []
 
-    def reference(self, wildcards: Any) -> list[Path]:
+    def reads(self, wildcards: Wildcards) -> list[str]:
+        paths = self.samples[wildcards.sample].files
+        return [spelling for path in paths for spelling in self._spelled(path)]
+
+    def snvs(self, wildcards: Wildcards) -> list[str]:
+        path = self.samples[wildcards.sample].snvs
+        return self._spelled(path) if path else []
+
+    def _spelled(self, path: Path) -> list[str]:
+        """Snakemake knows a file by its spelling, so one that a rule makes is named as there."""
+        typed = self._as_typed.get(path)
+        return _as_input(typed if typed and self._is_made(typed) else str(path))
+
+    def reference(self, wildcards: Wildcards) -> list[Path]:
         return [self.files.reference] if self.settings.reference else []
 
-    def cram_reference(self, wildcards: Any) -> list[Path]:
+    def cram_reference(self, wildcards: Wildcards) -> list[Path]:
         """Other inputs need not be read again when the reference changes."""
         return self.reference(wildcards) if self._is_cram(wildcards.sample) else []
 
-    def panel(self, wildcards: Any) -> list[str]:
-        return _as_input(file) if (file := self._panel_file()) else []
+    def genes(self, wildcards: Wildcards) -> list[Path]:
+        return [self.files.genes] if self.settings.genes else []
+
+    def panel(self, wildcards: Wildcards) -> list[str]:
+        path = self._panel_file()
+        return _as_input(path) if path else []
+
+    def inputs_of_panel(self, wildcards: Wildcards) -> list[Path]:
+        controls = self._preset.choose_controls(self._controls)
+        if isinstance(self._preset, GridPreset):
+            return [self._files_of(sample).bins for sample in controls]
+        return self._counts_of(controls)
+
+    def counts_of_pair(self, wildcards: Wildcards) -> list[Path]:
+        """What a sample in regions is called from: its counts, and those of a tumour's normal."""
+        pair = [self.samples[wildcards.sample], *self._normal_of(wildcards.sample)]
+        if self._preset.is_germline:
+            return self._counts_of(pair)
+        return [*self._counts_of(pair), *self._alleles_of(pair)]
+
+    def annotations(self, wildcards: Wildcards) -> list[Path]:
+        """A sample's alleles, and the bins and junctions of its parents."""
+        paths = self._alleles_of([self.samples[wildcards.sample]])
+        for parent in self._parents_of(wildcards.sample):
+            paths += self._detector_files(self._files_of(parent))
+        return paths
+
+    def _files_of(self, sample: Sample) -> SampleFiles:
+        return self.files.sample(sample.folder)
+
+    def _detector_files(self, files: SampleFiles) -> list[Path]:
+        if isinstance(self._preset, GridPreset):
+            return [files.final_bins, files.scan_hits]
+        return [files.final_bins]
+
+    def _counts_of(self, samples: Iterable[Sample]) -> list[Path]:
+        folders = dict.fromkeys(sample.counted_with or sample.folder for sample in samples)
+        return [self.files.sample(folder).counts for folder in folders]
+
+    def _alleles_of(self, samples: Iterable[Sample]) -> list[Path]:
+        return [self._files_of(sample).alleles for sample in samples if sample.snvs]
+
+    def _normal_of(self, folder: str) -> list[Sample]:
+        name = self.samples[folder].normal
+        return [self.samples[folder_name(name)]] if name else []
+
+    def _parents_of(self, folder: str) -> list[Sample]:
+        names = self.samples[folder].parents.values()
+        return [self.samples[folder_name(name)] for name in names]
 
     def _panel_file(self) -> str | None:
-        mode, has_controls = self.settings.panel, self.references[0].role == "control"
-        if is_path("panel", mode):
-            return mode if self._preset.fits_panel("cohort", len(self.references), True) else None
-        return (
-            str(self.files.panel)
-            if self._preset.fits_panel(mode, len(self.references), has_controls)
-            else None
-        )
-
-    def job(
-        self, step: str, *keys: str, batch: Sequence[Sample] = (), rule: str = ""
-    ) -> Callable[[Any], str]:
-        """A step and its arguments, as JSON. It sees only the settings named here, and is redone when they change."""
-
-        def describe(wildcards: Any) -> str:
-            folder = wildcards.get("sample")
-            options = {key: self._option(key, folder) for key in keys}
-            options = {
-                key: value
-                for key, value in options.items()
-                if value or key not in _LEFT_OUT_IF_EMPTY
-            }
-            if involved := self._with_relatives(batch) if rule else list(batch):
-                counted_with = {
-                    str(one.path): self._counted_with[str(one.path)] for one in involved
-                }
-                options |= {
-                    "batch": to_json(batch),
-                    "counted_with": counted_with,
-                    "relatives": to_json(involved[len(batch) :]),
-                }
-                options["with_alleles"] = [
-                    one.name for one in involved if one.name in self._alleles and rule
-                ]
-            files = [value for key, value in options.items() if key in _FILE_OPTIONS and value]
-            files += options.get("lanes", ())
-            if (
-                options.get("panel_file") == self.settings.panel
-            ):  # a saved panel, not the one that this run makes
-                files.append(options["panel_file"])
-            job = {"step": step, "out": str(self.files.out), "sample": folder, "options": options}
-            job |= {"rule": rule} if rule else {}
-            # An upgrade redoes the calls but not the reading. A stamp notices a file replaced by an older one.
-            version = (
-                None if step in ("extend_reads", "count_regions", "count_alleles") else __version__
-            )
-            return json.dumps(
-                {**job, "version": version, "stamps": [_stamp(Path(file)) for file in files]}
-            )
-
-        return describe
-
-    def _option(self, key: str, folder: str | None) -> Any:
-        if folder is not None and key in ("name", "path", "column", "lanes", "father", "mother"):
-            return to_json(vars(self.samples[folder])[key])
-        if key == "failed":
-            return self._failed
-        if key == "sex" and folder is not None:
-            return self.samples[folder].sex or self.settings.sex
-        if key in ("snvs", "snv_column", "with_alleles") and folder is not None:
-            source = self._alleles.get(name := self.samples[folder].name)
-            return (
-                source
-                and {"snvs": str(source.path), "snv_column": source.column, "with_alleles": [name]}[
-                    key
-                ]
-            )
-        if key == "cram_reference":
-            return self._config["reference"] if folder and self._is_cram(folder) else None
-        if key == "cell":
-            return base_bin_size_for(self.settings.bin_size)
-        if key == "panel_file":
-            return self._panel_file()
-        if key in ("folders", "references"):
-            return (
-                [sample.folder for sample in self.references]
-                if key == "references"
-                else list(self.samples)
-            )
-        if key == "settings":
-            return {
-                name: value
-                for name, value in self._config.items()
-                if name not in ("samples", "out", "study")
-            }
-        return self._config[key]
+        mode = self.settings.panel
+        if self.settings.saved_panel:
+            return mode
+        are_stated = self._controls[0].role == "control"
+        if self._preset.fits_panel(mode, len(self._controls), are_stated):
+            return str(self.files.panel)
+        return None
 
     def _is_cram(self, folder: str) -> bool:
         return any(map(_is_cram, self.samples[folder].files))
 
-    def reading_threads(self, wildcards: Any) -> int:
+    # The text of jobs.
+
+    def job(self, step: str, *keys: str) -> Callable[[Wildcards], str]:
+        """A job as JSON. It sees only the options named here, and is redone when they change."""
+
+        def describe(wildcards: Wildcards) -> str:
+            folder = wildcards.get("sample")
+            options = {key: self._option(key, folder) for key in keys}
+            if not options.get("lanes"):  # so that the jobs of 0.1.0 keep their text
+                options.pop("lanes", None)
+            job = {
+                "step": step,
+                "out": str(self.files.out),
+                "sample": folder,
+                "options": options,
+                "version": _PINNED_VERSIONS.get(step, __version__),
+                "stamps": [self._stamps.of(path) for path in self._users_files(options)],
+            }
+            return json.dumps(job)
+
+        return describe
+
+    def _users_files(self, options: Mapping[str, Any]) -> list[Path]:
+        given = {**options.get("settings", {}), **options}
+        paths = [value for key, value in given.items() if key in _FILE_KEYS and value]
+        paths += options.get("lanes", ())
+        if self.settings.saved_panel and "panel_file" in options:
+            paths.append(self.settings.panel)
+        return list(map(Path, paths))
+
+    def _option(self, key: str, folder: str | None) -> Any:
+        """A field of the job's sample, of ``_jobs._Options``, or else of the settings."""
+        if folder is not None and key in _SAMPLE_KEYS:
+            return to_json(getattr(self.samples[folder], key))
+        match key:
+            case "cram_reference" if folder:
+                return self._config["reference"] if self._is_cram(folder) else None
+            case "cell":
+                return base_bin_size_for(self.settings.bin_size)
+            case "panel_file":
+                return self._panel_file()
+            case "normals" if folder:
+                return to_json(self._normal_of(folder))
+            case "parents" if folder:
+                return to_json(self._parents_of(folder))
+            case "controls":
+                return to_json(self._preset.choose_controls(self._controls))
+            case "folders":
+                return list(self.samples)
+            case "folders_with_snvs":
+                return [folder for folder, sample in self.samples.items() if sample.snvs]
+            case "inputs_in_out":
+                return self._inputs_in_out()
+            case "failed":
+                return to_json(self._told.failed)
+            case "run_warnings":
+                of_sheet = unused_column_warnings(self._rows, self.settings)
+                return to_json([*self._told.warnings, *of_sheet])
+            case "settings":
+                return {key: value for key, value in self._config.items() if key not in OF_THE_RUN}
+        return self._config[key]
+
+    def _all_inputs(self) -> list[Path]:
+        paths = [Path(self._config[key]) for key in PATH_KEYS if is_path(key, self._config[key])]
+        for sample in self.samples.values():
+            paths += filter(None, (*sample.files, sample.snvs))
+        return list(dict.fromkeys(paths))
+
+    def _inputs_in_out(self) -> list[str]:
+        """Such as an earlier run's cohort.panel. They are no stale results."""
+        out = self.files.out.resolve()
+        paths = [path.resolve() for path in self._all_inputs()]
+        return [str(path.relative_to(out)) for path in paths if path.is_relative_to(out)]
+
+    # What jobs ask a scheduler for.
+
+    def reading_threads(self, wildcards: Wildcards) -> int:
         return _resources.reading_threads(self._size(wildcards))
 
-    def calling_group(self, wildcards: Any) -> str:
-        """Linked steps of one group become one cluster job, which must not grow with a family."""
+    def calibration_threads(self, wildcards: Wildcards) -> int:
+        """With `rsi` beside it, a cluster job then asks for four CPUs."""
+        is_mostly_cached = len(self.samples) > 1 and self._preset.shares_calibrations
+        return 1 if is_mostly_cached else 3
+
+    def calling_group(self, wildcards: Wildcards) -> str:
+        """Linked jobs of one group become one cluster job, which must not grow with a family."""
         return f"call_{wildcards.sample}" if self.samples[wildcards.sample].parents else "call"
 
-    def calibration_threads(self, wildcards: Any) -> int:
-        """With `rsi` beside it, a cluster job then asks for four CPUs. In a cohort, most come from the cache."""
-        return (
-            3
-            if len(self.samples) == 1 or not genome_preset(self.settings.preset).shares_calibrations
-            else 1
-        )
-
-    def memory(self, step: str) -> Callable[[Any, int], int]:
+    def memory(self, step: str) -> Callable[[Wildcards, int], int]:
         return self._request(_resources.memory, step)
 
-    def minutes(self, step: str) -> Callable[[Any, int], int]:
+    def minutes(self, step: str) -> Callable[[Wildcards, int], int]:
         return self._request(_resources.minutes, step)
 
-    def _request(self, amount: Callable[..., int], step: str) -> Callable[[Any, int], int]:
+    def _request(self, amount: Callable[..., int], step: str) -> Callable[[Wildcards, int], int]:
         cost = _resources.cost_of(step, self._preset)
-        return lambda wildcards, attempt: amount(
-            cost, self._size(wildcards), attempt, self._count(wildcards)
-        )
 
-    def _size(self, wildcards: Any) -> _resources.InputSize:
+        def request(wildcards: Wildcards, attempt: int) -> int:
+            samples = 1 if wildcards.get("sample") else len(self.samples)
+            return amount(cost, self._size(wildcards), attempt, samples)
+
+        return request
+
+    def _size(self, wildcards: Wildcards) -> _resources.InputSize:
+        """A job that serves all samples goes by the first."""
         sample = self.samples[wildcards.get("sample") or next(iter(self.samples))]
         sizes = [_measure(path, path.exists()) for path in sample.files]
         return replace(sizes[0], gigabytes=sum(size.gigabytes for size in sizes))
 
-    def _count(self, wildcards: Any) -> int:
-        return 1 if wildcards.get("sample") else len(self.samples)
+    # Before and after the jobs.
 
-    def drop_outdated_counts(self, dry_run: bool) -> None:
-        """So that they are made again. Counts whose reads are gone are kept, and their job says what is missing."""
-        for folder, sample in self.samples.items():
+    def check_stored_work(self, dry_run: bool) -> None:
+        """Note the inputs as they are now, and drop the counts that must be made again."""
+        if not dry_run:
+            self._stamps.remember(self._all_inputs())
+        for sample in self.samples.values():
+            files = self._files_of(sample)
             with suppress(UserError, OSError):
-                if sample.path.exists() and is_outdated(
-                    stored := self.files.sample(folder).coverage
-                ):
-                    say(
-                        f"{NOTICE}{sample.name} has long reads that an earlier rankscan counted, so it is read again."
-                    )
-                    if not dry_run:
-                        stored.unlink()
-                        self.files.sample(folder).calls.unlink(missing_ok=True)
+                # Counts whose reads are gone are kept, and their job says what is missing.
+                if not sample.path.exists() or not is_outdated(files.coverage):
+                    continue
+                why = f"{sample.name} has long reads that an earlier rankscan counted"
+                say(f"{NOTICE}{why}, so it is read again.")
+                if not dry_run:
+                    files.coverage.unlink()
+                    files.calls.unlink(missing_ok=True)
 
     def clear_status(self) -> None:
         _status.clear(self.files)
 
     def failures(self) -> str:
-        return "\n".join(
-            f"rankscan: error: {failure.message}" for failure in _status.failures(self.files)
-        )
+        statuses = _status.failures(self.files)
+        return "\n".join(f"rankscan: error: {status.message}" for status in statuses)
 
 
 @cache
@@ -363,9 +367,5 @@ def _is_cram(path: Path) -> bool:
 
 
 def _as_input(path: str) -> list[str]:
-    """Snakemake would expand <b> or {b} in a path, so it is not told of those; the job's stamp still tracks them."""
+    """Snakemake would expand <b> or {b}, so it is not told of those. Their stamps track them."""
     return [] if "<" in path or "{" in path else [path]
-
-
-def _stamp(path: Path) -> list[int] | None:
-    return [path.stat().st_size, path.stat().st_mtime_ns] if path.exists() else None

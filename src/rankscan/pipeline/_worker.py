@@ -1,7 +1,7 @@
 """A process that does one job after another.
 
 Each line of its input is a job, and each line of its output the answer: an exit code, and what
-the job printed.
+the job printed. Both are JSON.
 """
 
 import io
@@ -16,7 +16,7 @@ from rankscan._cache import point_libraries_at_cache
 from rankscan._startup import quick_imports
 from rankscan.pipeline._one_job import run_one
 
-_NEEDED_LATER = ("scipy.special", "pysam", "rankscan.report._sample_outputs")
+_NEEDED_LATER = ("scipy.special", "pysam", "rankscan.report._pages")
 
 
 def _work() -> None:

@@ -4,6 +4,7 @@ That saves each job the start of Python and its libraries. Snakemake still decid
 when. Its jobs only hand their work over.
 """
 
+import json
 import signal
 import socket
 import subprocess
@@ -15,11 +16,11 @@ from pathlib import Path
 from queue import Empty, LifoQueue
 from threading import Thread
 
-from rankscan.pipeline._handing_over import WORKERS
+from rankscan.pipeline._handing_over import WORKERS, receive, send
 
 _PATIENCE = 1.0  # seconds that a job waits for a busy worker; a new one takes as long to start
 _GRACE_PERIOD = 5  # seconds for a worker to remove its unfinished files
-_KILLED_ANSWER = b'[1, "The process of this step was killed."]\n'
+_KILLED_ANSWER = (1, "The process of this step was killed.")
 
 
 @contextmanager
@@ -80,17 +81,16 @@ class _Pool:
     def _do_job(self, connection: socket.socket) -> None:
         """A worker that is killed costs its own job only."""
         with connection, suppress(OSError, ValueError):
-            request = connection.makefile("rb").readline()
-            if not request:
-                return
+            job, threads, folder = receive(connection)
             worker = self._take_worker()
             assert worker.stdin and worker.stdout
-            worker.stdin.write(request)
+            worker.stdin.write(json.dumps([job, int(threads), folder]).encode() + b"\n")
             worker.stdin.flush()
             answer = worker.stdout.readline()
             if answer:
                 self._idle.put(worker)
-            connection.sendall(answer or _KILLED_ANSWER)
+            exit_code, output = json.loads(answer) if answer else _KILLED_ANSWER
+            send(connection, [str(exit_code), output])
 
     def _take_worker(self) -> subprocess.Popen[bytes]:
         try:

@@ -24,6 +24,14 @@ _MAX_WEIGHT = 200
 _READ_VARIANCE = 0.25  # of the allele of one read, where both are as likely
 _READ_MEAN_DEVIATION = 0.4  # over the root of the depth, the mean deviation that chance gives
 
+# For telling whether two samples are of one person.
+_OTHER_PERSON = 0.15  # of the sites that can tell; two people differ at about half
+_FEWEST_COMPARED_SITES = 100
+_GENOTYPING_DEPTH = 15  # reads
+_NEW_ALLELE = 0.25  # frequency of an allele that the normal lacks
+_BALANCED_MINOR = 0.3  # frequency of the rarer allele at a plainly heterozygous site
+_LOST_ALLELE = 0.02  # frequency of an allele that is gone
+
 
 def heterozygous(sites: Sites) -> Flags:
     """Which sites are heterozygous: by the caller's genotype if there is one, else by the reads."""
@@ -114,3 +122,22 @@ def _site_bias(deviations: Floats, normal_deviations: Floats) -> Floats:
 
 def _sums_between(values: Floats, bounds: Ints) -> Floats:
     return np.diff(prefix_sums(values)[bounds])
+
+
+def is_other_person(tumour: Sites, normal: Sites) -> bool:
+    """A tumour gains no alleles; and it loses them in long runs, not at every other site."""
+    tumour, normal = shared_sites(tumour, normal)
+    minor_in_normal = np.minimum(normal.fractions, 1 - normal.fractions)
+    is_homozygous = (minor_in_normal == 0) & (normal.depths >= _GENOTYPING_DEPTH)
+    has_gained = np.abs(tumour.fractions - normal.fractions)[is_homozygous] > _NEW_ALLELE
+    if len(has_gained) > _FEWEST_COMPARED_SITES:
+        return bool(has_gained.mean() > _OTHER_PERSON)
+
+    # A list of the normal's heterozygous sites can only show the alleles that the tumour lacks.
+    is_balanced = heterozygous(normal) & (minor_in_normal > _BALANCED_MINOR)
+    minor_in_tumour = np.minimum(tumour.fractions, 1 - tumour.fractions)
+    has_lost = minor_in_tumour[is_balanced & (tumour.depths >= _GENOTYPING_DEPTH)] < _LOST_ALLELE
+    if len(has_lost) <= _FEWEST_COMPARED_SITES:
+        return False
+    is_scattered = np.mean(has_lost[1:] != has_lost[:-1]) > _OTHER_PERSON
+    return bool(is_scattered and 0.3 < has_lost.mean() < 0.8)

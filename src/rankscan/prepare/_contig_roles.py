@@ -3,8 +3,7 @@
 import numpy as np
 
 from rankscan.model._bins import Mask, Role
-from rankscan.model._contig_names import is_alternate, is_organelle
-from rankscan.model._genome import Grid
+from rankscan.model._genome import Grid, is_alternate, is_organelle
 from rankscan.model._summary import SkippedContigs
 from rankscan.prepare._masks import MIN_CONTIG_BINS
 from rankscan.stats._arrays import Bytes, Flags, Floats

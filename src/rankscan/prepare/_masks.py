@@ -1,16 +1,13 @@
 """Mask the bins that are not callable: gaps, contig ends, repeats, and what a file leaves out."""
 
 import math
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from rankscan._errors import InputError
 from rankscan.formats._fasta import Reference
-from rankscan.formats._intervals import read_intervals
 from rankscan.model._bins import Mask
-from rankscan.model._genome import Grid, match_names, naming_notice, some_names
+from rankscan.model._genome import Grid
 from rankscan.stats._arrays import Bytes, Flags, Ints, Numbers
 from rankscan.stats._runs import cover, runs
 
@@ -78,28 +75,6 @@ def reference_gaps(grid: Grid, reference: Reference, matches: Ints, margin: int)
     shared = sample_contigs[is_shared]
     past_ends = _touching(grid, shared, base_bins.lengths[is_shared], grid.lengths[shared])
     return near_gaps | past_ends
-
-
-def read_exclusions(grid: Grid, path: Path) -> tuple[Flags, list[str]]:
-    """The bins that touch a region of a BED file, and any notice."""
-    regions = [(row.contig, row.start, row.end) for row in read_intervals(path)]
-    if not regions:
-        return np.zeros(grid.size, bool), [
-            f"{path.name} holds no regions, so nothing was excluded."
-        ]
-    names, which = np.unique([contig for contig, _, _ in regions], return_inverse=True)
-    matches = match_names(names.tolist(), grid.names)
-    if (matches < 0).all():
-        cause = f"none of its contigs ({some_names(names.tolist())}) is in the sample ({some_names(grid.names)})"
-        raise InputError(path, cause, "Give regions on the genome that the reads were aligned to.")
-    starts, ends = np.array([region[1:] for region in regions])[matches[which] >= 0].T
-    contigs = matches[which][matches[which] >= 0]
-    notices = naming_notice(path, names.tolist(), grid.names, matches)
-    if beyond := int((starts >= grid.lengths[contigs]).sum()):
-        notices.append(
-            f"{beyond} regions of {path.name} lie past their contig's end. Is it for another assembly?"
-        )
-    return _touching(grid, contigs, starts, ends), notices
 
 
 def mostly_ambiguous(counts: Numbers, ambiguous: Ints, usual: float) -> Flags:

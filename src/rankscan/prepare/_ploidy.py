@@ -1,209 +1,157 @@
-"""The normal copy number of each bin: sex chromosomes are counted against the autosomes, unless the user says."""
+"""The expected copies of each bin of a genome: X and Y are measured against the autosomes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from rankscan._settings import Settings, sex_chromosomes
+from rankscan._settings import Settings
 from rankscan.model._bins import Mask
 from rankscan.model._genome import Grid
-from rankscan.prepare._sex_contigs import PARTNERS, SexContig
+from rankscan.prepare._sex import Sex, SexLevels, decide_sex
+from rankscan.prepare._sex_contigs import Linkage, SexContigs
 from rankscan.stats._arrays import Bytes, Flags, Floats
 from rankscan.stats._robust import dispersion_of, level_of
 from rankscan.stats._runs import runs
 
 _LONGEST_PAR = 12_000_000  # bp; about twice that of cattle and dogs
-_PAR_STARTS_WITHIN = 200_000  # bp of the contig's first judged bin, past the repeats at its tip
+_PAR_STARTS_WITHIN = 200_000  # bp of the contig's first callable bin, past the repeats at its tip
 _PAR_EVIDENCE = 15.0  # log likelihood ratio; chance gives as much about once in a million
-_PRESENT_SHARE = (
-    0.05  # of the bins with sequence of their own; on an absent Y, fewer still draw reads
-)
-_USUAL_SHARE = 0.15  # of an X at its usual count, more than any PAR: the rest has then changed, however long it is
-_MOSAIC_REACH = 0.75  # copies; a count this near to the usual one is that, with a mosaic
+# Of the bins with sequence of their own; on an absent Y, fewer still draw reads.
+_PRESENT_FRACTION = 0.05
 _FEWEST_BINS = 20  # to measure a depth on
+_PARTS_OF_X = 20  # so that a PAR fills few of them
 
 
-@dataclass(frozen=True)
-class Karyotype:
-    copies: Bytes  # per bin; 0 where nothing can be judged
-    contig_copies: Bytes
-    sex: str = ""  # such as XY; empty if unknown
-    is_stated: bool = False
-    notices: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+class ExpectedCopies(NamedTuple):
+    per_bin: Bytes  # 0 where nothing can be called
+    per_contig: Bytes
+    sex: Sex
+
+
+class _Depth(NamedTuple):
+    """A value for each bin of the grid."""
+
+    grid: Grid
+    counts: Floats
+    mask: Bytes
+    linkage: Bytes
+
+    @property
+    def is_autosomal(self) -> Flags:
+        """Whether it is callable too."""
+        return (self.mask == Mask.NONE) & (self.linkage == Linkage.AUTOSOME)
 
 
 def count_chromosomes(
     grid: Grid,
     counts: Floats,
     mask: Bytes,
-    sex_contigs: Sequence[SexContig],
+    sex_contigs: SexContigs,
     sliced: bool,
     settings: Settings,
-) -> Karyotype:
-    ploidy, autosomal = settings.ploidy, mask == Mask.NONE
-    contig_copies = np.full(len(grid.names), ploidy, np.uint8)
-    for one in sex_contigs:
-        autosomal[grid.bins_of(one.contig)] = False
-    unit = (
-        level_of(counts[autosomal]) / ploidy
-        if sex_contigs and autosomal.sum() >= _FEWEST_BINS
-        else 0
-    )
-    counted = _count(grid, counts / unit, mask, sex_contigs, ploidy, sliced) if unit else {}
-    stated, notices = _stated(settings.sex, sex_contigs)
-    if not (numbers := stated or counted):
-        return Karyotype(grid.per_bin(contig_copies), contig_copies, notices=notices)
-    for one in sex_contigs:
-        contig_copies[one.contig] = numbers.get(one.letter, 0)
-    copies = grid.per_bin(contig_copies)
-    for one in sex_contigs:
-        # A lone X implies a Y, even if the reference leaves it out.
-        own = numbers.get(one.letter, 0)
-        both = own + numbers.get(PARTNERS[one.letter], max(ploidy - own, 0))
-        if one.pars is not None:
-            _set_known_pars(grid, copies, counts / unit if unit else None, one, sex_contigs, both)
-        elif unit and 0 < own < both:
-            dispersion = dispersion_of(
-                counts[autosomal], np.full(autosomal.sum(), unit * ploidy, np.float32)
-            )
-            notices += _infer_pars(
-                grid, copies, counts / dispersion, unit / dispersion, mask == 0, one.contig, both
-            )
-    warnings: tuple[str, ...] = ()
-    if (
-        stated
-        and not sliced
-        and any(stated.get(letter, 0) != number for letter, number in counted.items())
-    ):
-        said = f"The sex is stated as {_spelled(stated)}, but the depth gives {_spelled(counted) or 'no sex chromosome'}."
-        warnings = (f"{said} Calls are relative to what is stated; is it the right sample?",)
-    return Karyotype(copies, contig_copies, _spelled(numbers), bool(stated), notices, warnings)
+) -> ExpectedCopies:
+    """The sex, and the copies that it gives each bin and each contig."""
+    depth = _Depth(grid, counts, mask, sex_contigs.linkage(grid))
+    per_copy = 0.0
+    if sex_contigs.contigs and depth.is_autosomal.sum() >= _FEWEST_BINS:
+        per_copy = level_of(counts[depth.is_autosomal]) / settings.ploidy
+    levels = _measure(depth, per_copy, sex_contigs, sliced) if per_copy else SexLevels()
+    system = sex_contigs.system if sex_contigs.contigs else None
+    sex = decide_sex(levels, settings.sex, system, settings.ploidy)
+
+    contig_linkage = np.zeros(len(grid.names), np.uint8)
+    if sex_contigs.major is not None:
+        contig_linkage[sex_contigs.major] = Linkage.MAJOR
+    if sex_contigs.minor is not None:
+        contig_linkage[sex_contigs.minor] = Linkage.MINOR
+    per_contig = sex.expected_copies(contig_linkage)
+    per_bin = sex.expected_copies(depth.linkage, _minor_par_level(depth, per_copy))
+
+    if per_copy and sex_contigs.pars is None:
+        for contig in sex_contigs.contigs:
+            if 0 < per_contig[contig] < sex.par_copies:
+                notices = _infer_pars(depth, per_copy, per_bin, contig, sex)
+                sex = replace(sex, notices=(*sex.notices, *notices))
+    return ExpectedCopies(per_bin, per_contig, sex)
 
 
-def _spelled(numbers: dict[str, int]) -> str:
-    return "".join(letter * numbers.get(letter, 0) for letter in "XYZW")
+def _measure(depth: _Depth, per_copy: float, sex_contigs: SexContigs, sliced: bool) -> SexLevels:
+    def copies_of(contig: int) -> Floats:
+        """Of its callable bins outside the PARs."""
+        bins = depth.grid.bins_of(contig)
+        outside_pars = np.isin(depth.linkage[bins], (Linkage.MAJOR, Linkage.MINOR))
+        return depth.counts[bins][outside_pars & (depth.mask[bins] == Mask.NONE)] / per_copy
 
+    def level(contig: int | None) -> float | None:
+        if contig is None:
+            return None
+        copies = copies_of(contig)
+        unique_bins = (depth.mask[depth.grid.bins_of(contig)] != Mask.AMBIGUOUS).sum()
+        fewest = 0 if sliced else _PRESENT_FRACTION * unique_bins
+        return level_of(copies) if len(copies) > fewest else 0.0
 
-def _stated(
-    text: str | None, sex_contigs: Sequence[SexContig]
-) -> tuple[dict[str, int], tuple[str, ...]]:
-    """The number of each sex chromosome, and any notice."""
-    system = "ZW" if any(one.letter in "ZW" for one in sex_contigs) else "XY"
-    letters = sex_chromosomes(text or "", system)
-    if letters is None:
-        return {}, (
-            f"The sex {text!r} was not understood, so it was counted from the depth. Write XX, XY, male or female.",
-        )
-    if letters and not (sex_contigs and set(letters) <= set(system)):
-        return {}, (
-            f"The sex {text} was not used, since no contig is known as {letters[0]}. --par can name it.",
-        )
-    return {letter: letters.count(letter) for letter in system * bool(letters)}, ()
-
-
-def _count(
-    grid: Grid,
-    estimates: Floats,
-    mask: Bytes,
-    sex_contigs: Sequence[SexContig],
-    ploidy: int,
-    sliced: bool,
-) -> dict[str, int]:
-    seen, levels = {}, {}
-    for one in sex_contigs:
-        bins = grid.bins_of(one.contig)
-        judged = (mask[bins] == Mask.NONE) & ~_in_pars(grid, one)
-        present = judged.sum() > (
-            0 if sliced else _PRESENT_SHARE * (mask[bins] != Mask.AMBIGUOUS).sum()
-        )
-        seen[one.letter] = estimates[bins][judged]
-        levels[one.letter] = level_of(seen[one.letter]) if present else 0.0
-    numbers = {letter: min(round(level), 100) for letter, level in levels.items()}
-    for major in {"X", "Z"} & set(numbers) if ploidy == 2 else ():
-        minor = PARTNERS[major]
-        if numbers[major] == 1 and numbers.get(minor) == 0 and levels[minor] > 1 - _MOSAIC_REACH:
-            numbers[minor] = 1
-        usual = 1 if numbers.get(minor) else 2
-        parts = [
-            level_of(part) for part in np.array_split(seen[major], 20) if len(part) >= _FEWEST_BINS
-        ]
-        is_mosaic = minor in numbers and abs(levels[major] - usual) < _MOSAIC_REACH
-        if is_mosaic or (
-            parts and np.mean(np.abs(np.array(parts) - usual) < 1 - _MOSAIC_REACH) > _USUAL_SHARE
-        ):
-            numbers[major] = usual
-    return numbers
-
-
-def _in_pars(grid: Grid, one: SexContig) -> Flags:
-    """For the contig's bins, whether their middles lie in a PAR."""
-    bins = grid.bins_of(one.contig)
-    return one.in_pars((np.arange(bins.stop - bins.start) + 0.5) * grid.width)
-
-
-def _set_known_pars(
-    grid: Grid,
-    copies: Bytes,
-    estimates: Floats | None,
-    one: SexContig,
-    sex_contigs: Sequence[SexContig],
-    both: int,
-) -> None:
-    """Most references mask the PARs of Y, so that all their reads land on X. In the others, each gets half."""
-    minor = next((other for other in sex_contigs if other.letter in "YW" and other.pars), None)
-    shared = False
-    if (
-        minor
-        and estimates is not None
-        and len(there := estimates[grid.bins_of(minor.contig)][_in_pars(grid, minor)])
-    ):
-        shared = level_of(there) > both / 4
-    halves = both // 2 if both % 2 == 0 else 0
-    copies[grid.bins_of(one.contig)][_in_pars(grid, one)] = (
-        halves if shared else 0 if one is minor else both
+    parts = []
+    if sex_contigs.major is not None:
+        parts = np.array_split(copies_of(sex_contigs.major), _PARTS_OF_X)
+    return SexLevels(
+        level(sex_contigs.major),
+        level(sex_contigs.minor),
+        major_parts=[level_of(part) for part in parts if len(part) >= _FEWEST_BINS],
+        is_doubtful=sliced,
     )
 
 
-def _infer_pars(
-    grid: Grid, copies: Bytes, counts: Floats, unit: float, judged: Flags, contig: int, both: int
-) -> tuple[str, ...]:
-    """Counts and unit are in independent reads. Returns a notice, since a gain at the tip would look the same."""
-    bins = grid.bins_of(contig)
-    own = int(copies[bins.start])
-    gain = (
-        np.minimum(counts[bins] * np.log(both / own) - unit * (both - own), unit * both)
-        * judged[bins]
-    )
-    for direction in (1, -1):
-        copies[bins][::direction][
-            _shared_tip(gain[::direction], judged[bins][::direction], grid.width)
-        ] = both
-    starts, ends = runs(copies[bins] == both, np.array([0]))
-    places = [
-        grid.place(bins.start + start, bins.start + end - 1)
-        for start, end in zip(starts, ends, strict=True)
-    ]
-    advice = "A gain there would look the same: give --par to be sure."
-    return (
-        f"From its depth, {' and '.join(places)} was taken as pseudoautosomal. {advice}",
-    ) * bool(places)
+def _minor_par_level(depth: _Depth, per_copy: float) -> float:
+    counts = depth.counts[depth.linkage == Linkage.MINOR_PAR]
+    if not per_copy or not len(counts):
+        return 0.0
+    return level_of(counts / per_copy)
 
 
-def _shared_tip(gain: Floats, judged: Flags, width: int) -> slice:
-    """The pseudoautosomal region at a contig's start: where the partner's reads pile up too.
+def _infer_pars(depth: _Depth, per_copy: float, copies: Bytes, contig: int, sex: Sex) -> list[str]:
+    """Set the copies of the tips of a contig where its partner's reads pile up too.
 
-    It is found from the depth, so it needs no coordinates for the species.
+    This needs no coordinates for the species. Returns a notice, since a gain would look the same.
     """
-    first = int(judged.argmax())
-    totals = np.append(
-        0, np.cumsum(gain[first : first + min(_LONGEST_PAR // width, len(gain) // 2)])
-    )
-    latest_start = min(_PAR_STARTS_WITHIN // width, len(gain) // 20)
-    lowest = np.minimum.accumulate(np.where(np.arange(len(totals)) <= latest_start, totals, np.inf))
-    end = int((totals - lowest).argmax())
-    if totals[end] - lowest[end] < _PAR_EVIDENCE:
+    autosomal = depth.counts[depth.is_autosomal]
+    usual = np.full(len(autosomal), per_copy * sex.ploidy, np.float32)
+    dispersion = dispersion_of(autosomal, usual)
+
+    bins = depth.grid.bins_of(contig)
+    is_callable = depth.mask[bins] == Mask.NONE
+    alone = int(copies[bins.start])
+    shared = sex.par_copies
+    # As independent reads, so that the likelihood is Poisson's.
+    reads = depth.counts[bins] / dispersion
+    reads_per_copy = per_copy / dispersion
+    evidence = reads * np.log(shared / alone) - reads_per_copy * (shared - alone)
+    evidence = np.minimum(evidence, reads_per_copy * shared) * is_callable
+    for direction in (1, -1):
+        tip = _shared_tip(evidence[::direction], is_callable[::direction], depth.grid.width)
+        copies[bins][::direction][tip] = shared
+
+    starts, ends = runs(copies[bins] == shared, np.array([0]))
+    if not len(starts):
+        return []
+    places = map(depth.grid.place, bins.start + starts, bins.start + ends - 1)
+    return [
+        f"From its depth, {' and '.join(places)} was taken as pseudoautosomal. "
+        "A gain there would look the same: give --par to be sure."
+    ]
+
+
+def _shared_tip(evidence: Floats, is_callable: Flags, width: int) -> slice:
+    """The bins at a contig's start whose log likelihood ratios favour a PAR, if there are any."""
+    first = int(is_callable.argmax())
+    longest = min(_LONGEST_PAR // width, len(evidence) // 2)
+    totals = np.append(0, np.cumsum(evidence[first : first + longest]))
+    latest_start = min(_PAR_STARTS_WITHIN // width, len(evidence) // 20)
+    at_starts = np.where(np.arange(len(totals)) <= latest_start, totals, np.inf)
+    gains = totals - np.minimum.accumulate(at_starts)
+    end = int(gains.argmax())
+    if gains[end] < _PAR_EVIDENCE:
         return slice(0, 0)
     start = int(totals[: min(latest_start, end) + 1].argmin())
-    return slice(first + start if totals[start] < -_PAR_EVIDENCE / 3 else 0, first + end)
+    starts_after_tip = totals[start] < -_PAR_EVIDENCE / 3
+    return slice(first + start if starts_after_tip else 0, first + end)

@@ -94,7 +94,7 @@ def survey(coverage: Coverage, reference: Reference | None) -> Survey:
     )
     if is_sliced:
         notices.append(
-            "The input covers only part of its genome, and was judged only where it has reads."
+            "The input covers only part of its genome, and is callable only where it has reads."
         )
     return Survey(
         grid=grid,

@@ -1,4 +1,4 @@
-"""Private: the kinds of run. Each is the object PRESET of a module here, and has that module's name."""
+"""Private: the kinds of run. Each is the PRESET of a module here, and has that module's name."""
 
 import pkgutil
 from importlib import import_module
@@ -10,11 +10,8 @@ if TYPE_CHECKING:
 
 def preset_names() -> list[str]:
     """Imports none of them, so that --help answers at once."""
-    return sorted(
-        module.name[1:]
-        for module in pkgutil.iter_modules(__path__)
-        if not module.name.startswith("_preset")
-    )
+    modules = [module.name for module in pkgutil.iter_modules(__path__)]
+    return sorted(name.removeprefix("_") for name in modules if name != "_preset")
 
 
 def preset_named(name: str) -> "Preset":

@@ -1,117 +1,102 @@
-"""Exomes and gene panels: each target against what other samples lead one to expect."""
+"""Exomes and gene panels: each target against what control samples lead one to expect."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from types import MappingProxyType
 
-import numpy as np
-
+from rankscan._errors import InputError
 from rankscan._settings import Settings
-from rankscan.annotate._alleles import on_genome, with_alleles
-from rankscan.detect.exome import _counting, _panel, _tables
-from rankscan.detect.exome._calls import judge
-from rankscan.detect.exome._panel import TargetPanel
-from rankscan.detect.exome._verdict import summarise
-from rankscan.formats._fasta import Reference
+from rankscan.detect._detection import Detection
+from rankscan.detect._work import Work
+from rankscan.detect.exome._detector import detect_exome
+from rankscan.detect.exome._panel import (
+    FEWEST_CONTROLS,
+    MOST_CONTROLS,
+    TargetPanel,
+    fit_target_panel,
+    too_few_controls,
+)
+from rankscan.detect.exome._tables import exome_gene_table, target_table
+from rankscan.formats._count_table import read_count_table
+from rankscan.formats._tables import contig_table
 from rankscan.model._regions import CountTable
-from rankscan.model._result import Result
-from rankscan.model._summary import Summary, TargetFacts
-from rankscan.prepare._allele_frequencies import heterozygous
-from rankscan.presets._preset import RANK_SCAN_PAPER, Words
-from rankscan.presets._preset_of_batches import BatchPreset, Called, Case, Rows
-from rankscan.reads._counted import Counted
+from rankscan.model._summary import Summary
+from rankscan.presets._preset import RANK_SCAN_PAPER, TUMOUR_SETTINGS, RegionPreset, Words
+from rankscan.reads._counted import Counted, count_on_targets
+from rankscan.reads._reader import Alignments
 
 
-class _Exome(BatchPreset):
+class _Exome(RegionPreset):
     words = Words(
         references=(RANK_SCAN_PAPER,), no_gc="", no_sex="too few targets on X or on autosomes"
     )
+    unused_settings = (*TUMOUR_SETTINGS, "bin_size", "seed")
+    unused_columns = TUMOUR_SETTINGS
+    tables = MappingProxyType(
+        {"contigs.tsv": contig_table, "targets.tsv": target_table, "genes.tsv": exome_gene_table}
+    )
+    most_controls = MOST_CONTROLS
     counts_false_calls = True
-    more_columns = ("targets",)
-    most_references = _panel.MOST_REFERENCES
 
-    @property
-    def results(self) -> tuple[str, ...]:
-        return ("contigs.tsv", "targets.tsv", "genes.tsv")
+    def check_run(self, settings: Settings, controls: int, reads: Sequence[Path]) -> None:
+        if reads and settings.targets is None:
+            raise _no_targets(reads[0])
+        if settings.panel == "none":
+            raise too_few_controls(0)
+        if not settings.saved_panel and controls < FEWEST_CONTROLS:
+            raise too_few_controls(controls)
 
-    def fits_panel(self, mode: str, references: int, has_controls: bool) -> bool:
+    def read_table(self, path: Path) -> CountTable:
+        return read_count_table(path)
+
+    def count_alignments(self, alignments: Alignments, work: Work) -> Counted:
+        targets = work.settings.targets
+        if targets is None:
+            raise _no_targets(alignments.path)
+        reference = work.shared.reference
+        return count_on_targets(alignments, targets, reference, work.threads, work.progress)
+
+    def detect(self, work: Work) -> Detection:
+        return detect_exome(
+            work.sample.name,
+            self.counts_of(work),
+            work.sample.sex,
+            work.shared.panel,
+            work.settings,
+            self.other_contigs(work),
+        )
+
+    def fits_panel(self, mode: str, controls: int, are_stated: bool) -> bool:
         return True
 
-    def check_run(self, settings: Settings, references: int, reads: Sequence[Path]) -> None:
-        if reads and settings.targets is None:
-            raise _counting.no_targets(reads[0])
-        if not settings.saved_panel and (
-            settings.panel == "none" or references < _panel.FEWEST_REFERENCES
-        ):
-            raise _panel.too_few_references(references * (settings.panel != "none"))
-
-    def count(
-        self,
-        paths: Sequence[Path],
-        reference: Reference | None,
-        settings: Settings,
-        threads: int,
-        progress: Callable[[float], None],
-    ) -> Counted:
-        return _counting.count_targets(paths, settings.targets, reference, threads, progress)
-
-    def of_table(
-        self, path: Path, table: CountTable, reference: Reference | None, settings: Settings
-    ) -> Counted:
-        return _counting.of_table(path, table, settings.targets, reference)
-
-    def fit_panel(self, references: Sequence[Case], settings: Settings) -> TargetPanel:
-        return _panel.fit_panel(
-            [case.counts for case in references], [case.sex for case in references], settings
-        )
+    def fit_panel(self, controls: Sequence[Work], scratch: Path) -> TargetPanel:
+        first = controls[0]
+        controls = list(filter(self.has_counts, controls))
+        counts = [self.counts_of(control) for control in controls]
+        sexes = [control.sample.sex for control in controls]
+        return fit_target_panel(counts, sexes, first.settings, self.other_contigs(first))
 
     def load_panel(self, path: Path) -> TargetPanel:
         return TargetPanel.load(path)
 
-    def call(self, case: Case, panel: TargetPanel, settings: Settings) -> Called:
-        panel.check(sample := case.counts)
-        counts, own = (
-            _panel.as_fragments(sample),
-            np.equal(panel.members, _panel.checksum(sample.values)),
-        )
-        sexed = panel.sex.of(counts, case.sex)
-        if settings.exclude:
-            counts = np.where(
-                _panel.excluded(sample.regions, settings.exclude), np.float32("nan"), counts
-            )
-        judged = judge(sample.regions, counts, sexed.normal, own, panel, settings.false_calls)
-        numbers = (int((sexed.normal > 0).sum()), int(judged.detectable.sum()), int((~own).sum()))
-        facts, contigs = (
-            TargetFacts(*numbers, panel.references.noise, settings.false_calls),
-            list(_tables.contig_copies(judged)),
-        )
-        summary = summarise(case.name, sample, judged, sexed, panel.sex.ploidy, facts, contigs)
-        tables = {
-            "targets.tsv": Rows(_tables.TARGET_HEADINGS, _tables.target_rows(judged)),
-            "genes.tsv": Rows(_tables.GeneResult._fields, _tables.gene_results(judged)),
-        }
-        result, sites = (
-            Result(summary, judged.calls),
-            case.alleles and on_genome(case.alleles, sample.regions.grid, settings.snvs),
-        )
-        if sites:
-            result = with_alleles(result, sites, contigs, settings.alpha)
-        return Called(
-            result,
-            judged.estimates,
-            contigs,
-            tables,
-            sites=sites.take(heterozygous(sites)) if sites else None,
-        )
-
     def method(self, summary: Summary, level: str) -> list[str]:
         assert summary.targets
         return [
-            "Each fragment was counted once, for the target that it overlaps most, or counts were taken from a table.",
-            f"Expected counts came from a ridge regression on {summary.targets.references} reference samples.",
-            "Runs of targets were scored by a heavy-tailed likelihood ratio for each number of copies.",
-            "The threshold was calibrated by permutation, on the residuals of the references, each left out in turn, "
-            f"for at most {summary.targets.false_calls:.2g} false calls in a sample.",
+            "Each fragment was counted once, for the target that it overlaps most, "
+            "or counts were taken from a table.",
+            "Expected counts came from a ridge regression on "
+            f"{summary.targets.controls} control samples.",
+            "Segments of targets were scored by a heavy-tailed likelihood ratio "
+            "for each number of copies.",
+            "The threshold was calibrated by permutation, on the residuals of the controls, each "
+            f"left out in turn, for at most {summary.targets.false_calls:.2g} false calls in a "
+            "sample.",
         ]
+
+
+def _no_targets(path: Path) -> InputError:
+    cause = "reads are counted on targets, and none were given"
+    return InputError(path, cause, "Give those of its kit with --targets.")
 
 
 PRESET = _Exome()

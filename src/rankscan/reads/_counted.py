@@ -1,7 +1,8 @@
-"""An input counted in regions, and how it is stored."""
+"""An input counted in regions, for an exome or a tumour; and how it is stored."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+import statistics
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -10,12 +11,14 @@ import numpy as np
 from rankscan._errors import InputError
 from rankscan.formats import _store
 from rankscan.formats._fasta import Reference
-from rankscan.model._genome import Grid, match_names, naming_notice, some_names
+from rankscan.formats._records import region_arrays, stored_regions
+from rankscan.formats._targets import read_targets
+from rankscan.model._genome import Grid, match_names, naming_notice, other_genome, some_names
 from rankscan.model._regions import CountTable, Regions
 from rankscan.reads._fragments import RegionCounter
 from rankscan.reads._htslib import Fields
 from rankscan.reads._reader import Alignments
-from rankscan.stats._arrays import Floats
+from rankscan.stats._arrays import Bytes, Floats, Ints
 
 _KIND = "counts"
 _LEAST_ON_TARGET = 0.1  # of the fragments; even a poor capture has more
@@ -36,14 +39,15 @@ class _Description:
     grid: Grid
     headings: tuple[str, ...]
     notices: tuple[str, ...]
+    problems: dict[str, str] = field(default_factory=dict)
 
 
 class _StoredColumns(Mapping[str, Floats]):
+    """Each is read when it is asked for."""
+
     def __init__(self, store: _store.Store, headings: tuple[str, ...]) -> None:
-        self._store, self._numbers = (
-            store,
-            {heading: number for number, heading in enumerate(headings)},
-        )
+        self._store = store
+        self._numbers = {heading: number for number, heading in enumerate(headings)}
 
     def __getitem__(self, heading: str) -> Floats:
         return self._store[f"column{self._numbers[heading]}"]
@@ -57,98 +61,169 @@ class _StoredColumns(Mapping[str, Floats]):
 
 @dataclass(frozen=True)
 class Counted:
+    """The counts of all the samples of one input."""
+
     source: Path
     table: CountTable
     notices: tuple[str, ...] = ()
 
     def of(self, column: str | None, name: str) -> Counts:
-        headings = list(self.table.columns)
-        heading = (
-            headings[0]
-            if len(headings) == 1 and (column is None or not headings[0])
-            else column or name
-        )
+        headings = [*self.table.columns, *self.table.problems]
+        heading = column or name
+        if len(headings) == 1 and (column is None or not headings[0]):
+            heading = headings[0]
+        if heading in self.table.problems:
+            where = self.table.problems[heading].removeprefix(f"{self.source}, ")
+            raise InputError(self.source, f"its column {heading!r} has a bad cell", f"See {where}")
         if heading not in headings:
-            raise InputError(
-                self.source,
-                f"it has no column {heading!r}",
-                f"Choose from: {some_names(headings)}.",
-            )
+            fix = f"Choose from: {some_names(headings)}."
+            raise InputError(self.source, f"it has no column {heading!r}", fix)
         return Counts(self.source, self.table.regions, self.table.columns[heading], self.notices)
 
     def save(self, path: Path) -> None:
-        regions, columns = self.table.regions, self.table.columns
-        arrays = {f"column{number}": values for number, values in enumerate(columns.values())}
-        description = _Description(self.source, regions.grid, tuple(columns), self.notices)
-        _store.save(path, _KIND, description, **regions.arrays(), **arrays)
+        table = self.table
+        description = _Description(
+            self.source,
+            table.regions.genome,
+            tuple(table.columns),
+            self.notices,
+            dict(table.problems),
+        )
+        columns = {f"column{n}": values for n, values in enumerate(table.columns.values())}
+        _store.save(path, _KIND, description, **region_arrays(table.regions), **columns)
 
     @classmethod
     def load(cls, path: Path) -> Self:
-        known = (store := _store.Store(path, _KIND)).facts(_Description)
-        table = CountTable(Regions.stored(store, known.grid), _StoredColumns(store, known.headings))
-        return cls(known.source, table, known.notices)
+        store = _store.Store(path, _KIND)
+        description = store.facts(_Description)
+        regions = stored_regions(store, description.grid)
+        columns = _StoredColumns(store, description.headings)
+        table = CountTable(regions, columns, description.problems)
+        return cls(description.source, table, description.notices)
 
 
-def on_contigs_of(targets: Regions, path: Path, grid: Grid) -> tuple[Regions, list[str]]:
-    """The targets with the names and lengths of a sample's contigs, without those that it lacks; and any notices."""
-    matches = match_names(targets.grid.names, grid.names)
+def commonest_regions(samples: Sequence[Counts]) -> Counts:
+    """The first sample whose regions are those that most of the samples have."""
+    keys = [hash(sample.regions.starts.tobytes()) for sample in samples]
+    return samples[keys.index(statistics.mode(keys))]
+
+
+def count_on_targets(
+    alignments: Alignments,
+    targets_file: Path,
+    reference: Reference | None,
+    threads: int,
+    progress: Callable[[float], None],
+) -> Counted:
+    """The fragments on each target."""
+    targets = read_targets(targets_file)
+    targets, notices = on_contigs_of(targets, targets_file, alignments.grid(10**6))
+    counted = count_reads(alignments, targets, reference, threads, progress)
+    return replace(counted, notices=(*notices, *counted.notices))
+
+
+def on_contigs_of(targets: Regions, path: Path, genome: Grid) -> tuple[Regions, list[str]]:
+    """The targets on a sample's contigs, with its names and lengths; and any notices."""
+    names = targets.genome.names
+    matches = match_names(names, genome.names)
     if (matches < 0).all():
-        cause = f"none of its contigs ({some_names(targets.grid.names)}) is in the sample ({some_names(grid.names)})"
-        raise InputError(path, cause, "Give targets on the genome that the reads were aligned to.")
-    notices, known = naming_notice(path, targets.grid.names, grid.names, matches), matches >= 0
-    if not known.all():
-        notices.append(
-            f"The reads have no contig {targets.grid.names[known.argmin()]}, so its targets were left out."
-        )
-    own = Grid([grid.names[match] for match in matches[known]], grid.lengths[matches[known]], 1)
-    targets = targets.take(known[targets.contigs])
-    targets = replace(targets, grid=own, contigs=(np.cumsum(known) - 1)[targets.contigs])
-    for beyond in np.flatnonzero(targets.starts >= own.lengths[targets.contigs]).tolist():
-        cause = f"its target {targets.place(beyond)} lies past that contig's end"
-        raise InputError(
-            path, cause, "Give targets for the assembly that the reads were aligned to."
-        )
-    return replace(targets, ends=np.minimum(targets.ends, own.lengths[targets.contigs])), notices
+        raise other_genome(path, names, genome.names, "targets")
+    notices = naming_notice(path, names, genome.names, matches)
+    is_matched = matches >= 0
+    if not is_matched.all():
+        missing = names[is_matched.argmin()]
+        notices.append(f"The reads have no contig {missing}, so its targets were left out.")
+
+    matches = matches[is_matched]
+    shared = Grid([genome.names[match] for match in matches], genome.lengths[matches], 1)
+    new_numbers = np.cumsum(is_matched) - 1
+    targets = targets.take(is_matched[targets.contigs])
+    targets = replace(targets, genome=shared, contigs=new_numbers[targets.contigs])
+    contig_ends = shared.lengths[targets.contigs]
+    past_end = np.flatnonzero(targets.starts >= contig_ends)
+    if len(past_end):
+        cause = f"its target {targets.place(past_end[0])} lies past that contig's end"
+        fix = "Give targets for the assembly that the reads were aligned to."
+        raise InputError(path, cause, fix)
+    return replace(targets, ends=np.minimum(targets.ends, contig_ends)), notices
 
 
 def count_reads(
-    alignments: Alignments, regions: Regions, threads: int, progress: Callable[[float], None]
+    alignments: Alignments,
+    regions: Regions,
+    reference: Reference | None,
+    threads: int,
+    progress: Callable[[float], None],
 ) -> Counted:
-    counter = RegionCounter(regions, match_names(alignments.header.names, regions.grid.names))
+    """The fragments in each region."""
+    path = alignments.path
+    regions = _with_gc(regions, path, reference)
+    counter = RegionCounter(regions, match_names(alignments.header.names, regions.genome.names))
     alignments.feed([counter], threads, progress, Fields.PLACEMENT, duplicates=True)
-    if not (counts := counter.counts()).any():
-        raise InputError(
-            alignments.path, "it holds no usable reads on the targets", "Are they those of its kit?"
+    counts = counter.counts()
+    if not counts.any():
+        cause = "it holds no usable reads on the targets"
+        raise InputError(path, cause, "Are they those of its kit?")
+    notices = list(alignments.notices)
+    if counter.are_amplicons:
+        notices.append(
+            "Most reads are marked as duplicates, as those of amplicons are, so they were counted."
         )
-    notices = [
-        "Most reads are marked as duplicates, as those of amplicons are, so they were counted."
-    ] * counter.are_amplicons
     if counter.on_target < _LEAST_ON_TARGET:
         notices.append(
-            f"Only {counter.on_target:.0%} of {alignments.path.name} lies on the targets. Are they those of its kit?"
+            f"Only {counter.on_target:.0%} of {path.name} lies on the targets. "
+            "Are they those of its kit?"
         )
-    return Counted(
-        alignments.path, CountTable(regions, {"": counts}), (*alignments.notices, *notices)
-    )
+    return Counted(path, CountTable(regions, {"": counts}), tuple(notices))
 
 
-def with_gc(regions: Regions, source: Path, reference: Reference | None) -> Regions:
-    """Of the sequence that each region's fragments cover. A table's own column comes first."""
+def counts_of_table(
+    path: Path, table: CountTable, targets_file: Path | None, reference: Reference | None
+) -> Counted:
+    """The rows are the regions. A file of targets only chooses among them, and names them."""
+    if targets_file is not None:
+        table = _rows_on_targets(path, table, targets_file)
+    return Counted(path, replace(table, regions=_with_gc(table.regions, path, reference)))
+
+
+def _rows_on_targets(path: Path, table: CountTable, targets_file: Path) -> CountTable:
+    targets = read_targets(targets_file)
+    rows = table.regions
+    contigs = match_names(rows.genome.names, targets.genome.names)[rows.contigs]
+    firsts, lasts = targets.touching(contigs, rows.starts, rows.ends)
+    kept = lasts > firsts
+    if not kept.any():
+        cause = f"no row of {path} lies on its targets"
+        raise InputError(targets_file, cause, "Leave --targets out: the rows are those.")
+    rows = rows.take(kept)
+    if rows.genes is None and targets.genes is not None:
+        rows = replace(rows, genes=targets.genes[firsts[kept]])
+    columns = {heading: values[kept] for heading, values in table.columns.items()}
+    return replace(table, regions=rows, columns=columns)
+
+
+def _with_gc(regions: Regions, source: Path, reference: Reference | None) -> Regions:
+    """That of the sequence that each region's fragments cover. A table's own column comes first."""
     if reference is None or regions.gc is not None:
         return regions
-    cells, lengths = reference.grid, np.zeros(len(regions.grid.names), int)
-    np.maximum.at(lengths, regions.contigs, regions.starts)
-    contigs = reference.match(source, regions.grid.names, lengths, 0)[regions.contigs]
-    reach = np.array([regions.starts // cells.width - 1, regions.ends // cells.width + 2])
-    first, last = np.clip(
-        cells.offsets[contigs] + reach, cells.offsets[contigs], cells.offsets[contigs + 1]
-    ) * (contigs >= 0)
-    parts = (reference.gc_counts(), reference.unknown_counts())
-    gc, unknown = (
-        np.diff(np.cumsum(np.append(np.uint8(0), part), dtype=np.uint32)[[first, last]], axis=0)[0]
-        for part in parts
-    )
-    known = (last - first) * cells.width - unknown
-    return replace(
-        regions, gc=np.where(known > unknown, gc / np.maximum(known, 1), np.nan).astype(np.float32)
-    )
+    last_starts = np.zeros(len(regions.genome.names), int)
+    np.maximum.at(last_starts, regions.contigs, regions.starts)
+    contigs = reference.match(source, regions.genome.names, last_starts, 0)[regions.contigs]
+
+    grid = reference.grid
+    lowest = grid.offsets[contigs]
+    highest = grid.offsets[contigs + 1]
+    firsts = np.clip(lowest + regions.starts // grid.width - 1, lowest, highest)
+    lasts = np.clip(lowest + regions.ends // grid.width + 2, lowest, highest)
+    firsts[contigs < 0] = lasts[contigs < 0] = 0
+
+    strong = _sums(reference.gc_counts(), firsts, lasts)
+    unknown = _sums(reference.unknown_counts(), firsts, lasts)
+    known = (lasts - firsts) * grid.width - unknown
+    gc = np.where(known > unknown, strong / np.maximum(known, 1), np.nan)
+    return replace(regions, gc=gc.astype(np.float32))
+
+
+def _sums(counts: Bytes, firsts: Ints, lasts: Ints) -> Ints:
+    totals = np.cumsum(np.append(np.uint8(0), counts), dtype=np.uint32)  # may wrap around
+    return totals[lasts] - totals[firsts]

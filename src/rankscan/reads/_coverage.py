@@ -39,7 +39,7 @@ BASE_BIN_SIZE = 100  # bp; depth cannot place a breakpoint more closely
 _KIND = "coverage"
 
 _HOLES_NOTICE = (
-    "The table has holes and no depth of 0. Holes are not judged, so if they stand for 0, "
+    "The table has holes and no depth of 0. Holes are not callable, so if they stand for 0, "
     "a loss of all copies is missed: with `bedtools genomecov`, use -bga."
 )
 _NO_MAPQ_NOTICE = (

@@ -2,60 +2,75 @@
 
 from collections.abc import Sequence
 
-from rankscan.model._summary import Summary
+from rankscan.model._messages import Message
+from rankscan.model._summary import Summary, TumourFacts
 from rankscan.model._words import bases, counted, depth
 
 _MOST_SAMPLES = 20
 _MOST_NOTICES = 10
 
 
-def digest(summaries: Sequence[Summary]) -> str:
+def digest(summaries: Sequence[Summary], run_warnings: Sequence[Message] = ()) -> str:
+    """Lines for the terminal: the samples, then the run's warnings, then notes."""
+    warnings = [f"warning: {warning.text}" for warning in run_warnings]
+    return "\n".join([*_sample_lines(summaries), *warnings, *_notice_lines(summaries)])
+
+
+def _sample_lines(summaries: Sequence[Summary]) -> list[str]:
     """Of many samples, those with warnings come first."""
-    many = len(summaries) > _MOST_SAMPLES
-    shown = (
-        sorted(summaries, key=lambda summary: not summary.warnings)[:_MOST_SAMPLES]
-        if many
-        else summaries
-    )
-    lines = [line for summary in shown for line in _describe(summary)]
-    if many:
-        warned = sum(bool(summary.warnings) for summary in summaries)
-        lines.append(
-            f"... and {counted(len(summaries) - len(shown), 'more sample')}; {warned:,} in all have warnings"
-        )
+    if len(summaries) <= _MOST_SAMPLES:
+        return [line for summary in summaries for line in _describe(summary)]
+    warned_first = sorted(summaries, key=lambda summary: not summary.warnings)
+    warned = sum(bool(summary.warnings) for summary in summaries)
+    rest = counted(len(summaries) - _MOST_SAMPLES, "more sample")
+    last_line = f"... and {rest} in cohort.samples.tsv; {warned:,} in all have warnings"
+    return [*_sample_lines(warned_first[:_MOST_SAMPLES]), last_line]
+
+
+def _notice_lines(summaries: Sequence[Summary]) -> list[str]:
     notices = list(dict.fromkeys(notice for summary in summaries for notice in summary.notices))
-    lines += [f"note: {notice}" for notice in notices[:_MOST_NOTICES]]
+    lines = [f"note: {notice}" for notice in notices[:_MOST_NOTICES]]
     if len(notices) > _MOST_NOTICES:
         lines.append(f"... and {counted(len(notices) - _MOST_NOTICES, 'more note')} in the report")
-    return "\n".join(lines)
+    return lines
 
 
 def _describe(summary: Summary) -> list[str]:
-    calls = f"{summary.losses:,} DEL and {summary.gains:,} DUP over {bases(summary.called_bases)}"
-    facts = [
-        f"depth {depth(summary.depth, summary.depth_unit)}",
-        f"bins of {bases(summary.bin_size)}",
-    ]
-    if targets := summary.targets:
-        facts[1] = (
-            f"a lone loss is detectable at {targets.detectable:,} of {targets.targets:,} targets"
-        )
-    if tumour := summary.tumour:
-        found_as = (
-            f"purity {tumour.purity:.2f}, ploidy {tumour.ploidy:.2f}"
-            if tumour.purity
-            else "no tumour found"
-        )
-        facts.insert(0, f"{found_as} (p = {tumour.p_value:.2g})")
-    if summary.known_sex:
-        facts.append(summary.sex)
-    if smallest := summary.smallest_loss:
-        facts.append(f"finds one-copy losses from {bases(smallest)}")
-    found = [calls] * bool(summary.called_bases) + [counted(summary.mosaics, "mosaic")] * bool(
-        summary.mosaics
-    )
     return [
-        f"{summary.sample}: {'; '.join(found) or 'no calls'}",
-        f"  {'; '.join(facts)}",
-        *(f"  warning: {warning}" for warning in summary.warnings),
+        f"{summary.sample}: {_calls(summary)}",
+        f"  {_metrics(summary)}",
+        *(f"  warning: {warning.text}" for warning in summary.warnings),
     ]
+
+
+def _calls(summary: Summary) -> str:
+    phrases = []
+    if summary.called_bases:
+        extent = bases(summary.called_bases)
+        phrases.append(f"{summary.losses:,} DEL and {summary.gains:,} DUP over {extent}")
+    if summary.mosaics:
+        phrases.append(counted(summary.mosaics, "mosaic"))
+    return "; ".join(phrases) or "no calls"
+
+
+def _metrics(summary: Summary) -> str:
+    phrases = []
+    if summary.tumour:
+        phrases.append(f"{_tumour_fit(summary.tumour)} (p = {summary.tumour.p_value:.2g})")
+    phrases.append(f"depth {depth(summary.depth, summary.depth_unit)}")
+    if summary.targets:
+        targets = f"{summary.targets.detectable:,} of {summary.targets.targets:,} targets"
+        phrases.append(f"a lone loss is detectable at {targets}")
+    else:
+        phrases.append(f"bins of {bases(summary.bin_size)}")
+    if summary.known_sex:
+        phrases.append(summary.known_sex)
+    if summary.smallest_loss:
+        phrases.append(f"finds one-copy losses from {bases(summary.smallest_loss)}")
+    return "; ".join(phrases)
+
+
+def _tumour_fit(facts: TumourFacts) -> str:
+    if not facts.purity:
+        return "no tumour found"
+    return f"purity {facts.purity:.2f}, ploidy {facts.ploidy:.2f}"

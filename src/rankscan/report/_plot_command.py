@@ -5,55 +5,49 @@ from pathlib import Path
 
 from rankscan._errors import InputError, OptionError
 from rankscan._terminal import say
-from rankscan.formats._estimates import KIND
-from rankscan.formats._layout import RunFiles, folder_name
-from rankscan.formats._store import holds
+from rankscan.formats._layout import RunFiles, SampleFiles
+from rankscan.formats._records import load_result
 from rankscan.model._genome import some_names
-from rankscan.model._result import Result
+from rankscan.model._sample import folder_name
+from rankscan.report._exome_plot import plot_exomes
 from rankscan.report._figure import ENDINGS
-from rankscan.report._region_plot import plot_samples
-from rankscan.report._target_plot import plot_targets
-from rankscan.report._tumour_plot import plot_tumours
+from rankscan.report._genome_plot import plot_genomes
+from rankscan.report._tumour import plot_tumours
 
 _MOST_PANELS = 12
 
 
 def plot(folder: Path, region: str | None, names: Sequence[str], out: Path) -> None:
+    """Write a picture with a panel for each named sample; with no names, for all of them."""
     if out.suffix.lower() not in ENDINGS or out.is_dir():
         raise OptionError(
             f"--out {out} is not the name of a picture. End it with one of {', '.join(ENDINGS)}."
         )
-    run = RunFiles(folder)
+    samples = _chosen_samples(RunFiles(folder), names)
+    summary = load_result(samples[0].calls).summary
+    knows_genes = summary.targets is not None or summary.tumour is not None
+    if len(samples) > _MOST_PANELS and region and knows_genes and not names:
+        samples = _carriers_first(samples, region)
+    if len(samples) > _MOST_PANELS:
+        raise OptionError(
+            f"{len(samples):,} samples are too many for one picture. "
+            f"Choose {_MOST_PANELS} or fewer with --sample."
+        )
+    if summary.tumour:
+        plot_tumours(out, samples, region)
+    elif summary.targets:
+        plot_exomes(out, samples, region)
+    else:
+        plot_genomes(out, samples, region)
+
+
+def _chosen_samples(run: RunFiles, names: Sequence[str]) -> list[SampleFiles]:
     finished = run.finished_samples()
     if not finished:
-        raise InputError(
-            folder, "it holds no finished run", "Give the folder that `rankscan run` had as --out."
-        )
-    chosen = list(dict.fromkeys(_folder_of(name, finished) for name in names)) or finished
-    if (
-        len(chosen) > _MOST_PANELS
-        and region
-        and not names
-        and holds(run.sample(chosen[0]).profile, KIND)
-    ):
-        chosen = sorted(chosen, key=lambda name: not _has_call_in(run, name, region))[:_MOST_PANELS]
-        say(
-            f"Showing {_MOST_PANELS} of {len(finished):,} samples, that gene's carriers first; --sample chooses."
-        )
-    if len(chosen) > _MOST_PANELS:
-        raise OptionError(
-            f"{len(chosen):,} samples are too many for one picture. Choose {_MOST_PANELS} or fewer with --sample."
-        )
-    summary = Result.load(run.sample(chosen[0]).calls).summary
-    draw = plot_tumours if summary.tumour else plot_targets if summary.targets else plot_samples
-    draw(out, [run.sample(name) for name in chosen], region)
-
-
-def _has_call_in(run: RunFiles, folder: str, gene: str) -> bool:
-    return any(
-        gene.casefold() in map(str.casefold, call.genes)
-        for call in Result.load(run.sample(folder).calls).passing
-    )
+        fix = "Give the folder that `rankscan run` had as --out."
+        raise InputError(run.out, "it holds no finished run", fix)
+    named = dict.fromkeys(_folder_of(name, finished) for name in names)
+    return [run.sample(folder) for folder in named or finished]
 
 
 def _folder_of(name: str, finished: list[str]) -> str:
@@ -63,3 +57,18 @@ def _folder_of(name: str, finished: list[str]) -> str:
     raise OptionError(
         f"--sample {name!r} is not in this run. Its samples are {some_names(finished)}."
     )
+
+
+def _carriers_first(samples: list[SampleFiles], gene: str) -> list[SampleFiles]:
+    """As many as fit in a picture."""
+    carriers_first = sorted(samples, key=lambda files: not _has_call_in(files, gene))
+    say(
+        f"Showing {_MOST_PANELS} of {len(samples):,} samples, that gene's carriers first; "
+        "--sample chooses."
+    )
+    return carriers_first[:_MOST_PANELS]
+
+
+def _has_call_in(files: SampleFiles, gene: str) -> bool:
+    calls = load_result(files.calls).passing
+    return any(name.casefold() == gene.casefold() for call in calls for name in call.genes)

@@ -1,16 +1,22 @@
-"""A sample's quality in words."""
+"""What every article says in words: a sample's quality, and the methods to cite."""
 
+from dataclasses import fields, replace
+from pathlib import Path
 from typing import NamedTuple
 
-from rankscan.finish._karyotype import has_changed
+from rankscan._settings import OF_THE_RUN, Settings
+from rankscan._version import __version__
 from rankscan.model._summary import MosaicLimit, SmallestEvents, Summary, TargetFacts, TumourFacts
 from rankscan.model._words import bases, counted, depth, percent
+from rankscan.presets import preset_named
 from rankscan.presets._preset import Words
 
 _UNKNOWN = "n/a"
 
 
 class Measure(NamedTuple):
+    """A QC metric, as a tile of the verdict and as a cell of the table of samples."""
+
     name: str
     text: str
     note: str
@@ -18,150 +24,123 @@ class Measure(NamedTuple):
 
 
 def headline(summary: Summary) -> str:
-    return counted(len(summary.warnings), "warning") if summary.warnings else "Sound"
+    """Warnings that are true of the whole run do not count."""
+    if summary.warnings:
+        return counted(len(summary.warnings), "warning")
+    return "Sound"
 
 
-def findings(summary: Summary) -> str:
-    others = summary.filtered - summary.mosaics
-    mosaics = f" {counted(summary.mosaics, 'mosaic')}." if summary.mosaics else ""
-    filtered = f" {counted(others, 'more candidate')} did not pass." if others else ""
-    if not summary.losses + summary.gains:
-        return (mosaics.strip() or "No copy-number change was called.") + filtered.replace(
-            "more ", ""
-        )
-    calls = f"{counted(summary.losses, 'loss', 'losses')} and {counted(summary.gains, 'gain')}"
-    return f"{calls} over {bases(summary.called_bases)}.{mosaics}{filtered}"
-
-
-def aneuploidy(summary: Summary) -> str:
-    changed = [
-        f"{contig.note} of {contig.name}" for contig in summary.karyotype if has_changed(contig)
-    ]
-    return (
-        f"Aneuploid: {', '.join(changed)}."
-        if changed
-        else "No whole contig was called as gained or lost."
-    )
+def calls_in_words(summary: Summary) -> str:
+    has_calls = summary.losses + summary.gains > 0
+    sentences = []
+    if has_calls:
+        losses = counted(summary.losses, "loss", "losses")
+        gains = counted(summary.gains, "gain")
+        sentences.append(f"{losses} and {gains} over {bases(summary.called_bases)}.")
+    if summary.mosaics:
+        sentences.append(f"{counted(summary.mosaics, 'mosaic')}.")
+    if not sentences:
+        sentences.append("No copy-number change was called.")
+    filtered = summary.filtered - summary.mosaics
+    if filtered:
+        noun = "more candidate" if has_calls else "candidate"
+        sentences.append(f"{counted(filtered, noun)} did not pass.")
+    return " ".join(sentences)
 
 
 def measures(summary: Summary, words: Words) -> list[Measure]:
     """The same for every sample of a run, whether or not each could be measured."""
     if summary.targets:
-        return _of_targets(summary, summary.targets, words)
+        return _exome_measures(summary, summary.targets, words)
     if summary.tumour:
-        return _of_tumour(summary, summary.tumour, words)
-    reads = (
-        f"reads of {bases(summary.library.read_length)}"
-        if summary.library
-        else "in the depth table's unit"
-    )
-    waves = "" if summary.waves is None else f"; waves {percent(summary.waves)}"
-    judged = f"{bases(summary.judged_bases)} of {bases(summary.genome_bases)}"
+        return _tumour_measures(summary, summary.tumour, words)
     return [
-        Measure("Depth", depth(summary.depth, summary.depth_unit), reads, summary.depth),
-        Measure(
-            "Noise",
-            percent(summary.noise),
-            f"per bin of {bases(summary.bin_size)}{waves}",
-            summary.noise,
-        ),
-        Measure("GC bias", _UNKNOWN, words.no_gc)
-        if summary.gc_bias is None
-        else Measure("GC bias", percent(summary.gc_bias), "before correction", summary.gc_bias),
+        _depth(summary),
+        _noise(summary),
+        _gc_bias(summary, words),
         _sex(summary, words),
-        Measure("Callable", percent(summary.callable_share), judged, summary.callable_share),
-        _smallest(summary.smallest_event, words),
+        _callable(summary),
+        _smallest_event(summary.smallest_event, words),
         _smallest_mosaic(summary.smallest_mosaic, words),
     ]
 
 
-def _of_tumour(summary: Summary, facts: TumourFacts, words: Words) -> list[Measure]:
-    against = f"; against {facts.compared_with}" * bool(facts.compared_with)
-    sites = summary.alleles.heterozygous if summary.alleles else 0
+def _exome_measures(summary: Summary, facts: TargetFacts, words: Words) -> list[Measure]:
+    fragments = depth(summary.depth, "").strip()
+    fit = summary.noise / facts.controls_noise
+    detectable = facts.detectable / facts.targets
+    of_targets = f"of {facts.targets:,} targets, for a loss of that one alone"
+    false_calls = facts.false_calls
     return [
-        Measure(
-            "Tumour",
-            "found" if facts.purity else "not found",
-            f"p = {facts.p_value:.2g}{against}",
-            facts.p_value,
-        ),
-        Measure(
-            "Purity",
-            f"{facts.purity:.2f}" if facts.purity else _UNKNOWN,
-            counted(len(facts.alternatives), "other fit"),
-            facts.purity,
-        ),
-        Measure(
-            "Ploidy",
-            f"{facts.ploidy:.2f}" if facts.purity else _UNKNOWN,
-            "mean copies in the tumour",
-            facts.ploidy,
-        ),
-        Measure(
-            "Altered",
-            percent(facts.altered_share),
-            f"of the genome; {percent(facts.subclonal_share)} subclonal",
-            facts.altered_share,
-        ),
-        Measure(
-            "Noise", percent(summary.noise), f"per bin of {bases(summary.bin_size)}", summary.noise
-        ),
-        Measure(
-            "Alleles",
-            f"{sites:,}" if sites else _UNKNOWN,
-            "heterozygous sites" if sites else "needs --snvs",
-            sites,
-        ),
-        _sex(summary, words),
-    ]
-
-
-def _of_targets(summary: Summary, facts: TargetFacts, words: Words) -> list[Measure]:
-    fit, share = summary.noise / facts.references_noise, facts.detectable / facts.targets
-    return [
-        Measure(
-            "Depth",
-            depth(summary.depth, "").strip(),
-            "fragments on the median target",
-            summary.depth,
-        ),
+        Measure("Depth", fragments, "fragments on the median target", summary.depth),
         Measure("Noise", percent(summary.noise), "at the median target", summary.noise),
-        Measure(
-            "Fit", f"{fit:.2f}", f"times the noise of its {facts.references:,} references", fit
-        ),
+        Measure("Fit", f"{fit:.2f}", f"times the noise of its {facts.controls:,} controls", fit),
         _sex(summary, words),
-        Measure(
-            "Detectable",
-            percent(share),
-            f"of {facts.targets:,} targets, for a loss of that one alone",
-            share,
-        ),
-        Measure(
-            "False calls",
-            f"{facts.false_calls:.2g}",
-            "to expect in a sample, at most",
-            facts.false_calls,
-        ),
+        Measure("Detectable", percent(detectable), of_targets, detectable),
+        Measure("False calls", f"{false_calls:.2g}", "to expect in a sample, at most", false_calls),
     ]
+
+
+def _tumour_measures(summary: Summary, facts: TumourFacts, words: Words) -> list[Measure]:
+    purity = f"{facts.purity:.2f}" if facts.purity else _UNKNOWN
+    ploidy = f"{facts.ploidy:.2f}" if facts.purity else _UNKNOWN
+    subclonal = f"of the genome; {percent(facts.subclonal_share)} subclonal"
+    return [
+        _tumour_presence(facts),
+        Measure("Purity", purity, counted(len(facts.alternatives), "other fit"), facts.purity),
+        Measure("Ploidy", ploidy, "mean copies in the tumour", facts.ploidy),
+        Measure("Altered", percent(facts.altered_share), subclonal, facts.altered_share),
+        _noise(summary),
+        _heterozygous_sites(summary),
+        _sex(summary, words),
+    ]
+
+
+def _depth(summary: Summary) -> Measure:
+    note = "in the depth table's unit"
+    if summary.library:
+        note = f"reads of {bases(summary.library.read_length)}"
+    return Measure("Depth", depth(summary.depth, summary.depth_unit), note, summary.depth)
+
+
+def _noise(summary: Summary) -> Measure:
+    note = f"per bin of {bases(summary.bin_size)}"
+    if summary.waves is not None:
+        note += f"; waves {percent(summary.waves)}"
+    return Measure("Noise", percent(summary.noise), note, summary.noise)
+
+
+def _gc_bias(summary: Summary, words: Words) -> Measure:
+    if summary.gc_bias is None:
+        return Measure("GC bias", _UNKNOWN, words.no_gc)
+    return Measure("GC bias", percent(summary.gc_bias), "before correction", summary.gc_bias)
 
 
 def _sex(summary: Summary, words: Words) -> Measure:
-    if summary.known_sex:
-        how = "as stated" if summary.sex_is_stated else "counted against autosomes"
-        return Measure(
-            "Sex", summary.known_sex, how + f"; {summary.assembly}" * bool(summary.assembly)
-        )
-    return Measure("Sex", _UNKNOWN, "slices cannot tell" if summary.sliced else words.no_sex)
+    if summary.known_sex is None:
+        why = "slices cannot tell" if summary.sliced else words.no_sex
+        return Measure("Sex", _UNKNOWN, why)
+    note = "as stated" if summary.sex_is_stated else "counted against autosomes"
+    if summary.assembly:
+        note += f"; {summary.assembly}"
+    return Measure("Sex", summary.known_sex, note)
 
 
-def _smallest(events: SmallestEvents | None, words: Words) -> Measure:
+def _callable(summary: Summary) -> Measure:
+    note = f"{bases(summary.callable_bases)} of {bases(summary.genome_bases)}"
+    return Measure("Callable", percent(summary.callable_share), note, summary.callable_share)
+
+
+def _smallest_event(events: SmallestEvents | None, words: Words) -> Measure:
     name = "Smallest detectable loss"
     if events is None:
         return Measure(name, _UNKNOWN, words.no_limits)
-    loss, gain, total = (
-        bases(size) if size else "none" for size in (events.loss, events.gain, events.total_loss)
-    )
-    return Measure(name, loss, f"gain {gain}; total loss {total}", events.loss)
+    note = f"gain {_size_or_none(events.gain)}; total loss {_size_or_none(events.total_loss)}"
+    return Measure(name, _size_or_none(events.loss), note, events.loss)
+
+
+def _size_or_none(size: int | None) -> str:
+    return bases(size) if size else "none"
 
 
 def _smallest_mosaic(limit: MosaicLimit | None, words: Words) -> Measure:
@@ -170,6 +149,62 @@ def _smallest_mosaic(limit: MosaicLimit | None, words: Words) -> Measure:
         return Measure(name, _UNKNOWN, words.no_limits)
     if limit.fraction is None:
         return Measure(name, "none", "waves or noise hide any; a panel helps")
-    return Measure(
-        name, f"{limit.fraction:.0%}", f"of cells, over {bases(limit.length)}", limit.fraction
-    )
+    note = f"of cells, over {bases(limit.length)}"
+    return Measure(name, f"{limit.fraction:.0%}", note, limit.fraction)
+
+
+def _tumour_presence(facts: TumourFacts) -> Measure:
+    note = f"p = {facts.p_value:.2g}"
+    if facts.compared_with:
+        note += f"; against {facts.compared_with}"
+    return Measure("Tumour", "found" if facts.purity else "not found", note, facts.p_value)
+
+
+def _heterozygous_sites(summary: Summary) -> Measure:
+    sites = summary.alleles.heterozygous if summary.alleles else 0
+    if not sites:
+        return Measure("Alleles", _UNKNOWN, "needs --snvs", 0)
+    return Measure("Alleles", f"{sites:,}", "heterozygous sites", sites)
+
+
+def methods_paragraph(summary: Summary, settings: Settings) -> str:
+    """What was done, for a user to cite."""
+    preset = preset_named(settings.preset)
+    level = f"a genome-wide significance level of {settings.alpha:g} (seed {settings.seed})"
+    binning, *later_steps = preset.method(summary, level)
+    sentences = [
+        f"Copy-number variants were called with rankscan {__version__}, preset {settings.preset}, "
+        "which builds on the scans of Arias-Castro et al. (2018).",
+        binning,
+    ]
+    if settings.exclude:
+        sentences.append(f"Regions in {settings.exclude.name} were excluded.")
+    sentences += later_steps
+    if settings.genes:
+        sentences.append(f"Calls were annotated with the genes in {settings.genes.name}.")
+    if "rsi.bed" in preset.results:
+        sentences.append(
+            "RSI (Cai, Jeng and Li 2012) was run on the uncorrected depth for comparison."
+        )
+    return " ".join(sentences)
+
+
+def parameters(summary: Summary, settings: Settings) -> dict[str, str]:
+    """Each setting in words. Files go by their names alone, as a report is often passed on."""
+    settings = replace(settings, panel=Path(settings.panel).name)
+    shown = {"version": f"rankscan {__version__}", "input": Path(summary.source).name}
+    for setting in fields(settings):
+        if setting.name not in OF_THE_RUN:
+            shown[setting.name] = _setting_in_words(getattr(settings, setting.name))
+    shown["bin_size"] = bases(summary.bin_size)
+    if settings.bin_size is None:
+        shown["bin_size"] += " (automatic)"
+    return shown
+
+
+def _setting_in_words(value: object) -> str:
+    if value is None:
+        return "none"
+    if isinstance(value, Path):
+        return value.name
+    return str(value)

@@ -174,7 +174,7 @@ def _event_columns(event: Event | None) -> str:
 def _call_columns(call: Call | None) -> str:
     if call is None:
         return "-"
-    return f"{_region(call):<26}{call.copy_number:<8}{call.evidence}"
+    return f"{_region(call):<26}{call.copy_number:<8}{','.join(call.evidence)}"
 
 
 def _region(interval: Event | Call) -> str:

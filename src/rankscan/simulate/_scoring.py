@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from rankscan.finish._genotypes import BinGenotyper
+from rankscan.finish._genotypes import Genotyper
 from rankscan.formats._intervals import read_intervals
 from rankscan.model._bins import Bins
 from rankscan.model._calls import Call
@@ -108,7 +108,7 @@ def supported_by_parent(calls: Sequence[Call], parents: Sequence[Bins]) -> list[
     is_supported = np.zeros(len(calls), bool)
     for parent in parents:
         contigs = np.array([parent.layout.names.index(call.contig) for call in calls])
-        genotypes = BinGenotyper(parent)(contigs, starts, ends)
+        genotypes = Genotyper(parent)(contigs, starts, ends)
         is_genotyped = genotypes["copy_number"] >= 0
         change = genotypes["estimate"] - genotypes["normal_copies"]
         is_supported |= is_genotyped & (change * directions >= _LEAST_PARENTAL_CHANGE)

@@ -10,13 +10,14 @@ import pandas as pd
 
 from rankscan._errors import InputError, OptionError
 from rankscan._settings import Settings
+from rankscan.detect._work import Work
 from rankscan.detect.paper._rsi import rsi_segments
 from rankscan.formats._depth_table import sample_columns
 from rankscan.model._bins import Mask
 from rankscan.model._calls import Call, RsiSegment
-from rankscan.pipeline._samples import Sample
-from rankscan.pipeline._steps import bin_depth, finish
-from rankscan.pipeline._work import Work
+from rankscan.model._sample import Sample
+from rankscan.pipeline._steps import prepare, run_steps
+from rankscan.presets._paper import PRESET
 from rankscan.reads._coverage import Coverage, measure_coverage
 from rankscan.reads._header import kind_of
 from rankscan.report._histogram import plot_histograms
@@ -70,9 +71,9 @@ def compare(
 def _find_segments(coverage: Coverage, trials: Trials, label: str) -> tuple[_SegmentsByMethod, int]:
     """The segments of each method, and the number of bases that were scanned."""
     settings = Settings(preset="paper", seed=trials.seed)
-    work = Work.in_memory(Sample(label, coverage.source), settings, trials.cores)
+    work = Work(Sample(label, coverage.source), settings, threads=trials.cores)
     work.coverage.put(coverage)
-    bin_depth(work)
+    prepare(work)
     bins = work.bins.get()
     if coverage.library:
         # A chromosome starts with a gap, whose zeros would make all the rest look raised.
@@ -80,8 +81,8 @@ def _find_segments(coverage: Coverage, trials: Trials, label: str) -> tuple[_Seg
         bins = bins.without(is_before_first_read, Mask.UNCOVERED)
         work.bins.put(bins)
     by_method: _SegmentsByMethod = {
-        "rank scan": finish(work).calls,
-        "RSI": rsi_segments(coverage, bins, work.preset.rsi_sign),
+        "rank scan": run_steps(work).result.calls,
+        "RSI": rsi_segments(coverage, bins, PRESET.rsi_sign),
     }
     return by_method, len(bins.counts) * bins.layout.width
 

@@ -1,10 +1,10 @@
-"""The panel of an exome run: its targets, and all that was learnt of them from the references."""
+"""The panel of an exome run: its targets, and all that was learnt of them from the controls."""
 
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,20 +14,20 @@ from rankscan.detect.exome._control_model import ControlModel, TargetCounts, fit
 from rankscan.detect.exome._regression import RidgeRegression
 from rankscan.detect.exome._sex import SexModel
 from rankscan.formats import _store
-from rankscan.formats._intervals import read_intervals
+from rankscan.formats._records import region_arrays, stored_regions
 from rankscan.formats._text import require_file
-from rankscan.model._genome import Grid, match_names
+from rankscan.model._genome import Grid
 from rankscan.model._regions import Regions
-from rankscan.reads._counted import Counts
-from rankscan.stats._arrays import Flags, Floats, Numbers
-from rankscan.stats._runs import cover
+from rankscan.prepare._exclusions import excluded_bins
+from rankscan.reads._counted import Counts, commonest_regions
+from rankscan.stats._arrays import Bytes, Flags, Floats
 
 _KIND = "target panel"
-FEWEST_REFERENCES = 3  # with two, neither can outvote the other's CNV
-MOST_REFERENCES = 120  # more add little but time
-LEAST_COUNT = 10  # in the better references; with fewer, not even a loss of all copies can be seen
+FEWEST_CONTROLS = 3  # with two, neither can outvote the other's CNV
+MOST_CONTROLS = 120  # more add little but time
+_LEAST_COUNT = 10  # in the better controls; with fewer, not even a loss of all copies can be seen
 _FEWEST_TARGETS = 20  # usable; a sample's level and noise are measured on them
-_READ = 150  # bp; for the number of reads behind a mean depth
+_READ_LENGTH = 150  # bp; for the number of reads behind a mean depth
 
 
 @dataclass(frozen=True)
@@ -40,142 +40,160 @@ class _Description:
     null_samples: int
 
 
+class _Control(NamedTuple):
+    fragments: Floats
+    stated_sex: str | None
+
+
 @dataclass(frozen=True)
 class TargetPanel:
     regions: Regions
-    usable: Flags
-    members: tuple[
-        int, ...
-    ]  # a checksum of each one's counts, so that none becomes its own reference
+    usable: Flags  # for each target
+    members: tuple[int, ...]  # a checksum of each one's counts, so that none is its own control
     sex: SexModel
-    references: ControlModel  # of the usable targets
-    path: Path = Path("the panel")
+    model: ControlModel  # of the usable targets
+    path: Path = Path("the panel")  # to name in messages
 
     def save(self, path: Path) -> None:
-        sex, fit = self.sex, self.references
+        model = self.model
         description = _Description(
-            self.regions.grid, self.members, sex.system, sex.ploidy, fit.noise, fit.null_samples
+            self.regions.genome,
+            self.members,
+            self.sex.system,
+            self.sex.ploidy,
+            model.noise,
+            model.null_samples,
         )
-        arrays: dict[str, Numbers | Flags] = {
-            "centre": fit.log_count_per_copy,
-            "covariates": fit.covariates,
-            "bounds": fit.bounds,
-            "squares": fit.squared_residuals,
-            "varied": fit.cnv_frequency,
-            "null_scores": fit.null_scores,
-        }
-        arrays |= {
-            "rows": fit.regression.log_ratios.astype(np.float16),
-            "weights": fit.regression.weights,
-        }
-        arrays |= {"usable": self.usable, "kinds": sex.kinds, "usual": sex.usual}
-        _store.save(path, _KIND, description, **self.regions.arrays(), **arrays)
+        _store.save(
+            path,
+            _KIND,
+            description,
+            **region_arrays(self.regions),
+            centre=model.log_count_per_copy,
+            covariates=model.covariates,
+            bounds=model.bounds,
+            squares=model.squared_residuals,
+            varied=model.cnv_frequency,
+            null_scores=model.null_scores,
+            rows=model.regression.log_ratios.astype(np.float16),
+            weights=model.regression.weights,
+            usable=self.usable,
+            kinds=self.sex.linkage,
+            usual=self.sex.median_logs,
+        )
 
     @classmethod
     def load(cls, path: Path) -> Self:
         require_file(path)
-        known = (store := _store.Store(path, _KIND)).facts(_Description)
-        regression = RidgeRegression(store["rows"].astype(np.float32), store["weights"])
-        learnt = (
-            store["centre"],
-            store["covariates"],
-            store["bounds"],
-            regression,
-            store["squares"],
-            store["varied"],
+        store = _store.Store(path, _KIND)
+        description = store.facts(_Description)
+        model = ControlModel(
+            log_count_per_copy=store["centre"],
+            covariates=store["covariates"],
+            bounds=store["bounds"],
+            regression=RidgeRegression(store["rows"].astype(np.float32), store["weights"]),
+            squared_residuals=store["squares"],
+            cnv_frequency=store["varied"],
+            noise=description.noise,
+            null_scores=store["null_scores"],
+            null_samples=description.null_samples,
         )
-        references = ControlModel(*learnt, known.noise, store["null_scores"], known.null_samples)
-        sex = SexModel(store["kinds"], store["usual"], known.system, known.ploidy)
-        return cls(
-            Regions.stored(store, known.grid), store["usable"], known.members, sex, references, path
-        )
+        sex = SexModel(store["kinds"], store["usual"], description.system, description.ploidy)
+        regions = stored_regions(store, description.grid)
+        return cls(regions, store["usable"], description.members, sex, model, path)
 
     def check(self, sample: Counts) -> None:
-        if difference := sample.regions.difference(self.regions):
-            cause = f"it was made for other targets than those of {sample.source}, which has {difference}"
-            raise InputError(
-                self.path, cause, "Give the targets that it was made with, or make a new panel."
+        difference = sample.regions.difference(self.regions)
+        if difference:
+            cause = (
+                f"it was made for other targets than those of {sample.source}, "
+                f"which has {difference}"
             )
+            fix = "Call the samples of each kit in a run of their own, or with their own panel."
+            raise InputError(self.path, cause, fix)
+
+    def is_member(self, sample: Counts) -> Flags:
+        """For each control, whether it is this sample."""
+        return np.equal(self.members, _checksum(sample.values))
 
 
-def checksum(counts: Floats) -> int:
+def _checksum(counts: Floats) -> int:
     return zlib.crc32(np.ascontiguousarray(counts, np.float32).data)
 
 
 def as_fragments(sample: Counts) -> Floats:
-    """Values that are not whole are mean depths, and a longer target has more reads behind the same depth."""
-    values, regions = sample.values, sample.regions
-    is_depth = (np.nan_to_num(values) % 1).any()
-    return (
-        (values * (1 + (regions.ends - regions.starts) / _READ)).astype(np.float32)
-        if is_depth
-        else values
-    )
+    """Values that are not whole are mean depths, which stand for more reads on a longer target."""
+    are_depths = (np.nan_to_num(sample.values) % 1).any()
+    if not are_depths:
+        return sample.values
+    reads_per_depth = 1 + sample.regions.widths() / _READ_LENGTH
+    return (sample.values * reads_per_depth).astype(np.float32)
 
 
-def has_reads(counts: Floats) -> bool:
-    return bool((counts >= LEAST_COUNT).sum() >= _FEWEST_TARGETS and np.nanmedian(counts) > 0)
+def has_enough_reads(counts: Floats) -> bool:
+    return bool((counts >= _LEAST_COUNT).sum() >= _FEWEST_TARGETS and np.nanmedian(counts) > 0)
 
 
-def fit_panel(
-    samples: Sequence[Counts], sexes: Sequence[str | None], settings: Settings
+def fit_target_panel(
+    samples: Sequence[Counts],
+    stated_sexes: Sequence[str | None],
+    settings: Settings,
+    other_contigs: Sequence[str] = (),
 ) -> TargetPanel:
-    regions = samples[0].regions
-    for sample in samples:
-        if sample.regions is not regions and (difference := sample.regions.difference(regions)):
-            cause = f"its targets are not those of {samples[0].source}: it has {difference}"
-            raise InputError(
-                sample.source, cause, "Call the samples of each kit in a run of their own."
-            )
-    kept = {
-        checksum(one.values): (as_fragments(one), sex)
-        for one, sex in zip(samples, sexes, strict=True)
-    }
-    kept = {key: pair for key, pair in sorted(kept.items()) if has_reads(pair[0])}
-    if len(kept) < FEWEST_REFERENCES:
-        raise too_few_references(len(kept))
-    counts, sexes = (
-        np.array([values for values, _ in kept.values()]),
-        [sex for _, sex in kept.values()],
-    )
-    sex = SexModel.fit(regions, counts, sexes, settings)
-    normals = np.array(
-        [sex.of(row, text).normal for row, text in zip(counts, sexes, strict=True)], np.uint8
-    )
-    having = np.isfinite(counts) & (normals > 0)
-    usable = (4 * ((counts >= LEAST_COUNT) & having).sum(axis=0) >= having.sum(axis=0)) & (
-        having.sum(axis=0) >= FEWEST_REFERENCES
-    )
-    usable &= ~excluded(regions, settings.exclude)
+    """A sample with too few reads, or with other targets than most, is no control."""
+    if not samples:
+        raise too_few_controls(0)
+    regions = commonest_regions(samples).regions
+    by_checksum = {}
+    for sample, stated_sex in zip(samples, stated_sexes, strict=True):
+        fragments = as_fragments(sample)
+        if not sample.regions.difference(regions) and has_enough_reads(fragments):
+            by_checksum[_checksum(sample.values)] = _Control(fragments, stated_sex)
+    if len(by_checksum) < FEWEST_CONTROLS:
+        raise too_few_controls(len(by_checksum))
+    members = tuple(sorted(by_checksum))  # so that the order of the samples changes nothing
+    controls = [by_checksum[member] for member in members]
+
+    counts = np.array([control.fragments for control in controls])
+    sex = SexModel.fit(regions, counts, [control.stated_sex for control in controls], settings)
+    copies = np.array([sex.sex_of(*control).expected_copies(sex.linkage) for control in controls])
+    usable = _have_reads(counts, copies)
+    usable &= ~excluded_bins(regions, settings.exclude, other_contigs).is_excluded
     if usable.sum() < _FEWEST_TARGETS:
-        cause = f"only {usable.sum()} of its targets have {LEAST_COUNT} fragments or more, and {_FEWEST_TARGETS} are needed"
+        cause = (
+            f"only {usable.sum()} of its targets have {_LEAST_COUNT} fragments or more, "
+            f"and {_FEWEST_TARGETS} are needed"
+        )
         raise InputError(samples[0].source, cause, "Are the targets those of its kit?")
-    own = regions.take(usable)
-    properties = [np.log(own.ends - own.starts)]
-    properties += [
-        np.nan_to_num(one, nan=float(np.nanmedian(one)))
-        for one in (own.gc, own.mappability)
-        if one is not None and np.isfinite(one).any()
-    ]
-    observed = [
-        TargetCounts(row[usable], normal[usable])
-        for row, normal in zip(counts, normals, strict=True)
-    ]
-    runs = np.union1d(own.bounds, np.flatnonzero(np.diff(sex.kinds[usable])) + 1)
-    return TargetPanel(
-        regions, usable, tuple(kept), sex, fit_control_model(observed, properties, runs)
-    )
+
+    targets = regions.take(usable)
+    observed = list(map(TargetCounts, counts[:, usable], copies[:, usable]))
+    linkage_changes = np.flatnonzero(np.diff(sex.linkage[usable])) + 1
+    bounds = np.union1d(targets.offsets, linkage_changes)
+    model = fit_control_model(observed, _properties(targets), bounds)
+    return TargetPanel(regions, usable, members, sex, model)
 
 
-def too_few_references(number: int) -> OptionError:
+def _have_reads(counts: Floats, copies: Bytes) -> Flags:
+    """The targets that are deep enough in a quarter of the controls that should have them."""
+    should_have = np.isfinite(counts) & (copies > 0)
+    expected = should_have.sum(axis=0)
+    deep_enough = (should_have & (counts >= _LEAST_COUNT)).sum(axis=0)
+    return (4 * deep_enough >= expected) & (expected >= FEWEST_CONTROLS)
+
+
+def _properties(targets: Regions) -> list[Floats]:
+    """What a sample's depth may follow: log length, and GC and mappability where known."""
+    properties = [np.log(targets.widths())]
+    for values in (targets.gc, targets.mappability):
+        if values is not None and np.isfinite(values).any():
+            properties.append(np.nan_to_num(values, nan=float(np.nanmedian(values))))
+    return properties
+
+
+def too_few_controls(number: int) -> OptionError:
     return OptionError(
-        f"Capture sets the depth of targets, so {FEWEST_REFERENCES} or more different samples with reads must serve as "
-        f"references, and 10 or more do far better; there are {number}. Give more of the same kit, or a saved --panel."
+        f"Capture sets the depth of targets, so {FEWEST_CONTROLS} or more different samples with "
+        f"reads must serve as controls, and 10 or more do far better; there are {number}. "
+        "Give more of the same kit, or a saved --panel."
     )
-
-
-def excluded(regions: Regions, path: Path | None) -> Flags:
-    rows = list(read_intervals(path)) if path else []
-    contigs = match_names([row.contig for row in rows], regions.grid.names)
-    starts, ends = np.array([(row.start, row.end) for row in rows], int).reshape(-1, 2).T
-    return cover(len(regions), *regions.touching(contigs, starts, ends))

@@ -1,29 +1,17 @@
-"""For each target, gene and contig: what was found, and whether a loss could have been."""
+"""For each target and each gene: what was found, and whether a loss could have been."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rankscan.detect.exome._calls import Judged
-from rankscan.formats._genes import split_genes
-from rankscan.model._summary import ContigCopies
-from rankscan.model._words import as_text
-
-TARGET_HEADINGS = (
-    "chrom",
-    "start",
-    "end",
-    "gene",
-    "count",
-    "expected",
-    "normal_copies",
-    "estimate",
-    "detectable",
-)
-_WHOLE = 0.9  # of a contig's judged targets
-_FEWEST_FOR_WHOLE = 100  # targets; fewer may be one gene, which says nothing of its chromosome
+from rankscan.detect.exome._calls import POWER_MARGIN, TargetDepths
+from rankscan.model._calls import Call
+from rankscan.model._regions import Regions
+from rankscan.model._result import Finished, Table
+from rankscan.model._words import as_text, yes_or_no
 
 
 class GeneResult(NamedTuple):
@@ -37,76 +25,78 @@ class GeneResult(NamedTuple):
     result: str
 
 
-def target_rows(judged: Judged) -> Iterator[tuple[object, ...]]:
-    estimates, regions = judged.estimates, judged.estimates.regions
-    genes = (
-        ["."] * len(regions)
-        if regions.names is None
-        else [name or "." for name in regions.names.tolist()]
-    )
-    places = (
-        np.array(regions.grid.names, object)[regions.contigs].tolist(),
-        regions.starts.tolist(),
-        regions.ends.tolist(),
-    )
-    columns = (
-        (judged.counts, 0),
-        (judged.expected, 1),
-        (estimates.normal, 0),
-        (estimates.copies, 2),
-    )
-    numbers = (as_text(values, digits) for values, digits in columns)
-    return zip(
-        *places, genes, *numbers, np.where(judged.detectable, "yes", "no").tolist(), strict=True
-    )
+def target_table(finished: Finished) -> Table:
+    targets = finished.targets
+    assert targets is not None
+    depths = TargetDepths._make(finished.bins.columns[name] for name in TargetDepths._fields)
+    genes = [""] * len(targets) if targets.genes is None else targets.genes.tolist()
+    columns = {
+        "chrom": targets.contig_names().tolist(),
+        "start": targets.starts.tolist(),
+        "end": targets.ends.tolist(),
+        "gene": [cell or "." for cell in genes],
+        "count": as_text(depths.counts, 0),
+        "expected": as_text(depths.expected_counts, 1),
+        "normal_copies": as_text(depths.expected_copies, 0),
+        "estimate": as_text(depths.copies, 2),
+        "detectable": np.where(depths.is_detectable, "yes", "no").tolist(),
+    }
+    return Table(list(columns), zip(*columns.values(), strict=True))
 
 
-def gene_results(judged: Judged) -> list[GeneResult]:
-    regions, members = judged.estimates.regions, defaultdict(list)
-    named = [] if regions.names is None else regions.names.tolist()
-    for target, (contig, names) in enumerate(zip(regions.contigs.tolist(), named, strict=False)):
-        for gene in split_genes(names):
-            members[gene, contig].append(target)
-    called = defaultdict(set)
-    for call in judged.calls:
-        for gene in call.genes:
-            called[gene, call.contig].add(
-                ("gain" if call.kind == "DUP" else "loss") + " (common)" * (not call.passes)
-            )
-    results, detectable, starts, ends = (
-        [],
-        judged.detectable.tolist(),
-        regions.starts.tolist(),
-        regions.ends.tolist(),
-    )
-    for (gene, contig), targets in members.items():
-        seen, name = sum(detectable[at] for at in targets), regions.grid.names[contig]
-        whole = seen > 0 or judged.could_see_loss(np.array(targets))
-        otherwise = "normal" if seen == len(targets) else "partly seen" if whole else "not seen"
-        place = (name, starts[targets[0]], ends[targets[-1]])
-        result = ", ".join(sorted(called.get((gene, name), ()))) or otherwise
-        results.append(
-            GeneResult(gene, *place, len(targets), seen, "yes" if whole else "no", result)
+def exome_gene_table(finished: Finished) -> Table:
+    return Table(GeneResult._fields, gene_results(finished))
+
+
+def gene_results(finished: Finished) -> list[GeneResult]:
+    """A row for every gene of the targets, from its first target to its last."""
+    targets = finished.targets
+    facts = finished.result.summary.targets
+    assert targets is not None and facts is not None
+    is_detectable = finished.bins.columns["is_detectable"].tolist()
+    loss_scores = finished.bins.columns["loss_scores"]
+    starts = targets.starts.tolist()
+    ends = targets.ends.tolist()
+    changes = _changes_by_gene(finished.result.calls, targets)
+    rows = []
+    for (gene, contig), members in targets.regions_by_gene().items():
+        detectable = sum(is_detectable[target] for target in members)
+        is_seen = detectable > 0 or _is_enough(loss_scores[members].sum(), facts.least_score)
+        if (gene, contig) in changes:
+            result = ", ".join(sorted(changes[gene, contig]))
+        elif detectable == len(members):
+            result = "normal"
+        else:
+            result = "partly seen" if is_seen else "not seen"
+        row = GeneResult(
+            gene,
+            chrom=targets.genome.names[contig],
+            start=starts[members[0]],
+            end=max(ends[target] for target in members),
+            targets=len(members),
+            detectable_targets=detectable,
+            detectable=yes_or_no(is_seen),
+            result=result,
         )
-    return results
+        rows.append(row)
+    return rows
 
 
-def contig_copies(judged: Judged) -> Iterator[ContigCopies]:
-    estimates, regions = judged.estimates, judged.estimates.regions
-    for contig, (name, length) in enumerate(regions.grid.contigs.items()):
-        own = slice(*regions.bounds[contig : contig + 2])
-        normal = round(np.median(estimates.normal[own])) if own.stop > own.start else 0
-        copies = estimates.copies[own][
-            np.isfinite(estimates.copies[own]) & (estimates.normal[own] == normal)
-        ]
-        note = "" if len(copies) else "no usable target"
-        for kind, word in (("DEL", "loss"), ("DUP", "gain")):
-            spanned = sum(
-                call.targets or 0
-                for call in judged.calls
-                if (call.contig, call.kind) == (name, kind)
-            )
-            note = word if spanned >= max(_WHOLE * len(copies), _FEWEST_FOR_WHOLE) else note
-        yield ContigCopies(
-            name, length, normal, round(float(np.median(copies)), 2) if len(copies) else 0.0, note
-        )
+def _changes_by_gene(calls: Sequence[Call], targets: Regions) -> dict[tuple[str, int], set[str]]:
+    """By the genes' own targets: a call in an intron, on another gene's exon, changes nothing."""
+    changes = defaultdict(set)
+    for call in calls:
+        contig = targets.genome.numbers[call.contig]
+        change = "gain" if call.is_gain else "loss"
+        if not call.passes:
+            change += f" ({call.filter.lower()})"
+        for gene in targets.genes_of(targets.overlapping(contig, call.start, call.end)):
+            changes[gene, contig].add(change)
+    return changes
+
+
+def _is_enough(mean_score: float, least_score: float | None) -> bool:
+    """To be called nine times in ten. A score's variance is about twice its mean."""
+    if least_score is None:
+        return False
+    return bool(mean_score - POWER_MARGIN * math.sqrt(2 * max(mean_score, 0)) >= least_score)

@@ -24,7 +24,7 @@ _READS_TO_SHOW_UNCONFIRMED = 3  # chimeric fragments give junctions of one or tw
 
 def make_calls(bins: Bins, hits: ScanHits, coverage: Coverage, alpha: float) -> list[Call]:
     """Passing and filtered calls, in bp and in the order of the genome."""
-    segments = hits.stretches
+    segments = hits.segments
     genotyper = EventGenotyper(bins, coverage, segments)
     # Segments come first, so that their sums over the genome are freed before the next are made.
     long_calls = _segment_calls(bins, segments, hits.junctions, coverage, genotyper)
@@ -120,14 +120,17 @@ def _window_calls(
     calls = []
     for rows, room in zip(events, rooms, strict=False):
         start, end = rows[0], rows[-1]
-        p_value = _best_p_value(hits, start, end)
-        if p_value is None:
+        event_p_value = _best_p_value(hits, start, end)
+        if event_p_value is None:
             continue
         contig = _contig_of(bins, start)
         is_gain = segmenter.ratio(start, end) > 1
         ratios = [segmenter.ratio(first, last) for first, last in pairwise(rows)]
         breakpoints = placer.place(contig, rows, [1.0, *ratios, 1.0], room, is_gain)
-        for left, right in pairwise(breakpoints):
+        for (left, right), piece in zip(pairwise(breakpoints), pairwise(rows), strict=True):
+            p_value = _best_p_value(hits, *piece)
+            if p_value is None:  # it lies between windows
+                p_value = event_p_value
             call = genotyper.call_by_depth(PlacedEvent(contig, left, right, is_gain, p_value))
             if call is not None:
                 calls.append(call)
@@ -172,7 +175,7 @@ def _junction_calls(
         if depth_confirms[index]:
             call = genotyper.call_by_depth(event)
         elif is_shown_unconfirmed[index]:
-            call = _as_unconfirmed(genotyper.call_by_depth(event))
+            call = _unconfirmed_call(event, genotyper)
 
         if reads_confirm[index] and not _passes(call):
             estimate = junction_genotyper.estimate(junctions[index])
@@ -198,11 +201,12 @@ def _passes(call: Call | None) -> bool:
     return call is not None and call.passes
 
 
-def _as_unconfirmed(call: Call | None) -> Call | None:
+def _unconfirmed_call(event: PlacedEvent, genotyper: EventGenotyper) -> Call | None:
     """A junction that is not significant is shown only if nothing else is against it."""
-    if call is None or not call.passes:
+    call = genotyper.call_by_depth(event._replace(is_significant=False))
+    if call is None or call.filter != Filter.UNCONFIRMED:
         return None
-    return replace(call, filter=Filter.UNCONFIRMED)
+    return call
 
 
 def _without_overlaps(candidates: Iterator[Call], calls: Sequence[Call]) -> list[Call]:

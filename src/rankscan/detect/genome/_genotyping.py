@@ -1,19 +1,19 @@
-"""An event with its breakpoints becomes a call: its copy number, and whether it passes."""
+"""Measure the copies of an event between its breakpoints, and what the filters ask of it."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from rankscan.detect._mean_depth import DepthMeter
 from rankscan.detect.genome._breakpoints import PlacedBreakpoint, base_bin_depth
 from rankscan.detect.genome._hits import ratio_per_bin
 from rankscan.detect.genome._junction_tests import JunctionEstimate
 from rankscan.detect.genome._long_events import shortest_mosaic
 from rankscan.detect.genome._step_scan import ratios_are_alike
-from rankscan.finish._genotypes import BinGenotyper, DepthMeter, genotype
+from rankscan.finish._candidates import Breakpoint, Candidate, build_call
+from rankscan.finish._genotypes import Estimate, Genotyper
 from rankscan.model._bins import CALLABLE_CHANGE, Bins
-from rankscan.model._calls import Call, Filter
-from rankscan.model._contig_names import is_alternate
+from rankscan.model._calls import Call
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Records
 
@@ -26,7 +26,6 @@ _SHORTFALL = 0.25  # copies
 _SHORTFALL_IN_ERRORS = 3.5  # standard errors
 # Copies. Over megabases, paralogues leave far fewer reads; GC bias can leave this many.
 _SHORTFALL_OF_VAST_LOSS = 0.2
-_LEAST_CALLABLE_FRACTION = 0.25  # of a call; with less, it is mostly a guess across masks
 _WAVE_ERROR = 0.8  # of the waves' height, by which they move the estimate of a short event
 
 
@@ -38,6 +37,7 @@ class PlacedEvent(NamedTuple):
     right: PlacedBreakpoint
     is_gain: bool
     p_value: float
+    is_significant: bool = True
 
     @property
     def start(self) -> int:
@@ -49,21 +49,14 @@ class PlacedEvent(NamedTuple):
 
 
 class _Measurement(NamedTuple):
-    """What depth or reads say of an event. The first four fields are those of GENOTYPE."""
+    """What depth or reads say of an event."""
 
-    copy_number: int
-    estimate: float
-    expected_copies: int
-    quality: int
-    error: float  # the standard error of the estimate, in copies
+    estimate: Estimate
+    error: float  # its standard error in copies, with that of waves
+    by_depth: bool = True
     is_ambiguous: bool = False  # many of its reads have a low MAPQ
+    may_be_mosaic: bool = False
     allowed_shortfall: float = _SHORTFALL
-
-
-def _measurement(genotypes: Records, error: float) -> _Measurement:
-    """From an array of one GENOTYPE."""
-    copy_number, estimate, expected_copies, quality = genotypes[0].tolist()
-    return _Measurement(copy_number, estimate, expected_copies, quality, error)
 
 
 class EventGenotyper:
@@ -74,7 +67,7 @@ class EventGenotyper:
         self._bins = bins
         self._coverage = coverage
         self._segment_ratios = ratio_per_bin(segments, len(bins.counts))
-        self._genotype_regions = BinGenotyper(bins)
+        self._genotyper = Genotyper(bins)
         self._mean_depth = DepthMeter(coverage)
 
     def call_segment(self, event: PlacedEvent, segment: np.void) -> Call | None:
@@ -83,40 +76,29 @@ class EventGenotyper:
         rows = slice(segment["start"], segment["end"])
         size = rows.stop - rows.start
         expected_copies = int(bins.expected_copies[rows.start])
-        copies = segment["ratio"] * expected_copies
-        per_copy = bins.per_copy[rows].sum(dtype=np.float64, keepdims=True)
-        dispersion = bins.dispersion_over(size)
-        genotypes = genotype(copies * per_copy, per_copy, np.array([expected_copies]), dispersion)
+        copies = float(segment["ratio"] * expected_copies)
+        per_copy = bins.per_copy[rows].sum(dtype=np.float64)
+        variance_per_copy = float(bins.dispersion_over(size) / per_copy)
+        sampling_error = np.sqrt(copies * variance_per_copy) if bins.facts.read_span else 0
+        is_beyond_chance = abs(copies - expected_copies) > _SHORTFALL_IN_ERRORS * sampling_error
+        is_vast_loss = not event.is_gain and size >= shortest_mosaic(bins)
+        measurement = _Measurement(
+            Estimate(copies, expected_copies, variance_per_copy),
+            error=np.hypot(expected_copies * segment["error"], sampling_error),
+            may_be_mosaic=bool(segment["mosaic"] and is_beyond_chance),
+            allowed_shortfall=_SHORTFALL_OF_VAST_LOSS if is_vast_loss else _SHORTFALL,
+        )
+        return self._call(event, measurement)
 
-        sampling_error = np.sqrt(copies * dispersion / per_copy[0]) if bins.facts.read_span else 0
-        error = np.hypot(expected_copies * segment["error"], sampling_error)
-        measurement = _measurement(genotypes, error)
-        if not event.is_gain and size >= shortest_mosaic(bins):
-            measurement = measurement._replace(allowed_shortfall=_SHORTFALL_OF_VAST_LOSS)
-
-        call = self._call(event, measurement)
-        if call is not None and segment["mosaic"] and _is_partial_change(call, sampling_error):
-            return replace(call, filter=Filter.FRACTIONAL, is_mosaic=True)
-        return call
-
-    def call_by_reads(self, event: PlacedEvent, estimate: JunctionEstimate) -> Call | None:
-        """The junction shows that the copies have changed, so the quality is that of how far."""
+    def call_by_reads(self, event: PlacedEvent, by_reads: JunctionEstimate) -> Call | None:
+        """An event that rests on its junction alone."""
         rows = self._rows_of(event)
         if rows.start >= rows.stop:
             return None
         expected_copies = int(self._bins.expected_copies[rows.start])
-        if event.is_gain:
-            copies = max(estimate.copies, expected_copies + 1)
-        else:
-            copies = min(estimate.copies, expected_copies - 1)
-        # The count for each copy that would give an estimate with this error.
-        per_copy = np.array([estimate.error**-2])
-        dispersion = 1 / expected_copies
-        genotypes = genotype(copies * per_copy, per_copy, np.array([expected_copies]), dispersion)
-        genotypes["estimate"] = estimate.copies
-
-        call = self._call(event, _measurement(genotypes, estimate.error))
-        return None if call is None else replace(call, by_depth=False)
+        variance_per_copy = float(by_reads.error**2 / expected_copies)
+        estimate = Estimate(float(by_reads.copies), expected_copies, variance_per_copy)
+        return self._call(event, _Measurement(estimate, by_reads.error, by_depth=False))
 
     def call_by_depth(self, event: PlacedEvent) -> Call | None:
         """A short event, at the depth between its breakpoints.
@@ -127,42 +109,36 @@ class EventGenotyper:
         if event.start >= event.end or rows.start >= rows.stop:
             return None
         measurement = self._measure(event, rows)
+        estimate = measurement.estimate
         surrounding_ratio = float(self._segment_ratios[(rows.start + rows.stop) // 2])
         if surrounding_ratio != 1:
-            if not _stands_out(measurement, surrounding_ratio):
+            if not _stands_out(estimate, surrounding_ratio):
                 return None
-            event = event._replace(is_gain=measurement.estimate > measurement.expected_copies)
+            event = event._replace(is_gain=estimate.copies > estimate.normal)
         return self._call(event, measurement)
 
     def _rows_of(self, event: PlacedEvent) -> slice:
         return self._bins.callable_within(event.contig, event.start, event.end)
 
     def _measure(self, event: PlacedEvent, rows: slice) -> _Measurement:
-        region = np.array([[event.contig], [event.start], [event.end]])
-        genotypes = self._genotype_regions(*region)
-        expected_copies = int(genotypes["normal_copies"][0])
-        error = self._error_by_depth(event, rows, expected_copies)
+        estimate = self._genotyper.estimate(event.contig, event.start, event.end)
+        assert estimate is not None  # some bins are callable
+        error = self._error_by_depth(event, rows, estimate.normal)
         if rows.stop - rows.start >= _SHORT_EVENT:
-            return _measurement(genotypes, error)
+            return _Measurement(estimate, error)
 
         depth = base_bin_depth(self._bins, self._coverage, event.contig, rows)
         middles = depth.starts + self._coverage.grid.width / 2
         inside = (middles >= event.start) & (middles <= event.end)
         if not inside.any():
-            return _measurement(genotypes, error)
+            return _Measurement(estimate, error)
         count = float(depth.counts[inside].sum())
-        per_copy = float(depth.expected[inside].sum()) / expected_copies
-        genotypes = genotype(
-            np.array([count]),
-            np.array([per_copy]),
-            genotypes["normal_copies"],
-            self._bins.dispersion,
-        )
-        measurement = _measurement(genotypes, error)
+        per_copy = float(depth.expected[inside].sum()) / estimate.normal
+        estimate = Estimate.from_counts(count, per_copy, estimate.normal, self._bins.dispersion)
         if self._coverage.ambiguous is None:
-            return measurement
+            return _Measurement(estimate, error)
         low_mapq = self._coverage.ambiguous[depth.indices[inside]].sum()
-        return measurement._replace(is_ambiguous=low_mapq > max(count / 2, per_copy / 4))
+        return _Measurement(estimate, error, is_ambiguous=low_mapq > max(count / 2, per_copy / 4))
 
     def _error_by_depth(self, event: PlacedEvent, rows: slice, expected_copies: int) -> float:
         """The standard error of an estimate, in copies."""
@@ -178,41 +154,27 @@ class EventGenotyper:
         if event.start >= event.end:
             return None
         grid = self._bins.layout
-        left, right = event.left, event.right
-        return Call(
+        rows = self._rows_of(event)
+        callable_bases = (rows.stop - rows.start) * grid.width
+        by_chance = _SHORTFALL_IN_ERRORS * measurement.error
+        candidate = Candidate(
             contig=grid.names[event.contig],
-            start=event.start,
-            end=event.end,
-            kind="DUP" if event.is_gain else "DEL",
-            copy_number=_changed_copy_number(event, measurement),
-            estimate=round(measurement.estimate, 2),
-            normal_copies=measurement.expected_copies,
-            quality=measurement.quality,
+            contig_length=int(grid.lengths[event.contig]),
+            start=_as_reported(event.left),
+            end=_as_reported(event.right),
+            is_gain=bool(event.is_gain),
+            estimate=measurement.estimate,
             p_value=event.p_value,
-            start_range=_start_range(event),
-            end_range=_end_range(event, int(grid.lengths[event.contig])),
             mean_depth=self._mean_depth(event.contig, event.start, event.end),
-            splits=max(left.splits, right.splits),
-            pairs=max(left.pairs, right.pairs),
-            clips=left.clips + right.clips,
-            filter=self._filter(event, measurement),
+            by_depth=measurement.by_depth,
+            least_change=self._least_change(event, measurement),
+            most_shortfall=max(measurement.allowed_shortfall, by_chance),
+            is_significant=event.is_significant,
+            is_ambiguous=measurement.is_ambiguous,
+            may_be_mosaic=measurement.may_be_mosaic,
+            callable_fraction=callable_bases / (event.end - event.start),
         )
-
-    def _filter(self, event: PlacedEvent, measurement: _Measurement) -> Filter:
-        """The first reason that holds."""
-        gained = measurement.estimate - measurement.expected_copies
-        change = gained if event.is_gain else -gained
-        if not event.is_gain and is_alternate(self._bins.layout.names[event.contig]):
-            return Filter.ALTERNATE
-        if change < self._least_change(event, measurement):
-            return Filter.SMALL_EFFECT
-        if _is_surely_fractional(change, measurement):
-            return Filter.FRACTIONAL
-        if measurement.is_ambiguous:
-            return Filter.AMBIGUOUS
-        if self._is_mostly_masked(event):
-            return Filter.MASKED
-        return Filter.PASS
+        return build_call(candidate)
 
     def _least_change(self, event: PlacedEvent, measurement: _Measurement) -> float:
         """The change, in copies, that a passing call needs."""
@@ -224,49 +186,16 @@ class EventGenotyper:
             least = min(least, max(lowest_whole_copy, _LEAST_CHANGE_AT_JUNCTION))
         return least
 
-    def _is_mostly_masked(self, event: PlacedEvent) -> bool:
-        rows = self._rows_of(event)
-        callable_bases = (rows.stop - rows.start) * self._bins.layout.width
-        return callable_bases < _LEAST_CALLABLE_FRACTION * (event.end - event.start)
+
+def _as_reported(placed: PlacedBreakpoint) -> Breakpoint:
+    reads = (placed.splits, placed.pairs, placed.clips)
+    return Breakpoint(placed.position, placed.low, placed.high, *reads)
 
 
-def _is_surely_fractional(change: float, measurement: _Measurement) -> bool:
-    allowed = max(measurement.allowed_shortfall, _SHORTFALL_IN_ERRORS * measurement.error)
-    return 1 - change > allowed
-
-
-def _is_partial_change(call: Call, sampling_error: float) -> bool:
-    """Whether a call is of less than a whole copy, and yet of more than chance gives."""
-    is_under_a_copy = call.filter in (Filter.SMALL_EFFECT, Filter.FRACTIONAL)
-    return is_under_a_copy and call.fraction > _SHORTFALL_IN_ERRORS * sampling_error
-
-
-def _stands_out(measurement: _Measurement, surrounding_ratio: float) -> bool:
+def _stands_out(estimate: Estimate, surrounding_ratio: float) -> bool:
     """Whether a short event within a long one differs both from that and from the normal."""
-    expected_copies = measurement.expected_copies
-    surrounding_copies = round(surrounding_ratio * expected_copies)
-    if measurement.copy_number in (expected_copies, surrounding_copies):
+    surrounding_copies = round(surrounding_ratio * estimate.normal)
+    if estimate.nearest in (estimate.normal, surrounding_copies):
         return False
-    ratio = measurement.estimate / expected_copies
-    return not ratios_are_alike(ratio, surrounding_ratio, expected_copies)
-
-
-def _changed_copy_number(event: PlacedEvent, measurement: _Measurement) -> int:
-    """The measured one, but at least a copy off in the event's direction."""
-    if event.is_gain:
-        return max(measurement.copy_number, measurement.expected_copies + 1)
-    return min(measurement.copy_number, measurement.expected_copies - 1)
-
-
-def _start_range(event: PlacedEvent) -> tuple[int, int]:
-    """It holds the start, and reaches neither before the contig nor past the event."""
-    low = max(min(event.left.low, event.start), 0)
-    high = max(min(event.left.high, event.end), event.start)
-    return low, high
-
-
-def _end_range(event: PlacedEvent, contig_length: int) -> tuple[int, int]:
-    """It holds the end, and reaches neither before the event nor past the contig."""
-    low = min(max(event.right.low, event.start), event.end)
-    high = min(max(event.right.high, event.end), contig_length)
-    return low, high
+    ratio = estimate.copies / estimate.normal
+    return not ratios_are_alike(ratio, surrounding_ratio, estimate.normal)

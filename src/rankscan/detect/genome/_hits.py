@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from rankscan.detect.genome._junctions import JUNCTION
 from rankscan.detect.genome._noise import LOWEST_RATIO
 from rankscan.formats import _store
 from rankscan.model._bins import Bins
+from rankscan.model._calls import JUNCTION
 from rankscan.stats._arrays import Flags, Floats, Records
 from rankscan.stats._selection import Selection
 
@@ -36,7 +36,7 @@ class ScanHits:
     p_values: Floats  # of the windows
     junctions: Records  # every JUNCTION, significant or not
     junction_p_values: Floats  # NaN if not tested: the junction is masked or lies in a window
-    stretches: Records = field(default_factory=lambda: np.empty(0, SEGMENT))  # the long events
+    segments: Records = field(default_factory=lambda: np.empty(0, SEGMENT))  # the long events
 
     def save(self, path: Path) -> None:
         columns = JUNCTION.itemsize // 8
@@ -48,7 +48,7 @@ class ScanHits:
             p_values=self.p_values,
             junctions=self.junctions.view(np.int64).reshape(-1, columns),
             junction_p_values=self.junction_p_values,
-            stretches=self.stretches.view(np.uint8),
+            stretches=self.segments.view(np.uint8),  # under its released name
         )
 
     @classmethod
@@ -61,7 +61,7 @@ class ScanHits:
             p_values=store["p_values"],
             junctions=store["junctions"].ravel().view(JUNCTION),
             junction_p_values=store["junction_p_values"],
-            stretches=segments,
+            segments=segments,
         )
 
 

@@ -5,22 +5,12 @@ The evidence is a table with a row for each supporting read or pair; reads/ name
 
 import numpy as np
 
+from rankscan.model._calls import JUNCTION
 from rankscan.model._summary import LibraryStats
 from rankscan.reads._coverage import Coverage
 from rankscan.reads._junctions import CONTIG, END, IS_GAIN, IS_SPLIT, MIN_EVENT_LENGTH, START
 from rankscan.stats._arrays import Floats, Ints, Records
 
-JUNCTION = np.dtype(
-    [
-        ("contig", np.int64),
-        ("is_gain", np.int64),
-        ("start", np.int64),  # bp
-        ("end", np.int64),
-        ("slack", np.int64),  # bp; the true breakpoints lie this near to the start and the end
-        ("splits", np.int64),  # split reads
-        ("pairs", np.int64),  # discordant pairs
-    ]
-)
 EXACT_SLACK = 5  # bp; microhomology leaves a junction this uncertain, or so
 _LEAST_PAIR_SLACK = 20  # bp, however many pairs there are
 _LONG_READ_TOLERANCE = 200  # bp; the alignments of noisy reads wander this far about one junction

@@ -7,10 +7,12 @@ import numpy as np
 
 from rankscan.detect.genome._long_events import shortest_mosaic
 from rankscan.detect.genome._step_scan import SHORTEST_LONG_EVENT, CoarseBins, bins_per_coarse_bin
+from rankscan.finish._candidates import Breakpoint, Candidate, build_call
+from rankscan.finish._genotypes import Estimate
 from rankscan.model._bins import Bins, Mask
-from rankscan.model._calls import Call, Filter
-from rankscan.model._contig_names import is_alternate
-from rankscan.model._genome import Grid, some_names
+from rankscan.model._calls import Call
+from rankscan.model._genome import Grid, is_alternate, some_names
+from rankscan.model._messages import Code, Message
 from rankscan.model._words import bases
 from rankscan.stats._arrays import Flags, Ints
 from rankscan.stats._robust import level_of
@@ -34,29 +36,22 @@ def no_read_calls(bins: Bins) -> list[Call]:
         name = grid.names[contig]
         copies = int(bins.contigs.normal_copies[contig]) if bins.contigs else bins.facts.ploidy
         if copies and not is_alternate(name):
-            calls.append(_no_read_call(name, start, end, copies))
+            candidate = Candidate(
+                contig=name,
+                contig_length=int(grid.lengths[contig]),
+                start=Breakpoint.exactly(start),
+                end=Breakpoint.exactly(end),
+                is_gain=False,
+                estimate=Estimate(0.0, copies, variance_per_copy=0.0),
+                p_value=1.0,
+                mean_depth=0.0,
+                may_be_gap=True,
+            )
+            calls.append(build_call(candidate))
     return calls
 
 
-def _no_read_call(contig: str, start: int, end: int, expected_copies: int) -> Call:
-    return Call(
-        contig=contig,
-        start=start,
-        end=end,
-        kind="DEL",
-        copy_number=0,
-        estimate=0.0,
-        normal_copies=expected_copies,
-        quality=0,
-        p_value=1.0,
-        start_range=(start, start),
-        end_range=(end, end),
-        mean_depth=0.0,
-        filter=Filter.NO_READS,
-    )
-
-
-def uncalled_change_warnings(bins: Bins, calls: Sequence[Call]) -> Iterator[str]:
+def uncalled_change_warnings(bins: Bins, calls: Sequence[Call]) -> Iterator[Message]:
     """Warn of long changes of depth that no call holds, and of long intervals that a panel masks.
 
     This looks at the depth with no baseline, and trusts nothing that the scans have fitted.
@@ -66,17 +61,19 @@ def uncalled_change_warnings(bins: Bins, calls: Sequence[Call]) -> Iterator[str]
 
     firsts, lasts = _uncalled_changes(bins, calls, shortest)
     if len(firsts):
-        yield (
+        yield Message(
+            Code.UNCALLED_CHANGE,
             f"Depth is half a copy or more off at {_name_places(grid, firsts, lasts)}. "
-            "That was not called, since no steps set it apart from the waves; look at it."
+            "That was not called, since no breakpoints set it apart from the waves; look at it.",
         )
 
     firsts, lasts = _masked_by_panel(bins, shortest)
     if len(firsts):
-        yield (
+        yield Message(
+            Code.MASKED_BY_PANEL,
             f"The panel masks {_name_places(grid, firsts, lasts)}, "
             "where all its samples are off alike. "
-            "If they may share a real change, run with --panel none."
+            "If they may share a real change, run with --panel none.",
         )
 
 
@@ -102,7 +99,7 @@ def _uncalled_changes(bins: Bins, calls: Sequence[Call], shortest: int) -> tuple
 
 def _in_calls(bins: Bins, calls: Sequence[Call]) -> Flags:
     """For each callable bin, whether a call touches it, filtered or not."""
-    contigs = {name: number for number, name in enumerate(bins.layout.names)}
+    contigs = bins.layout.numbers
     is_called = np.zeros(len(bins.indices), bool)
     for call in calls:
         is_called[bins.callable_within(contigs[call.contig], call.start, call.end)] = True

@@ -85,7 +85,7 @@ def scan_long_reads(
         p_values=np.empty(0),
         junctions=junctions,
         junction_p_values=np.full(len(junctions), np.nan),
-        stretches=segments[outer_first],
+        segments=segments[outer_first],
     )
     return bins.with_facts(facts), hits
 
@@ -161,13 +161,33 @@ def _events_between(bins: Bins, breakpoints: Records, long_segments: Records) ->
     for first, last in pairwise(bins.bounds.tolist()):
         in_block = slice(all_bounds.searchsorted(first), all_bounds.searchsorted(last, "right"))
         bounds = _without_slivers(all_bounds[in_block], estimates)
-        for start, end, ratio in _events_in_block(bins, estimates, bounds):
+        events = list(_events_in_block(bins, estimates, bounds))
+        shared_rows = {start for start, _, _ in events} & {end for _, end, _ in events}
+        for start, end, ratio in events:
             around = _holding_most_of(long_segments, start, end)
-            p_values = np.append(_p_values_within(breakpoints, start, end), around["p_value"])
-            if len(p_values):
-                is_mosaic = around["mosaic"].any()
-                records.append((start, end, ratio, 0, p_values.min(), is_mosaic))
+            p_value = _own_p_value(start, end, breakpoints, shared_rows, around)
+            if p_value is not None:
+                records.append((start, end, ratio, 0, p_value, around["mosaic"].any()))
     return np.array(records, SEGMENT)
+
+
+def _own_p_value(
+    start: int, end: int, breakpoints: Records, shared_rows: set[int], around: Records
+) -> float | None:
+    """The best of an event's own evidence; None if it has no evidence at all.
+
+    A breakpoint that it shares with a neighbour, or a much longer segment around it, may be
+    significant for another event's sake. Those count only if there is nothing else.
+    """
+    # A breakpoint may lie a bin to either side of an event's end.
+    first = start + 2 if start in shared_rows else start - 1
+    last = end - 2 if end in shared_rows else end + 1
+    is_same_event = 2 * (end - start) > around["end"] - around["start"]
+    own = np.append(_p_values_between(breakpoints, first, last), around["p_value"][is_same_event])
+    for p_values in (own, _p_values_between(breakpoints, start - 1, end + 1), around["p_value"]):
+        if len(p_values):
+            return float(p_values.min())
+    return None
 
 
 def _segment_bounds(bins: Bins, breakpoints: Records, long_segments: Records) -> Ints:
@@ -198,11 +218,10 @@ def _holding_most_of(segments: Records, start: int, end: int) -> Records:
     return segments[2 * overlaps > end - start]
 
 
-def _p_values_within(breakpoints: Records, start: int, end: int) -> Floats:
-    """Of the breakpoints in an event or one bin outside of it."""
-    first = breakpoints["row"].searchsorted(start - 1)
-    last = breakpoints["row"].searchsorted(end + 1, "right")
-    return breakpoints["p_value"][first:last]
+def _p_values_between(breakpoints: Records, first: int, last: int) -> Floats:
+    """Of the breakpoints from one row to another, both included."""
+    rows = breakpoints["row"]
+    return breakpoints["p_value"][rows.searchsorted(first) : rows.searchsorted(last, "right")]
 
 
 def _events_in_block(

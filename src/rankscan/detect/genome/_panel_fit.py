@@ -31,13 +31,13 @@ from rankscan.detect.genome._panel_waves import (
     window_deviations,
     window_of_each_bin,
 )
+from rankscan.formats._records import load_bins, load_grid
 from rankscan.model._bins import BinFacts, Bins, Mask
 from rankscan.model._genome import Grid
 from rankscan.prepare._bin_groups import BinGroups
 from rankscan.stats._arrays import Bytes, Flags, Floats, Numbers
 from rankscan.stats._robust import robust_sd
 
-_MOST_SAMPLES = 50  # more would add little but time
 _BINS_AT_ONCE = 50_000  # to bound memory
 _HIGHEST_RATIO = 100  # that is kept of a bin
 _FEWEST_BINS = 20  # to measure noise on
@@ -74,22 +74,19 @@ _EVEN_DEPTH = 1.5  # times a sample's noise: its mean distance from the normal d
 
 
 def build_panel(paths: Sequence[Path], scratch: Path) -> Panel:
-    """A panel from the stored bins of its samples, or of as many as help, evenly chosen.
+    """A panel from the stored bins of its samples.
 
     One sample's bins are in memory at a time, and then one chunk of all samples.
     """
-    count = min(len(paths), _MOST_SAMPLES)
-    if count < FEWEST_SAMPLES:
+    if len(paths) < FEWEST_SAMPLES:
         raise OptionError(
             f"A panel needs at least {FEWEST_SAMPLES} samples. Give more, or use --panel none."
         )
-    chosen = np.linspace(0, len(paths) - 1, count).round().astype(int)
-    paths = [paths[index] for index in chosen]
-    grid = _common_grid([Bins.load_grid(path) for path in paths])
+    grid = _common_grid([load_grid(path) for path in paths])
     panel = _fit_bins(paths, grid, scratch)
-    deviations = np.empty((count, wave_windows(grid).size), np.float32)
+    deviations = np.empty((len(paths), wave_windows(grid).size), np.float32)
     for row, path in enumerate(paths):
-        deviations[row] = _deviations_from(panel, Bins.load(path))
+        deviations[row] = _deviations_from(panel, load_bins(path))
     return replace(panel, slow=SlowWaves.of(deviations))
 
 
@@ -144,7 +141,7 @@ def _spill_ratios(paths: Sequence[Path], grid: Grid, spill: IO[bytes]) -> tuple[
     lag = min(_CONTRAST_LAG, grid.size // 50 + 1)
     contrasts = []
     for path in paths:
-        bins = Bins.load(path)
+        bins = load_bins(path)
         ratios = _ratios_on_grid(bins, grid)
         spill.write(ratios.astype(np.float16).data)
         contrasts.append(ratios[lag::stride] - ratios[:-lag:stride])

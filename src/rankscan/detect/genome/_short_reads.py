@@ -174,7 +174,7 @@ def _find_short_events(
         p_values=_adjusted(p_values, window_fraction),
         junctions=junctions,
         junction_p_values=_adjusted(q_values, junction_fraction),
-        stretches=segments,
+        segments=segments,
     )
     return hits, RankThresholds(lengths, critical, scan.spread, float(scan.scores.max()))
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankscan.finish._genotypes import DepthMeter
+from rankscan.detect._mean_depth import DepthMeter
 from rankscan.model._bins import Bins
 from rankscan.model._calls import RsiSegment
 from rankscan.model._genome import Grid

@@ -11,14 +11,15 @@ import numpy as np
 from rankscan._errors import InputError
 from rankscan._settings import Settings
 from rankscan.detect._calibration import cached
+from rankscan.detect._mean_depth import DepthMeter
 from rankscan.detect.genome._hits import ScanHits
-from rankscan.detect.genome._junctions import JUNCTION
 from rankscan.detect.genome._noise import ratio_noise
-from rankscan.finish._genotypes import BinGenotyper, DepthMeter
+from rankscan.finish._candidates import Breakpoint, Candidate, build_call
+from rankscan.finish._genotypes import Genotyper
 from rankscan.model._bins import BinFacts, Bins, Mask
-from rankscan.model._calls import Call
+from rankscan.model._calls import JUNCTION, Call
 from rankscan.model._genome import Grid
-from rankscan.prepare._binning import apply_exclusions, flat_profile, rebin
+from rankscan.prepare._binning import apply_exclusions, flat_bins, rebin
 from rankscan.prepare._survey import survey
 from rankscan.reads._coverage import Coverage
 from rankscan.reads._extension import SUM_WIDTH
@@ -68,7 +69,7 @@ def bin_sums(coverage: Coverage, settings: Settings) -> Bins:
         depth_scale=1 / grid.width if coverage.library else 1,
     )
     expected_copies = np.full(grid.size, settings.ploidy, np.uint8)
-    return flat_profile(coverage.source, grid, mask, counts, expected_copies, facts)
+    return flat_bins(coverage.source, grid, mask, counts, expected_copies, facts)
 
 
 def _left_out_of_file(coverage: Coverage, grid: Grid, mask: Bytes) -> Flags:
@@ -123,15 +124,25 @@ def paper_calls(bins: Bins, hits: ScanHits, coverage: Coverage) -> list[Call]:
     firsts = bins.indices[hits.windows.starts]
     lasts = bins.indices[hits.windows.ends - 1]
     contigs, starts, ends = bins.layout.locate(firsts, lasts)
-    genotypes = BinGenotyper(bins)(contigs, starts, ends)
+    genotyper = Genotyper(bins)
     mean_depth = DepthMeter(coverage)
     regions = zip(contigs.tolist(), starts.tolist(), ends.tolist(), strict=True)
     calls = []
-    for index, (contig, start, end) in enumerate(regions):
-        name = bins.layout.names[contig]
-        p_value = float(hits.p_values[index])
-        depth = mean_depth(contig, start, end)
-        calls.append(_gain_call(name, start, end, genotypes[index], p_value, depth))
+    for (contig, start, end), p_value in zip(regions, hits.p_values.tolist(), strict=True):
+        estimate = genotyper.estimate(contig, start, end)
+        assert estimate is not None  # its bins are callable
+        candidate = Candidate(
+            contig=bins.layout.names[contig],
+            contig_length=int(bins.layout.lengths[contig]),
+            start=Breakpoint.exactly(start),
+            end=Breakpoint.exactly(end),
+            is_gain=True,
+            estimate=estimate,
+            p_value=p_value,
+            mean_depth=mean_depth(contig, start, end),
+            has_other_copies=False,
+        )
+        calls.append(build_call(candidate))
     return calls
 
 

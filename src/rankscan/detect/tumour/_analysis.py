@@ -33,7 +33,6 @@ class Analysis:
 
     segmentation: Segmentation
     segments: Records
-    segment_p_values: Floats  # of each segment's depth, against the median one
     p_value: float  # of the test for any tumour
     fits: list[TumourFit]  # the best first; none if there is no tumour
     copies: TumourCopies  # of each segment, under the best fit
@@ -43,6 +42,26 @@ class Analysis:
         if not self.fits:
             return np.zeros(len(self.segments), bool)
         return _is_between_whole_copies(self.copies)
+
+    @property
+    def fit(self) -> TumourFit:
+        """That under which the copies were counted."""
+        return self.fits[0] if self.fits else _ALL_CELLS_ALIKE
+
+    @property
+    def mean_copies(self) -> float:
+        """Of an autosome over all cells, the normal ones too. A log2 ratio of 0 stands for it."""
+        return self.fit.purity * self.fit.ploidy + 2 * (1 - self.fit.purity)
+
+    def change_p_values(self) -> Floats:
+        """For each segment: the genome-wide p-value of its depth, against its normal copies."""
+        deviations = self.segments["log2_ratio"] - np.log2(2 / self.mean_copies)
+        z_scores = deviations / np.sqrt(self.segments["log2_variance"])
+        return _genome_wide(self.segments, np.abs(z_scores), sides=2)
+
+    def imbalance_p_values(self) -> Floats:
+        """For each segment: the genome-wide p-value of its alleles, against equal copies."""
+        return _genome_wide(self.segments, _allele_z_scores(self.segments), sides=1)
 
 
 def analyse(
@@ -58,7 +77,7 @@ def analyse(
     whatever the test says.
     """
     controls = corrected_controls(ratios)
-    components: Floats = np.empty((0, len(ratios.logs)))
+    components: Floats = np.empty((0, len(ratios.log2_ratios)))
     if len(controls):
         components = control_components(controls)
     segmentation = segment_tumour(ratios, components, frequencies)
@@ -74,7 +93,6 @@ def analyse(
     return Analysis(
         segmentation=segmentation,
         segments=segments,
-        segment_p_values=_depth_p_values(segments),
         p_value=float(np.clip(p_value, _MIN_P_VALUE, 1)),
         fits=fits,
         copies=copies_under(segments, fits[0] if fits else _ALL_CELLS_ALIKE),
@@ -105,6 +123,16 @@ def _is_long(segments: Records) -> Flags:
 def _test_count(segments: Records) -> float:
     """One for each long segment: it is mostly a contig or an arm, so hardly chosen by the data."""
     return max(float(_is_long(segments).sum()), 1)
+
+
+def _genome_wide(segments: Records, z_scores: Floats, sides: int) -> Floats:
+    """P-values. A short segment was chosen by the data, and could have started at any bin."""
+    from scipy.special import ndtr
+
+    bins = segments["length"].sum()
+    is_long = segments["length"] >= _LONG_FRACTION * bins
+    tests = np.where(is_long, max(is_long.sum(), 1), bins)
+    return np.clip(sides * tests * ndtr(-z_scores), _MIN_P_VALUE, 1)
 
 
 def _median_log2_ratio(segments: Records) -> float:

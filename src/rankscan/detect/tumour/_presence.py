@@ -62,13 +62,13 @@ def p_value_by_controls(ratios: Ratios, controls: Floats) -> float:
 
 
 def _corrected(log2_ratios: Floats, ratios: Ratios) -> Floats:
-    weights = ratios.shares * ratios.is_autosomal
+    weights = ratios.weights * ratios.is_autosomal
     return log2_ratios - bias_in(log2_ratios, ratios.covariates, weights)
 
 
 def _leave_one_out_scores(ratios: Ratios, controls: Floats) -> Floats:
     """A z-score for each arm: a row for the sample, then one per control against the others."""
-    samples = np.vstack([_corrected(ratios.logs, ratios), controls])
+    samples = np.vstack([_corrected(ratios.log2_ratios, ratios), controls])
     samples, bounds = _coarse_autosomes(samples, ratios)
     controls = samples[1:]
     residuals = [_residuals(samples[0], controls)]
@@ -84,7 +84,7 @@ def _coarse_autosomes(samples: Floats, ratios: Ratios) -> tuple[Floats, Ints]:
     group_starts = bins.groups_of(math.ceil(len(bins) / _MAX_BINS))
     group_sizes = np.diff(group_starts, append=len(bins))
     sums = np.add.reduceat(samples[:, ratios.is_autosomal], group_starts, axis=1)
-    return sums / group_sizes, bins.take(group_starts).bounds
+    return sums / group_sizes, bins.take(group_starts).offsets
 
 
 def _arm_starts(bounds: Ints) -> Ints:

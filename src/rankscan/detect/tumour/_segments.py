@@ -59,7 +59,7 @@ class Segmentation:
         segments["start"] = starts
         segments["end"] = breakpoints[1:]
         segments["length"] = np.diff(breakpoints)
-        segments["expected_copies"] = self.ratios.normal[starts]
+        segments["expected_copies"] = self.ratios.expected_copies[starts]
         segments["is_autosomal"] = self.ratios.is_autosomal[starts]
         segments["log2_ratio"], segments["log2_variance"] = self._depths(breakpoints)
         segments["imbalance"], segments["imbalance_variance"] = self._imbalances(breakpoints)
@@ -79,7 +79,7 @@ class Segmentation:
             return np.zeros(len(starts)), np.full(len(starts), np.inf)
         site_bounds = _site_bounds(self.ratios, self.frequencies)[breakpoints]
         imbalances, variances = self.frequencies.imbalances(site_bounds)
-        is_informative = np.isfinite(variances) & (self.ratios.normal[starts] == 2)
+        is_informative = np.isfinite(variances) & (self.ratios.expected_copies[starts] == 2)
         baseline = _baseline_imbalance(imbalances[is_informative], variances[is_informative])
         variances = variances + _IMBALANCE_WAVES**2 + (baseline / 4) ** 2
         return imbalances - baseline, np.where(is_informative, variances, np.inf)
@@ -94,9 +94,9 @@ def segment_tumour(
     a row for each principal component of the controls, which bias may follow too.
     """
     covariates = np.vstack([ratios.covariates, components])
-    copy_changes = np.flatnonzero(np.diff(ratios.normal)) + 1
-    bounds = np.union1d(ratios.regions.bounds, copy_changes)
-    threshold = 2 * np.log(len(ratios.logs)) + _BREAKPOINT_PENALTY
+    copy_changes = np.flatnonzero(np.diff(ratios.expected_copies)) + 1
+    bounds = np.union1d(ratios.regions.offsets, copy_changes)
+    threshold = 2 * np.log(len(ratios.log2_ratios)) + _BREAKPOINT_PENALTY
     baf_tracks = []
     if frequencies is not None:
         baf_tracks.append(_baf_track(ratios, frequencies))
@@ -106,9 +106,9 @@ def segment_tumour(
     groups: Ints = np.arange(len(bounds) - 1)
     for _ in range(_FIT_ROUNDS):
         bias = _bias_within_groups(ratios, covariates, np.repeat(groups, np.diff(breakpoints)))
-        log2_ratios = ratios.logs - bias
+        log2_ratios = ratios.log2_ratios - bias
         log2_ratios -= _log2_mean_depth(log2_ratios, ratios)
-        depth = Track.measured(log2_ratios, ratios.shares, _DEPTH_WAVES)
+        depth = Track.measured(log2_ratios, ratios.weights, _DEPTH_WAVES)
         breakpoints = partition([depth, *baf_tracks], bounds, threshold)
         groups = _segment_groups(log2_ratios, breakpoints)
     return Segmentation(
@@ -150,14 +150,14 @@ def _bias_within_groups(ratios: Ratios, covariates: Floats, bin_groups: Ints) ->
         return values - means[bin_groups]
 
     terms = np.array([centred(covariate) for covariate in covariates])
-    coefficients = bias_weights(centred(ratios.logs), terms, ratios.shares)
+    coefficients = bias_weights(centred(ratios.log2_ratios), terms, ratios.weights)
     return coefficients @ covariates
 
 
 def _baf_track(ratios: Ratios, frequencies: AlleleFrequencies) -> Track:
     """The mean mirrored BAF of each bin. It counts only where two copies are expected."""
     means, weights = frequencies.mean_mirrored(_site_bounds(ratios, frequencies))
-    is_diploid = ratios.normal == 2
+    is_diploid = ratios.expected_copies == 2
     return Track.measured(means, weights * is_diploid, _BAF_WAVES)
 
 

@@ -1,45 +1,85 @@
 // The table of calls. Only one page of rows is in the document, so it is as quick with thousands as with ten.
 
-const CALL_FIELDS = ["contig", "start", "end", "kind", "copies", "estimate", "normal", "quality", "p", "startRange",
-  "endRange", "splits", "pairs", "clips", "filter", "support", "rsi", "genes", "junctions", "around", "alleles", "sites",
-  "inheritance"];
 const SUPPORT = ["junction", "strong", "weak", "mosaic", "filtered"];
 const INHERITANCE = ["de_novo", "unknown", "maternal", "paternal", "both"];
+const AFTER_ANY_TEXT = "\uffff";
 const PAGE = 12;
 
-const COLUMNS = [
-  { name: "Position", hint: "1-based, both ends included", key: (call) => call.order, text: (call) => call.place },
+const FIRST_COLUMNS = [
+  {
+    name: "Position",
+    hint: "1-based, both ends included",
+    key: (call) => call.order,
+    text: (call) => call.place,
+  },
   { name: "Size", number: true, key: (call) => call.size, text: (call) => bases(call.size) },
-  { name: "Type", key: (call) => call.kind, text: (call) => call.kind, style: (call) => call.kind },
-  { name: "Copies", number: true, key: (call) => call.estimate, text: (call) => (call.support === "mosaic" ? call.estimate.toFixed(2) : String(call.copies)) },
-  { name: "p", hint: "Genome-wide p-value", number: true, key: (call) => call.p, text: (call) => pValue(call.p) },
+  { name: "Type", key: (call) => call.type, text: (call) => call.type, style: (call) => call.type },
+  {
+    name: "Copies",
+    number: true,
+    key: (call) => call.estimate,
+    text: (call) => (call.support === "mosaic" ? call.estimate.toFixed(2) : `${call.copy_number}`),
+  },
+  {
+    name: "p",
+    hint: "Genome-wide p-value",
+    number: true,
+    key: (call) => call.p_value,
+    text: (call) => pValue(call.p_value),
+  },
   {
     name: "Support",
-    hint: "Junction: two or more reads cross it. Strong: p \u2264 0.001 without that. Weak: other passing calls. Mosaic: a long change in only some cells.",
-    key: (call) => SUPPORT.indexOf(call.support) + call.p / 2,
+    hint: "Junction: two or more reads cross it. Strong: p \u2264 0.001 without that. " +
+      "Weak: other passing calls. Mosaic: a long change in only some cells.",
+    key: (call) => SUPPORT.indexOf(call.support) + call.p_value / 2,
     text: (call) => (call.support === "filtered" ? call.filter : call.support),
     style: (call) => call.support,
   },
   {
     name: "RSI",
-    hint: "Share of the call that RSI also marks",
+    hint: "Fraction of the call that RSI also marks",
     number: true,
     key: (call) => call.rsi,
     text: (call) => `${Math.round(100 * call.rsi)}%`,
   },
-  {
-    name: "Inheritance",
-    hint: "By the parents' own depth and junctions. De novo: both are clearly normal here.",
-    only: (call) => call.inheritance,
-    key: (call) => INHERITANCE.indexOf(call.inheritance),
-    text: (call) => call.inheritance.replace("_", " "),
-  },
-  { name: "Genes", only: (call) => call.genes.length, key: (call) => call.genes[0] ?? "\uffff", text: (call) => call.genes.join(", "), style: () => "genes" },
 ];
+const GENES_COLUMN = {
+  name: "Genes",
+  key: (call) => call.genes[0] ?? AFTER_ANY_TEXT,
+  text: (call) => call.genes.join(", "),
+  style: () => "genes",
+};
+// By a field's name: where its column differs from what fieldColumn makes of any field.
+const SPECIAL_FIELDS = {
+  inheritance: {
+    hint: "By the parents' own depth and junctions. De novo: both are clearly normal here.",
+    key: (call) => INHERITANCE.indexOf(call.inheritance),
+  },
+};
 
-function readCall(row, order, contigs) {
-  const call = Object.fromEntries(CALL_FIELDS.map((field, i) => [field, row[i]]));
-  return { ...call, order, size: call.end - call.start, place: place(contigs[call.contig], call.start, call.end) };
+// The column of an optional field. Calls with no value sort last.
+function fieldColumn({ name, heading, meaning, isNumber, texts }, values) {
+  const text = (call) => texts[call.order];
+  const byNumber = (call) => values[call.order] ?? Infinity;
+  const byText = (call) => text(call) || AFTER_ANY_TEXT;
+  const key = isNumber ? byNumber : byText;
+  return { name: heading, hint: meaning, number: isNumber, key, text, ...SPECIAL_FIELDS[name] };
+}
+
+function columnsOf(sample) {
+  const optional = sample.fields.map((field) => fieldColumn(field, sample.columns[field.name]));
+  const hasGenes = sample.calls.some((call) => call.genes.length);
+  return [...FIRST_COLUMNS, ...optional, ...(hasGenes ? [GENES_COLUMN] : [])];
+}
+
+// From named columns to an object for each call.
+function readCalls(columns) {
+  const entries = Object.entries(columns);
+  return columns.start.map((_, order) => {
+    const call = Object.fromEntries(entries.map(([name, values]) => [name, values[order]]));
+    const size = call.end - call.start;
+    return { ...call, order, size, place: place(call.chrom, call.start, call.end) };
+  });
 }
 
 // A contig's whole name, then a region or position on one, then any part of a name of a gene or contig.
@@ -61,7 +101,7 @@ function textFilter(typed, contigs) {
 class CallTable {
   constructor(section, sample, onChoice) {
     Object.assign(this, { section, sample, onChoice, calls: [...sample.calls] });
-    this.columns = COLUMNS.filter(({ only }) => !only || sample.calls.some(only));
+    this.columns = columnsOf(sample);
     const headings = this.columns.map(({ name, hint = "", number }) =>
       element("th", { scope: "col", title: hint, className: number ? "number" : "" }, element("button", {}, name)));
     section.querySelector("thead tr").append(...headings);
@@ -82,14 +122,14 @@ class CallTable {
   control(name) { return this.section.querySelector(`[name=${name}]`); }
 
   sort(key, sign) {
-    this.calls.sort((a, b) => sign * ((key(a) > key(b)) - (key(a) < key(b))) || a.p - b.p || b.size - a.size);
+    this.calls.sort((a, b) => sign * ((key(a) > key(b)) - (key(a) < key(b))) || a.p_value - b.p_value || b.size - a.size);
     this.filter();
   }
 
   filter() {
     const [text, kind, size, support] = ["text", "kind", "size", "support"].map((name) => this.control(name).value);
     const matches = textFilter(text, this.sample.contigs);
-    this.shown = this.calls.filter((call) => (!kind || call.kind === kind) && call.size >= Number(size) &&
+    this.shown = this.calls.filter((call) => (!kind || call.type === kind) && call.size >= Number(size) &&
       SUPPORT.indexOf(call.support) <= SUPPORT.indexOf(support) && matches(call));
     this.show(0);
   }

@@ -21,7 +21,7 @@ function drawHistograms(canvases, { edges, counts }) {
 function drawGcCurve(canvas, curve) {
   canvas.hidden = !(curve?.gc.length > 1);
   if (canvas.hidden) return;
-  const percents = curve.gc.map((share) => 100 * share);
+  const percents = curve.gc.map((fraction) => 100 * fraction);
   const chart = new Chart(canvas, [percents[0], percents.at(-1)], [0, 1.1 * Math.max(1, ...curve.factor)], { top: 24 });
   const bins = new Map();
   percents.forEach((percent, i) => {

@@ -1,9 +1,10 @@
-// Starts the overview, and shows one sample at a time.
+// Starts the sortable tables, and shows one sample at a time.
 
 function startSample(article) {
   const sample = JSON.parse(article.querySelector("script").textContent);
-  sample.calls = sample.calls.map((row, order) => readCall(row, order, sample.contigs));
-  sample.rsi = sample.rsi.map(([contig, start, end, kind]) => ({ contig, start, end, kind }));
+  sample.columns = sample.calls;
+  sample.calls = readCalls({ ...sample.columns, ...sample.views });
+  sample.rsi = sample.rsi.map(([contig, start, end, type]) => ({ contig, start, end, type }));
   const genome = new GenomePlot(article.querySelector(".genome"), sample, (call) => table.reveal(call));
   const show = (call) => {
     genome.mark(call);
@@ -16,7 +17,7 @@ function startSample(article) {
       genome.draw();
       show(genome.chosen);
       drawHistograms(article.querySelectorAll(".comparison canvas"), sample.histograms);
-      drawGcCurve(article.querySelector(".judged canvas"), sample.gc);
+      drawGcCurve(article.querySelector(".callable canvas"), sample.gc);
     },
     goTo(text) {
       const call = table.calls.find(textFilter(text, sample.contigs));
@@ -25,16 +26,16 @@ function startSample(article) {
   };
 }
 
-function startOverview(overview) {
-  const body = overview.querySelector("tbody");
+function startSortable(section) {
+  const body = section.querySelector("tbody");
   const rows = [...body.rows];
   const byText = new Intl.Collator("en", { numeric: true }).compare;
-  sortOnClick([...overview.querySelectorAll("thead th")], (column, sign) => {
+  sortOnClick([...section.querySelectorAll("thead th")], (column, sign) => {
     const number = (row) => Number(row.cells[column].dataset.number ?? Infinity);
     const text = (row) => row.cells[column].textContent;
     body.append(...rows.sort((a, b) => sign * (number(a) - number(b) || byText(text(a), text(b)))));
   });
-  overview.querySelector("input").oninput = ({ target }) => {
+  section.querySelector("input").oninput = ({ target }) => {
     const typed = target.value.trim().toLowerCase();
     for (const row of rows) row.hidden = ![...row.cells].some((cell) => cell.textContent.toLowerCase().includes(typed));
   };
@@ -58,7 +59,7 @@ function showSample() {
   if (region.length) started.get(shown).goTo(region.join("/"));
 }
 
-document.querySelectorAll(".overview").forEach(startOverview);
+document.querySelectorAll(".sortable").forEach(startSortable);
 addEventListener("hashchange", showSample);
 addEventListener("resize", () => started.get(articles.find((article) => !article.hidden))?.redraw());
 showSample();

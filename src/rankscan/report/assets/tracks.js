@@ -4,7 +4,7 @@ const LANE = 14;
 const LANES = 2 * LANE + 6;
 const TRACK_MARGINS = { left: 66, bottom: LANES + 38 };
 
-// The reverse of _pack in _page_data.py.
+// The reverse of _pack in _genome_page.py.
 function unpack([contig, start, end, width, packed]) {
   const bytes = atob(packed);
   const windows = Array.from({ length: bytes.length / 4 }, (_, i) => {
@@ -54,15 +54,15 @@ function drawLevel(chart, call, shift, crowded = false) {
   const [left, right, y] = [chart.x(call.start + shift), chart.x(call.end + shift), chart.y(call.estimate)];
   const faint = crowded && right - left < 0.5;
   const size = faint ? 2 : 4;
-  chart.paint(call.kind, faint || call.support === "filtered" ? 0.35 : 1).box(left, right, y - size / 2, y + size / 2, size);
+  chart.paint(call.type, faint || call.support === "filtered" ? 0.35 : 1).box(left, right, y - size / 2, y + size / 2, size);
 }
 
 // A gain fills the upper half of a lane and a loss the lower, so that colour is not needed to tell them apart.
 function drawLane(chart, lane, segments, shift, region) {
-  for (const { start, end, kind } of segments) {
-    const top = chart.bottom + 5 + lane * LANE + (kind === "DEL" ? 5 : 0);
+  for (const { start, end, type } of segments) {
+    const top = chart.bottom + 5 + lane * LANE + (type === "DEL" ? 5 : 0);
     const [left, right] = [Math.max(start, region.start), Math.min(end, region.end)].map((at) => chart.x(at + shift));
-    chart.paint(kind).box(left, right, top, top + 5, 1.5);
+    chart.paint(type).box(left, right, top, top + 5, 1.5);
   }
 }
 
@@ -86,7 +86,7 @@ function drawAlleles(depthCanvas, xRange, sites) {
   const canvas = depthCanvas.parentNode.querySelector(".alleles");
   if (!canvas) return;
   const chart = new Chart(canvas, xRange, [0, 1], { left: TRACK_MARGINS.left, bottom: 8 });
-  chart.yAxis("Allele", 0.5);
+  chart.yAxis("BAF", 0.5);
   const few = sites.length < 1000;
   chart.paint("points", few ? 0.8 : 0.3);
   for (const [at, fraction] of sites) if (at >= xRange[0] && at <= xRange[1]) chart.dot(chart.x(at), chart.y(fraction), few ? 1.8 : 1);

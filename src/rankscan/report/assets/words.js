@@ -2,7 +2,7 @@
 
 const grouped = new Intl.NumberFormat("en-US", { maximumFractionDigits: 6 }).format;
 const counted = (number, noun) => `${grouped(number)} ${noun}${number === 1 ? "" : "s"}`;
-const pValue = (p) => (p < 1e-99 ? "<1e-99" : p < 0.001 ? p.toExponential(0) : String(p));
+const pValue = (p) => (p < 1e-99 ? "<1e-99" : p < 0.001 ? p.toExponential(0) : `${+p.toPrecision(2)}`);
 
 function bases(count) {
   const [size, unit] = [[1e9, "Gb"], [1e6, "Mb"], [1e3, "kb"]].find(([size]) => count >= 0.9995 * size) ?? [1, "bp"];
