@@ -118,7 +118,7 @@ def test_loh_and_the_verdict_on_each_call(tmp_path):
         assert [record.info["ALLELES"] for record in vcf] == ["support", "support", "contradict"]
     assert 'class="alleles"' in (tmp_path / "report.html").read_text()
     rankscan("plot", tmp_path, "chr1", "--out", tmp_path / "plot.svg")
-    assert ">Allele<" in (tmp_path / "plot.svg").read_text()
+    assert ">BAF<" in (tmp_path / "plot.svg").read_text()
 
 
 def test_no_loh_where_there_is_none():

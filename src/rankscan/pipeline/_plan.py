@@ -343,6 +343,8 @@ class Plan:
                 say(f"{NOTICE}{why}, so it is read again.")
                 if not dry_run:
                     files.coverage.unlink()
+                    # Snakemake makes a missing file only for a job that must itself be run.
+                    files.detected.unlink(missing_ok=True)
                     files.calls.unlink(missing_ok=True)
 
     def clear_status(self) -> None:
