@@ -1,6 +1,7 @@
 """Snakemake as the launcher runs it: ``python -m rankscan.pipeline._engine ARGUMENTS``."""
 
 import sys
+from contextlib import suppress
 from importlib import import_module
 from threading import Timer
 from types import ModuleType
@@ -41,6 +42,14 @@ def _defer_efficiency_report() -> None:
     sys.modules[name] = stand_in
 
 
+def _record_params_without_pandas() -> None:
+    """Snakemake would import it too, to see whether a param is a DataFrame. None of ours is."""
+    with suppress(ImportError, AttributeError):  # a later Snakemake is then only slower
+        from snakemake.persistence import PersistenceBase
+
+        PersistenceBase._serialize_param_pandas = PersistenceBase._serialize_param_builtin
+
+
 if __name__ == "__main__":
     _defer_efficiency_report()
     with quick_imports():
@@ -53,5 +62,6 @@ if __name__ == "__main__":
         from snakemake.scheduling.job_scheduler import JobScheduler
 
         import rankscan.pipeline._plan  # noqa: F401
+    _record_params_without_pandas()
     JobScheduler._schedule_reevalutation = _wake_once
     main()

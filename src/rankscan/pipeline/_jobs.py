@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar, cast
 
 from rankscan._settings import Settings
 from rankscan.annotate._genes import load_genes
@@ -29,6 +29,9 @@ from rankscan.pipeline import _steps
 from rankscan.pipeline._results import LOH_BED, set_aside_others, write_results
 from rankscan.presets import preset_named
 from rankscan.presets._preset import GridPreset, Preset, RegionPreset
+from rankscan.reads._counted import Counted
+
+_Record = TypeVar("_Record")
 
 
 @dataclass(frozen=True)
@@ -102,14 +105,18 @@ class Job:
         if path is None:
             return None
         if isinstance(self.preset, RegionPreset) and path.is_file():
-            return _kept_panel(self.settings.preset, path.absolute(), path.stat().st_ctime_ns)
+            return _kept(self.preset.load_panel, path)
         return self.preset.load_panel(path)
 
 
-@lru_cache(maxsize=1)
-def _kept_panel(preset: str, path: Path, changed: int) -> SavedPanel:
-    """A worker calls many exomes, and the panel takes longer to prepare than one takes to call."""
-    return preset_named(preset).load_panel(path)
+def _kept(load: Callable[[Path], _Record], path: Path) -> _Record:
+    """A worker calls many exomes, and what they share takes longer to load than one to call."""
+    return cast(_Record, _load_once(load, path.absolute(), path.stat().st_ctime_ns))
+
+
+@lru_cache(maxsize=2)  # a panel, and the counts of a table
+def _load_once(load: Callable[[Path], object], path: Path, changed: int) -> object:
+    return load(path)
 
 
 def _summarise_reference(job: Job) -> None:
@@ -135,7 +142,9 @@ def _merge_calls(job: Job) -> None:
 def _call_regions(job: Job) -> None:
     from rankscan.report._pages import write_sample_page
 
-    work = replace(job.work(), detected=Slot())
+    work = replace(job.work(), counts=Slot(), detected=Slot())
+    counted_with = job.run.sample(job.sample.counted_with or job.sample.folder)
+    work.counts.put(_kept(Counted.load, counted_with.counts))
     _steps.detect(work)
     finished = _steps.merge_calls(work)
     write_sample_page(job.files, finished, job.settings)
