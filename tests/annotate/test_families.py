@@ -126,6 +126,14 @@ def test_wrong_parents_are_refused(tmp_path, wrong, saying):
     assert saying in rankscan("run", "--samples", sheet, "--out", tmp_path / "out", code=1).stderr
 
 
+def test_nobody_is_their_own_ancestor(tmp_path):
+    path = write_table(tmp_path / "depth.bed", {"1": 10_000})
+    rows = [{"sample": name, "path": path, "father": father} for name, father in ("ab", "ba")]
+    sheet = write_sheet(tmp_path / "sheet.tsv", *rows)
+    done = rankscan("run", "--samples", sheet, "--out", tmp_path / "out", code=1)
+    assert "its own ancestor" in done.stderr
+
+
 def test_the_real_trio(data, tmp_path):
     table = data / "yri_trio_chr21/yri_trio.chr21.hg18.1kb.depth.tsv.gz"
     child = {"sample": "NA19240", "path": table, "father": "NA19239", "mother": "NA19238"}
