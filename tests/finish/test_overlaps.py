@@ -167,3 +167,13 @@ def test_a_call_that_is_mostly_inside_another_ends_up_wholly_inside():
 def test_a_call_that_loses_most_of_its_bases_is_filtered():
     calls = [call_at("a", 0, 13, splits=3), call_at("a", 10, 20), call_at("a", 17, 30, splits=3)]
     assert extents(calls) == [(0, 13, Filter.PASS), (10, 20, Filter.OVERLAP), (17, 30, Filter.PASS)]
+
+
+@pytest.mark.parametrize(("inner_copies", "verdict"), [(1, Filter.OVERLAP), (4, Filter.PASS)])
+def test_a_gain_that_is_cut_down_to_a_loss_inside_it_is_filtered(inner_copies, verdict):
+    gain = call_at("a", 0, 20, copies=3, p_value=1e-3)
+    inner = call_at("a", 1, 12, copies=inner_copies, p_value=1e-6)
+    crossing = call_at("a", 14, 40, copies=3, p_value=1e-9)
+    first, *others = resolve_overlaps([gain, inner, crossing], GENOME)
+    assert first.filter == verdict
+    assert all(call.passes for call in others)

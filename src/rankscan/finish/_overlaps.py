@@ -48,6 +48,7 @@ def _precedence(call: Call) -> tuple[bool, bool, float, int]:
 def _resolve(cluster: Sequence[Call]) -> list[Call]:
     """Each call gives way to all that take precedence over it."""
     accepted: list[Call] = []
+    originals = []
     filtered = []
     for call in sorted(cluster, key=_precedence):
         trimmed = _clear_of(call, accepted)
@@ -56,7 +57,28 @@ def _resolve(cluster: Sequence[Call]) -> list[Call]:
             filtered.append(replace(call, filter=Filter.OVERLAP))
         else:
             accepted.append(trimmed)
-    return accepted + filtered
+            originals.append(call)
+
+    kept = []
+    # What made a call a gain may lie in the part that was cut off, and leave it mostly a loss.
+    for call, trimmed in zip(originals, accepted, strict=True):
+        bases_left = trimmed.length - _opposed_bases(trimmed, accepted)
+        if trimmed.length < call.length and bases_left < _LEAST_LEFT * call.length:
+            filtered.append(replace(call, filter=Filter.OVERLAP))
+        else:
+            kept.append(trimmed)
+    return kept + filtered
+
+
+def _opposed_bases(call: Call, others: Sequence[Call]) -> int:
+    """Those that lie in calls of the other type, inside this one."""
+    opposed = [other for other in others if other.kind != call.kind and _holds(call, other)]
+    bases = 0
+    reached = call.start
+    for other in sorted(opposed, key=lambda other: other.start):
+        bases += max(other.end - max(other.start, reached), 0)
+        reached = max(reached, other.end)
+    return bases
 
 
 def _is_same_extent(call: Call, other: Call) -> bool:
