@@ -105,7 +105,7 @@ class Work:
 
     def on_disk(self, run: RunFiles) -> Self:
         files = run.sample(self.sample.folder)
-        counted = run.sample(self.sample.counted_with or self.sample.folder)
+        counted = run.sample(self.sample.counts_folder)
         return replace(
             self,
             coverage=FileSlot(files.coverage, Coverage.load, Coverage.save),

@@ -40,6 +40,10 @@ class Sample:
         return folder_name(self.name)
 
     @property
+    def counts_folder(self) -> str:
+        return self.counted_with or self.folder
+
+    @property
     def files(self) -> tuple[Path, ...]:
         return self.path, *self.lanes
 

@@ -143,8 +143,8 @@ def _call_regions(job: Job) -> None:
     from rankscan.report._pages import write_sample_page
 
     work = replace(job.work(), counts=Slot(), detected=Slot())
-    counted_with = job.run.sample(job.sample.counted_with or job.sample.folder)
-    work.counts.put(_kept(Counted.load, counted_with.counts))
+    counts_file = job.run.sample(job.sample.counts_folder).counts
+    work.counts.put(_kept(Counted.load, counts_file))
     _steps.detect(work)
     finished = _steps.merge_calls(work)
     write_sample_page(job.files, finished, job.settings)

@@ -192,7 +192,7 @@ class Plan:
         return [files.final_bins]
 
     def _counts_of(self, samples: Iterable[Sample]) -> list[Path]:
-        folders = dict.fromkeys(sample.counted_with or sample.folder for sample in samples)
+        folders = dict.fromkeys(sample.counts_folder for sample in samples)
         return [self.files.sample(folder).counts for folder in folders]
 
     def _alleles_of(self, samples: Iterable[Sample]) -> list[Path]:

@@ -1,6 +1,6 @@
 """The one sequence of steps from an input to its result, for every preset.
 
-Snakemake runs each step as a job, on files. ``run_steps`` runs them in turn, in memory.
+Snakemake runs them in jobs, on files. ``run_steps`` runs them in turn, in memory.
 """
 
 from collections.abc import Callable

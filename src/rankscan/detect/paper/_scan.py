@@ -144,23 +144,3 @@ def paper_calls(bins: Bins, hits: ScanHits, coverage: Coverage) -> list[Call]:
         )
         calls.append(build_call(candidate))
     return calls
-
-
-def _gain_call(
-    contig: str, start: int, end: int, genotype: np.void, p_value: float, mean_depth: float
-) -> Call:
-    copy_number, estimate, expected_copies, quality = genotype.tolist()
-    return Call(
-        contig=contig,
-        start=start,
-        end=end,
-        kind="DUP",
-        copy_number=copy_number,
-        estimate=round(estimate, 2),
-        normal_copies=expected_copies,
-        quality=quality,
-        p_value=p_value,
-        start_range=(start, start),
-        end_range=(end, end),
-        mean_depth=mean_depth,
-    )
