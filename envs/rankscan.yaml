@@ -16,6 +16,7 @@ dependencies:
   - scipy>=1.15
   - pip
   - pip:
+      - bioframe>=0.8,<0.9
       - deflate>=0.8
       - pysam>=0.24
       - snakemake>=9.27,<10

@@ -203,6 +203,16 @@ def _add_method_options(parser: ArgumentParser) -> None:
         metavar="BED",
         help="pseudoautosomal regions; default: known for human and mouse, else inferred",
     )
+    add(
+        "--assembly",
+        metavar="NAME",
+        help="such as GRCh38, GRCh37 or T2T-CHM13; default: recognised by the contigs' lengths",
+    )
+    add(
+        "--reads",
+        choices=("short", "long"),
+        help="what a table of depth was made from; default: told from its noise",
+    )
     add("--bin-size", type=int, metavar="BP", help="default: 200, or wider at low depth")
     add(
         "--panel",

@@ -61,6 +61,8 @@ class Settings:
     panel: str = "auto"
     seed: int = 0
     study: StudySettings | None = None
+    assembly: str | None = None
+    reads: str | None = None
 
     @property
     def saved_panel(self) -> Path | None:

@@ -6,16 +6,20 @@ import pytest
 
 from rankscan.finish._candidates import Breakpoint, Candidate, build_call
 from rankscan.finish._genotypes import Estimate
+from rankscan.model._bins import Mask
 from rankscan.model._calls import Filter
 
 # What makes the loss of ``call_of`` fail each filter, in the order of their precedence.
 FAULTS = {
-    Filter.NO_READS: {"may_be_gap": True},
+    Filter.NO_READS: {"masked_as": Mask.NO_READS},
     Filter.ALTERNATE: {"contig": "chr6_GL000250v2_alt"},
+    Filter.SATELLITE: {"masked_as": Mask.SATELLITE},
+    Filter.UNSTEADY: {"masked_as": Mask.HIGH_IN_PANEL},
+    Filter.AMBIGUOUS: {"masked_as": Mask.AMBIGUOUS},
+    Filter.MASKED: {"callable_fraction": 0.24},
+    Filter.UNEVEN: {"is_uneven": True},
     Filter.SMALL_EFFECT: {"least_change": 0.76},
     Filter.FRACTIONAL: {"most_shortfall": 0.24},
-    Filter.AMBIGUOUS: {"is_ambiguous": True},
-    Filter.MASKED: {"callable_fraction": 0.24},
     Filter.COMMON: {"targets": 1, "varied_controls": 0.25},
     Filter.UNCONFIRMED: {"is_significant": False},
 }
@@ -47,7 +51,7 @@ def test_each_fault_has_its_filter(name):
 
 @pytest.mark.parametrize(("first", "second"), list(combinations(FAULTS, 2)))
 def test_of_two_faults_the_first_is_named(first, second):
-    assert call_of(**FAULTS[first], **FAULTS[second]).filter == first
+    assert call_of(**FAULTS[second] | FAULTS[first]).filter == first
 
 
 @pytest.mark.parametrize(
@@ -100,7 +104,7 @@ def test_a_segment_of_the_paper_may_have_normal_copies():
 def test_quality_follows_the_evidence():
     assert call_of(1.0).quality > call_of(1.4).quality > call_of(1.8).quality
     assert call_of(1.8, by_depth=False).quality == call_of(1.0).quality
-    assert call_of(1.0, may_be_gap=True).quality == 0
+    assert call_of(1.0, masked_as=Mask.NO_READS).quality == 0
 
 
 @pytest.mark.parametrize(

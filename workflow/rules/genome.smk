@@ -39,7 +39,10 @@ rule bin_depth:
         mem_mb=plan.memory("bin_depth"),
         runtime=plan.minutes("bin_depth"),
     params:
-        job=plan.job("bin_depth", "preset", "reference", "exclude", "ploidy", "sex", "par", "bin_size"),
+        job=plan.job(
+            "bin_depth",
+            "preset", "reference", "exclude", "ploidy", "sex", "par", "bin_size", "assembly", "reads",
+        ),
     conda:
         ENVIRONMENT
     shell:

@@ -38,7 +38,10 @@ rule batch_panel:
         mem_mb=plan.memory("batch_panel"),
         runtime=plan.minutes("batch_panel"),
     params:
-        job=plan.job("batch_panel", "preset", "controls", "reference", "exclude", "ploidy", "par"),
+        job=plan.job(
+            "batch_panel",
+            "preset", "controls", "reference", "exclude", "ploidy", "par", "assembly",
+        ),
     conda:
         ENVIRONMENT
     shell:

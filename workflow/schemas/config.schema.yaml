@@ -79,6 +79,13 @@ properties:
     description: A BED file of the pseudoautosomal regions.
     type: [string, "null"]
     minLength: 1
+  assembly:
+    description: Such as GRCh38 or hg19; if unset it is recognised by the contigs' lengths.
+    type: [string, "null"]
+    minLength: 1
+  reads:
+    description: Whether a genome's reads are short or long; if unset the input shows it.
+    enum: [short, long, null]
   bin_size:
     description: The width of a bin in bp, 50 or more; if unset it follows depth and read length.
     type: [integer, "null"]

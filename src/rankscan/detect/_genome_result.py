@@ -127,10 +127,10 @@ def _large_changes(summary: Summary, calls: Sequence[Call]) -> Iterator[Message]
     mosaics = [call for call in calls if call.is_mosaic]
     whole = {contig.name for contig in summary.karyotype if contig.note.is_mosaic}
     yield from first_few([_mosaic(call) for call in mosaics if call.contig not in whole], "mosaic")
-    if mosaics and summary.gc_bias is None and summary.panel_samples is None:
+    if mosaics and not summary.is_corrected:
         text = "With neither a reference nor a panel, GC bias can pass for a mosaic."
         yield Message(Code.NO_GC_CORRECTION, text)
-    if _is_like_a_tumour(summary.karyotype):
+    if _is_like_a_tumour(summary):
         yield Message(
             Code.LIKE_A_TUMOUR,
             "Many contigs are off their normal copies, as in a tumour. "
@@ -143,13 +143,15 @@ def _mosaic(call: Call) -> Message:
     return Message(Code.MOSAIC, f"{call.locus} ({bases(call.length)}) has {change}.")
 
 
-def _is_like_a_tumour(contigs: Sequence[ContigCopies]) -> bool:
+def _is_like_a_tumour(summary: Summary) -> bool:
     changes = [
         abs(contig.estimate - contig.normal_copies)
-        for contig in contigs
+        for contig in summary.karyotype
         if contig.normal_copies and (contig.note is ContigNote.NONE or contig.note.is_change)
     ]
-    altered = sum(change > _ALTERED for change in changes)
+    # Whole chromosomes differ in GC, and so in depth by about as much as its waves are high.
+    by_gc = 0 if summary.is_corrected else summary.ploidy * (summary.waves or 0)
+    altered = sum(change > _ALTERED + by_gc for change in changes)
     return altered >= max(_FEWEST_ALTERED, len(changes) / 4)
 
 

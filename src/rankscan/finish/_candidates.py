@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rankscan.finish._genotypes import Estimate
+from rankscan.model._bins import PANEL_MASKS, Mask
 from rankscan.model._calls import Call, Filter
 from rankscan.model._genome import is_alternate
 
@@ -40,6 +41,7 @@ class Candidate:
     mean_depth: float
     by_depth: bool = True  # False if only its junction is significant
     targets: int | None = None
+    prominence: float | None = None
     # False for the paper's segments, which claim raised depth and not another copy.
     has_other_copies: bool = True
 
@@ -47,8 +49,8 @@ class Candidate:
     least_change: float = -math.inf  # copies; a smaller change may be noise or a wave
     most_shortfall: float = math.inf  # copies by which the change may fall short of a whole one
     is_significant: bool = True
-    is_ambiguous: bool = False
-    may_be_gap: bool = False
+    masked_as: Mask = Mask.NONE  # what it lies in, if that is no callable sequence
+    is_uneven: bool = False
     may_be_mosaic: bool = False  # long, and off by more than normal depth deviates
     callable_fraction: float = 1.0
     varied_controls: float = 0.0  # the fraction of the controls that have a CNV at its start
@@ -61,7 +63,19 @@ class Candidate:
 
 
 def _may_be_gap(candidate: Candidate) -> bool:
-    return candidate.may_be_gap
+    return candidate.masked_as == Mask.NO_READS
+
+
+def _is_in_satellite(candidate: Candidate) -> bool:
+    return candidate.masked_as == Mask.SATELLITE
+
+
+def _is_unsteady(candidate: Candidate) -> bool:
+    return candidate.masked_as in PANEL_MASKS
+
+
+def _is_uneven(candidate: Candidate) -> bool:
+    return candidate.is_uneven
 
 
 def _is_loss_on_alternate(candidate: Candidate) -> bool:
@@ -77,7 +91,7 @@ def _is_less_than_a_copy(candidate: Candidate) -> bool:
 
 
 def _is_ambiguous(candidate: Candidate) -> bool:
-    return candidate.is_ambiguous
+    return candidate.masked_as == Mask.AMBIGUOUS
 
 
 def _is_mostly_masked(candidate: Candidate) -> bool:
@@ -92,14 +106,18 @@ def _is_unconfirmed(candidate: Candidate) -> bool:
     return not candidate.is_significant
 
 
-# A call gets the first filter that it fails.
+# A call gets the first filter that it fails. Those of its place come first, since a mosaic must
+# pass them too.
 _FILTERS: tuple[tuple[Filter, Callable[[Candidate], bool]], ...] = (
     (Filter.NO_READS, _may_be_gap),
     (Filter.ALTERNATE, _is_loss_on_alternate),
-    (Filter.SMALL_EFFECT, _is_too_small),
-    (Filter.FRACTIONAL, _is_less_than_a_copy),
+    (Filter.SATELLITE, _is_in_satellite),
+    (Filter.UNSTEADY, _is_unsteady),
     (Filter.AMBIGUOUS, _is_ambiguous),
     (Filter.MASKED, _is_mostly_masked),
+    (Filter.UNEVEN, _is_uneven),
+    (Filter.SMALL_EFFECT, _is_too_small),
+    (Filter.FRACTIONAL, _is_less_than_a_copy),
     (Filter.COMMON, _is_common),
     (Filter.UNCONFIRMED, _is_unconfirmed),
 )
@@ -134,6 +152,7 @@ def build_call(candidate: Candidate) -> Call:
         is_mosaic=is_mosaic,
         by_depth=candidate.by_depth,
         targets=candidate.targets,
+        prominence=candidate.prominence,
     )
 
 
@@ -146,7 +165,7 @@ def _copy_number(candidate: Candidate) -> int:
 
 def _quality(candidate: Candidate, copy_number: int) -> int:
     estimate = candidate.estimate
-    if candidate.may_be_gap:
+    if _may_be_gap(candidate):
         return 0
     if not candidate.by_depth:
         # The junction shows that the copies have changed, so the quality is that of how far.

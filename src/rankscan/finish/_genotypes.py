@@ -124,10 +124,10 @@ class Genotyper:
         if first >= last:
             return None
         count, per_copy, normal = self._sums(first, last)
-        dispersion = max(self._dispersion, self._measured_dispersion(last - first))
+        dispersion = max(self._dispersion, self.measured_dispersion(last - first))
         return Estimate.from_counts(count, per_copy, normal, dispersion)
 
-    def _measured_dispersion(self, size: int) -> float:
+    def measured_dispersion(self, size: int) -> float:
         """Variance over mean of sums of ``size`` bins; 0 if there are too few to tell."""
         total = len(self._indices)
         firsts = np.arange(0, total - size + 1, max(size, total // _MOST_COMPARED))

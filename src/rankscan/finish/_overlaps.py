@@ -72,7 +72,7 @@ def _resolve(cluster: Sequence[Call]) -> list[Call]:
 
 def _opposed_bases(call: Call, others: Sequence[Call]) -> int:
     """Those that lie in calls of the other type, inside this one."""
-    opposed = [other for other in others if other.kind != call.kind and _holds(call, other)]
+    opposed = [other for other in others if other.kind != call.kind and call.holds(other)]
     bases = 0
     reached = call.start
     for other in sorted(opposed, key=lambda other: other.start):
@@ -131,13 +131,9 @@ def _with_holders(calls: list[Call]) -> list[Call]:
     holders: list[int] = []
     for index in sorted(passing, key=outer_first):
         call = calls[index]
-        while holders and not _holds(calls[holders[-1]], call):
+        while holders and not calls[holders[-1]].holds(call):
             holders.pop()
         if holders:
             marked[index] = replace(call, within=record_id(calls[holders[-1]], holders[-1]))
         holders.append(index)
     return marked
-
-
-def _holds(outer: Call, inner: Call) -> bool:
-    return outer.contig == inner.contig and outer.start <= inner.start and inner.end <= outer.end

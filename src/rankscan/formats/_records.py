@@ -85,6 +85,7 @@ def save_bins(bins: AnyBins, path: Path) -> None:
         "counts": counts,
         "unit": bins.per_copy,
         "copies": bins.expected_copies,
+        "doubts": bins.doubts,
     }
     if bins.baseline is not None:
         arrays["baseline"] = bins.baseline.astype(np.float16)
@@ -119,6 +120,7 @@ def load_bins(path: Path) -> Bins[Any]:
         facts=description.facts,
         contigs=contigs,
         baseline=store.get("baseline"),
+        doubts=store.get("doubts"),
         columns={name: store[f"column_{name}"] for name in description.columns},
     )
 

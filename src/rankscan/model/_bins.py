@@ -45,12 +45,15 @@ class Mask(IntEnum):
     LOW_IN_PANEL = 9
     HIGH_IN_PANEL = 10
     NO_READS = 11
+    SATELLITE = 12
+    TARGET_EDGE = 13
 
     @property
     def words(self) -> str:
         return _MASK_WORDS.get(self, self.name.lower().replace("_", " "))
 
 
+PANEL_MASKS = (Mask.PANEL, Mask.LOW_IN_PANEL, Mask.HIGH_IN_PANEL)
 _MASK_WORDS = {
     Mask.GAP: "gap or contig end",
     Mask.AMBIGUOUS: "ambiguous mapping",
@@ -61,6 +64,8 @@ _MASK_WORDS = {
     Mask.LOW_IN_PANEL: "low in all of the panel",
     Mask.HIGH_IN_PANEL: "high in all of the panel",
     Mask.NO_READS: "no reads; perhaps a gap",
+    Mask.SATELLITE: "centromere or heterochromatin",
+    Mask.TARGET_EDGE: "edge of a target of adaptive sampling",
 }
 
 
@@ -97,6 +102,7 @@ class ContigFacts(NamedTuple):
 class BinFacts(Facts):
     whole_counts: bool = False
     depth_scale: float = 1.0  # from a bin's count to depth per base; 1 for a table
+    stated_reads: str | None = None  # short or long, if the user says which
 
 
 @dataclass
@@ -114,6 +120,9 @@ class Bins(Generic[Layout]):
     ``mask`` and ``columns`` have a value for every bin of the layout. The other arrays hold the
     callable bins only, in order. A bin's copy number is about ``counts / per_copy``, and the
     variance of a count is ``dispersion`` times its mean.
+
+    Until a genome is scanned, its repeats count as callable, so that they keep their counts. Each
+    has the Mask that awaits it in ``doubts``, unless a panel shows that its depth is steady.
     """
 
     layout: Layout
@@ -124,6 +133,7 @@ class Bins(Generic[Layout]):
     facts: BinFacts
     contigs: ContigFacts | None = None
     baseline: Floats | None = None  # the factor of ``per_copy`` that follows this sample's waves
+    doubts: Bytes | None = None
     columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # for a detector's tables
     _positions: _Positions = field(default_factory=_Positions, compare=False, repr=False)
 
@@ -209,8 +219,23 @@ class Bins(Generic[Layout]):
         spread_out[self.indices] = values
         return spread_out
 
-    def without(self, dropped: Flags, reason: Mask) -> Self:
-        """Mask some of the callable bins."""
+    @property
+    def is_doubted(self) -> Flags:
+        if self.doubts is None:
+            return np.zeros(len(self.counts), bool)
+        return self.doubts != Mask.NONE
+
+    def without_doubted(self) -> Self:
+        if self.doubts is None:
+            return self
+        is_doubted = self.is_doubted
+        return replace(self, doubts=None).without(is_doubted, self.doubts[is_doubted])
+
+    def only_doubted(self) -> Self:
+        return self.without(~self.is_doubted, Mask.EXCLUDED)
+
+    def without(self, dropped: Flags, reason: Mask | Bytes) -> Self:
+        """Mask some of the callable bins, for one reason or each for its own."""
         if not dropped.any():
             return self
         mask = self.mask.copy()
@@ -222,6 +247,7 @@ class Bins(Generic[Layout]):
             counts=self.counts[kept],
             per_copy=self.per_copy[kept],
             expected_copies=self.expected_copies[kept],
+            doubts=None if self.doubts is None else self.doubts[kept],
             _positions=_Positions(),
         )
 

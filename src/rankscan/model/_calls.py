@@ -35,6 +35,9 @@ class Filter(StrEnum):
     ALTERNATE = "Alternate"
     COMMON = "Common"
     OVERLAP = "Overlap"
+    SATELLITE = "Satellite"
+    UNSTEADY = "Unsteady"
+    UNEVEN = "Uneven"
 
 
 FILTER_MEANINGS = {
@@ -44,7 +47,7 @@ FILTER_MEANINGS = {
         "Its change is surely less than a whole copy, "
         "as in a mosaic, a subclone or near-identical repeats"
     ),
-    Filter.AMBIGUOUS: "Most of its fragments have a low mapping quality",
+    Filter.AMBIGUOUS: "Most of its fragments have a low mapping quality, or its mappability is low",
     Filter.MASKED: "Less than a quarter of it is callable",
     Filter.UNCONFIRMED: "Reads cross a junction and depth agrees, but not significantly",
     Filter.NO_READS: "It has no reads, but may be a gap in the assembly and not a loss",
@@ -55,6 +58,9 @@ FILTER_MEANINGS = {
         "It is one target that varies in many controls, by a common variant or a failing probe"
     ),
     Filter.OVERLAP: "Calls with better evidence give another account of most of it",
+    Filter.SATELLITE: "It lies in a centromere, in heterochromatin or on an acrocentric arm",
+    Filter.UNSTEADY: "It lies where the depth of the panel's samples is no guide to their copies",
+    Filter.UNEVEN: "Its depth is ragged, as in a repeat, and not level as in a CNV",
 }
 
 
@@ -145,6 +151,15 @@ class Call:
         str | None,
         Field(str, "ID of the innermost passing record that holds this one", in_bed=_never),
     ] = None
+    prominence: Annotated[
+        float | None,
+        Field(
+            float,
+            "Its change over how far depth varies at that place, in this sample and in its panel",
+            format=".1f",
+            in_bed=_never,
+        ),
+    ] = None
 
     @property
     def passes(self) -> bool:
@@ -161,6 +176,9 @@ class Call:
     @property
     def length(self) -> int:
         return self.end - self.start
+
+    def holds(self, other: "Call") -> bool:
+        return self.contig == other.contig and self.start <= other.start and other.end <= self.end
 
     @property
     def locus(self) -> str:

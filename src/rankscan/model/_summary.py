@@ -163,6 +163,11 @@ class Facts:
     smallest_event: SmallestEvents | None = None
     smallest_mosaic: MosaicLimit | None = None
 
+    @property
+    def is_corrected(self) -> bool:
+        """Whether the waves of GC were taken out, by a reference, a table's column or a panel."""
+        return self.gc_bias is not None or self.panel_samples is not None
+
 
 @dataclass(frozen=True, kw_only=True)
 class Summary(Facts):

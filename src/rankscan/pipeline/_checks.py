@@ -248,9 +248,9 @@ def _check_against(
     if settings.exclude:
         with _noting(problems):
             excluded_bins(grid, settings.exclude)
-    if settings.par:
+    if settings.par or settings.assembly:
         with _noting(problems):
-            find_sex_contigs(grid, 0, settings.par)
+            find_sex_contigs(grid, 0, settings.par, settings.assembly)
     if settings.genes and shared.genes:
         with _noting(problems):
             check_genes(settings.genes, shared.genes, grid)

@@ -21,6 +21,7 @@ from rankscan.formats._sample_sheet import read_sample_sheet
 from rankscan.formats._text import read_lines, require_readable
 from rankscan.model._messages import Code, Message
 from rankscan.model._sample import Failure
+from rankscan.prepare._assemblies import ASSEMBLY_NAMES, assembly_named
 from rankscan.presets import preset_named, preset_names
 
 FROM_LAUNCHER = "_launcher"  # a key of the config that is no setting
@@ -165,6 +166,8 @@ def _problem(key: str, value: Any) -> str | None:
         return f"{error.message[:200]}. {description}"
     if key == "sex" and value is not None and sex_chromosomes(value) is None:
         return f"{value[:40]!r} is not understood. {description}"
+    if key == "assembly" and value is not None and assembly_named(value) is None:
+        return f"{value[:40]!r} is not one of {', '.join(ASSEMBLY_NAMES)}."
     if key == "preset" and value not in preset_names():
         return f"{value[:40]!r} is not one of {', '.join(preset_names())}."
     return None

@@ -155,7 +155,8 @@ def _rsi(job: Job) -> None:
     preset = job.preset
     assert isinstance(preset, GridPreset)
     work = job.work()
-    segments = rsi_segments(work.coverage.get(), work.bins.get(), preset.rsi_sign)
+    bins = work.bins.get().without_doubted()
+    segments = rsi_segments(work.coverage.get(), bins, preset.rsi_sign)
     write_table(job.files.result("rsi.bed"), rsi_table(segments))
 
 

@@ -7,27 +7,38 @@ import numpy as np
 
 from rankscan._errors import InputError
 from rankscan._settings import Settings
+from rankscan.formats._bioframe import cytobands
 from rankscan.formats._fasta import Reference
 from rankscan.model._bins import BinFacts, Bins, ContigFacts, Mask, Role
 from rankscan.model._genome import Grid
+from rankscan.model._words import bases
+from rankscan.prepare._assemblies import Assembly, resembles_an_assembly
 from rankscan.prepare._contig_roles import first_roles, relative_depths, skipped_contigs
 from rankscan.prepare._exclusions import excluded_bins
 from rankscan.prepare._gc import correct_for_gc, correct_for_given_gc
 from rankscan.prepare._masks import mostly_ambiguous, near_contig_ends
 from rankscan.prepare._ploidy import count_chromosomes
+from rankscan.prepare._satellites import satellite_bins
 from rankscan.prepare._sex_contigs import find_sex_contigs
 from rankscan.prepare._survey import Survey, end_margin, survey
+from rankscan.prepare._targets import expecting_targets, with_targets
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Bytes, Flags, Floats, Ints, Numbers
 from rankscan.stats._robust import level_of
+from rankscan.stats._runs import cover, runs
 
 FEWEST_BINS = 20  # callable; with fewer, no order of the ranks is rare enough to be significant
 # In a table's own column; below it, the loss of reads comes near to half a copy.
 LEAST_MAPPABILITY = 0.8
+# The masks of bins that have sequence and a count, but whose depth may not be that of their copies.
+DOUBTS = (Mask.SATELLITE, Mask.AMBIGUOUS, Mask.NO_READS)
+_LONGEST_GAP_OUTSIDE_BANDS = 3_000_000  # bp; GRCh37's centromere of Y, which its bands miss
 
 
 def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Settings) -> Bins:
     """Bins of fragments, or of a table's depth, each with the count that one copy should give."""
+    _check_stated_reads(coverage, settings.reads)
+    coverage = with_targets(coverage, settings.reads)
     covered = survey(coverage, reference)
     grid = covered.grid.with_width(settings.bin_size or covered.grid.width)
     counts = covered.counts
@@ -35,35 +46,51 @@ def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Set
         counts = rebin(coverage.source, coverage.counts, coverage.grid, grid)
     counts = counts.astype(np.float32)
     gc = None if coverage.gc is None else _means(coverage.gc, coverage.grid, grid)
-    mask = _first_mask(coverage, covered, grid, counts, gc)
+    slack = 0 if coverage.library else coverage.grid.width
+    sex_contigs = find_sex_contigs(grid, slack, settings.par, settings.assembly)
+    mask = _first_mask(coverage, covered, grid, counts, gc, sex_contigs.assembly)
     counts = np.nan_to_num(counts, copy=False)
     exclusion_notices = apply_exclusions(grid, mask, settings.exclude)
 
     depths = relative_depths(grid, counts, mask, coverage.library is not None)
     roles = first_roles(grid, counts, mask, depths)
-    _mask_callable(mask, grid.per_bin(roles != Role.CHROMOSOME), Mask.SKIPPED_CONTIG)
+    is_skipped = grid.per_bin(roles != Role.CHROMOSOME)
+    _mask_callable(mask, is_skipped, Mask.SKIPPED_CONTIG)
 
-    slack = 0 if coverage.library else coverage.grid.width
-    sex_contigs = find_sex_contigs(grid, slack, settings.par)
     copies = count_chromosomes(grid, counts, mask, sex_contigs, covered.sliced, settings)
     is_absent = copies.per_contig == 0
     roles[is_absent] = Role.ABSENT_SEX_CHROMOSOME
     mask[(copies.per_bin == 0) | grid.per_bin(is_absent)] = Mask.SKIPPED_CONTIG
+    _mask_callable(mask, _straddles_par(grid, copies.per_bin), Mask.AMBIGUOUS)
+    gaps_are_known = reference is not None or gc is not None
+    if not gaps_are_known and has_placeholder_gaps(sex_contigs.assembly):
+        _mask_callable(mask, placeholder_gaps(grid, counts, end_margin(coverage)), Mask.NO_READS)
+    if sex_contigs.minor is not None and not covered.sliced:
+        _unmask_losses(grid, mask, sex_contigs.minor, gaps_are_known, sex_contigs.assembly)
 
     facts = BinFacts(
         library=coverage.library,
         ploidy=settings.ploidy,
         sliced=covered.sliced,
-        notices=(*covered.notices, *exclusion_notices, *copies.sex.notices),
+        notices=(
+            *covered.notices,
+            *_assembly_notices(grid, sex_contigs.assembly),
+            *exclusion_notices,
+            *copies.sex.notices,
+        ),
         warnings=copies.sex.warnings,
         sex=copies.sex.letters,
         sex_is_stated=copies.sex.is_stated,
-        assembly=sex_contigs.assembly,
+        assembly=sex_contigs.assembly.name if sex_contigs.assembly else None,
         skipped_contigs=skipped_contigs(grid, roles),
         depth_scale=coverage.library.bases_per_fragment / grid.width if coverage.library else 1,
+        stated_reads=settings.reads,
     )
-    bins = flat_bins(coverage.source, grid, mask, counts, copies.per_bin, facts)
+    is_doubted = np.isin(mask, DOUBTS) & ~is_skipped
+    bins = flat_bins(coverage.source, grid, mask, counts, copies.per_bin, facts, is_doubted)
     bins = replace(bins, contigs=ContigFacts(roles, copies.per_contig, settings.ploidy * depths))
+    if coverage.targets and not covered.sliced:
+        bins = expecting_targets(bins, coverage.targets)
     if reference is not None:
         return correct_for_gc(bins, reference, covered.matches, coverage.fragment_length)
     if gc is not None:
@@ -71,10 +98,26 @@ def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Set
     return bins
 
 
+def _check_stated_reads(coverage: Coverage, stated: str | None) -> None:
+    """Alignments show their own lengths, and were counted accordingly."""
+    if coverage.library is None or stated is None:
+        return
+    found = "long" if coverage.has_long_reads else "short"
+    if found != stated:
+        length = bases(coverage.library.read_length)
+        cause = f"--reads says {stated}, but its reads are {found} ({length})"
+        raise InputError(coverage.source, cause, "Leave --reads out: only a table needs it.")
+
+
 def _first_mask(
-    coverage: Coverage, covered: Survey, grid: Grid, counts: Floats, gc: Floats | None
+    coverage: Coverage,
+    covered: Survey,
+    grid: Grid,
+    counts: Floats,
+    gc: Floats | None,
+    assembly: Assembly | None,
 ) -> Bytes:
-    """What the input itself shows not to be callable."""
+    """What the input and its assembly show not to be callable."""
     mask = covered.mask.copy()
     if coverage.ambiguous is not None:
         low_mapq = coverage.grid.add_up(coverage.ambiguous, covered.grid.width)
@@ -83,12 +126,56 @@ def _first_mask(
     mask = covered.grid.look_up(mask, grid)
     _mask_callable(mask, near_contig_ends(grid, end_margin(coverage)), Mask.GAP)
     mask[np.isnan(counts)] = Mask.MISSING
+    if gc is not None:
+        mask[np.isnan(gc) & np.isin(mask, (Mask.NONE, Mask.NO_READS))] = Mask.GAP
+    is_satellite = satellite_bins(grid, assembly)
+    _mask_callable(mask, is_satellite, Mask.SATELLITE)
+    mask[is_satellite & (mask == Mask.NO_READS)] = Mask.GAP
     if coverage.mappability is not None:
         mappability = _means(coverage.mappability, coverage.grid, grid)
         _mask_callable(mask, mappability < LEAST_MAPPABILITY, Mask.AMBIGUOUS)
-    if gc is not None:
-        _mask_callable(mask, np.isnan(gc), Mask.GAP)
     return mask
+
+
+def has_placeholder_gaps(assembly: Assembly | None) -> bool:
+    return assembly is not None and assembly.name.startswith("GRC")
+
+
+def placeholder_gaps(grid: Grid, counts: Floats, margin: int) -> Flags:
+    starts, ends = runs(counts == 0, grid.offsets)
+    slack = grid.width + 2 * margin
+    is_gap = (np.abs((ends - starts) * grid.width - 50_000) <= slack) & (slack <= 5000)
+    return cover(
+        grid.size, np.maximum(starts[is_gap] - 1, 0), np.minimum(ends[is_gap] + 1, grid.size)
+    )
+
+
+def _straddles_par(grid: Grid, copies: Bytes) -> Flags:
+    """The bin on each side of where expected copies change within a contig. They may hold both."""
+    changes = np.flatnonzero(copies[1:] != copies[:-1]) + 1
+    changes = np.setdiff1d(changes, grid.offsets)
+    return cover(grid.size, changes - 1, changes + 1)
+
+
+def _unmask_losses(
+    grid: Grid, mask: Bytes, y: int, gaps_are_known: bool, assembly: Assembly | None
+) -> None:
+    """Most of a Y can be lost. So there, sequence with no reads is a loss however long it is."""
+    on_y = mask[grid.bins_of(y)]
+    if not gaps_are_known and not (assembly and cytobands(assembly.build)):
+        return
+    starts, ends = runs(on_y == Mask.NO_READS, np.array([0]))
+    is_loss = gaps_are_known | ((ends - starts) * grid.width > _LONGEST_GAP_OUTSIDE_BANDS)
+    on_y[cover(len(on_y), starts[is_loss], ends[is_loss])] = Mask.NONE
+
+
+def _assembly_notices(grid: Grid, assembly: Assembly | None) -> list[str]:
+    if assembly is not None or not resembles_an_assembly(grid):
+        return []
+    return [
+        "The contigs look human, but have the lengths of no known assembly. "
+        "Give --assembly, or centromeres will be called."
+    ]
 
 
 def _mask_callable(mask: Bytes, chosen: Flags, reason: Mask) -> None:
@@ -118,21 +205,31 @@ def apply_exclusions(grid: Grid, mask: Bytes, exclude: Path | None) -> tuple[str
 
 
 def flat_bins(
-    source: Path, grid: Grid, mask: Bytes, counts: Numbers, copies: Ints, facts: BinFacts
+    source: Path,
+    grid: Grid,
+    mask: Bytes,
+    counts: Numbers,
+    copies: Ints,
+    facts: BinFacts,
+    is_doubted: Flags | None = None,
 ) -> Bins:
-    """Bins that expect the same depth of every copy."""
+    """Bins that expect the same depth of every copy. The masks of doubted ones are put off."""
     is_callable = mask == Mask.NONE
-    counts = counts[is_callable]
-    copies = copies[is_callable]
-    relative_widths = grid.widths()[is_callable] / grid.width
+    is_kept = is_callable if is_doubted is None else is_callable | is_doubted
+    is_sure = is_callable[is_kept]
+    counts = counts[is_kept]
+    copies = copies[is_kept]
+    relative_widths = grid.widths()[is_kept] / grid.width
     level = 0.0
-    if len(counts) >= FEWEST_BINS:
-        level = level_of(counts / copies / relative_widths) or counts.mean()
+    if is_sure.sum() >= FEWEST_BINS:
+        level = level_of((counts / copies / relative_widths)[is_sure]) or counts[is_sure].mean()
     if not level:
         cause = (
-            f"only {len(counts)} bins of {grid.width:,} bp are callable, "
+            f"only {is_sure.sum()} bins of {grid.width:,} bp are callable, "
             f"and the scan needs {FEWEST_BINS}"
         )
         raise InputError(source, cause, "Give more reads or a longer region, or exclude less.")
     facts = replace(facts, whole_counts=bool((counts == counts.round()).all()))
-    return Bins(grid, mask, counts, relative_widths * np.float32(level), copies, facts)
+    per_copy = relative_widths * np.float32(level)
+    doubts = None if is_doubted is None else mask[is_kept]
+    return Bins(grid, mask * ~is_kept, counts, per_copy, copies, facts, doubts=doubts)

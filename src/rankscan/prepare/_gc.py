@@ -64,7 +64,7 @@ def _gc_classes(fractions: Floats, is_known: Flags) -> Bytes:
 
 def _corrected(bins: Bins, tracks: list[Bytes]) -> Bins:
     """Each track has a GC class for each callable bin. The first is the one that is reported."""
-    is_sampled = _evenly_spaced(len(bins.counts))
+    is_sampled = _evenly_spaced(len(bins.counts)) & ~bins.is_doubted
     sampled_tracks = [track[is_sampled] for track in tracks]
     curves = _fit_curves(bins.without(~is_sampled, Mask.EXCLUDED), sampled_tracks)
     factors_by_track = (curve[track] for curve, track in zip(curves, tracks, strict=True))
@@ -79,6 +79,7 @@ def _corrected(bins: Bins, tracks: list[Bytes]) -> Bins:
     is_rare_class = np.convolve(bins_per_class, np.ones(_NEAR_GC), "same") < _MIN_BINS_NEAR_GC
     is_extreme = is_rare_class[tracks[0]] | (factors < _MIN_FACTOR)
     corrected = bins.scaled(factors).with_facts(facts)
+    is_extreme &= ~bins.is_doubted
     if is_extreme.mean() >= _MAX_EXTREME_FRACTION:
         return corrected
     return corrected.without(is_extreme, Mask.EXTREME_GC)

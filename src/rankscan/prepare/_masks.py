@@ -218,7 +218,8 @@ def _gaps_without_reference(empty: _EmptyIntervals, width: int) -> tuple[Flags, 
     """Which intervals are gaps, and which may be, by their place and length alone."""
     may_be_gap = empty.is_terminal | (empty.sizes * width > _MAX_LOSS_WITHOUT_FASTA)
     is_mostly_blank = 2 * empty.sequence_bins < empty.sizes
-    return may_be_gap & is_mostly_blank, may_be_gap
+    is_short = empty.sequence_bins * width <= _MAX_LOSS_WITHOUT_FASTA
+    return may_be_gap & is_mostly_blank & is_short, may_be_gap
 
 
 def _follows_cut(grid: Grid, empty: _EmptyIntervals, cuts: Ints, margin: int) -> Flags:

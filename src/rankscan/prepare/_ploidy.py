@@ -17,10 +17,11 @@ from rankscan.stats._runs import runs
 _LONGEST_PAR = 12_000_000  # bp; about twice that of cattle and dogs
 _PAR_STARTS_WITHIN = 200_000  # bp of the contig's first callable bin, past the repeats at its tip
 _PAR_EVIDENCE = 15.0  # log likelihood ratio; chance gives as much about once in a million
-# Of the bins with sequence of their own; on an absent Y, fewer still draw reads.
-_PRESENT_FRACTION = 0.05
+# More of a chromosome than this, with more copies than this, is more than misplaced reads give.
+_PRESENT_FRACTION = 0.15
+_PRESENT_COPIES = 0.5
 _FEWEST_BINS = 20  # to measure a depth on
-_PARTS_OF_X = 20  # so that a PAR fills few of them
+_PARTS = 20  # of a sex chromosome, so that a PAR fills few of them
 
 
 class ExpectedCopies(NamedTuple):
@@ -78,28 +79,34 @@ def count_chromosomes(
 
 def _measure(depth: _Depth, per_copy: float, sex_contigs: SexContigs, sliced: bool) -> SexLevels:
     def copies_of(contig: int) -> Floats:
-        """Of its callable bins outside the PARs."""
+        """Of its bins outside the PARs that are callable, or would be if they had reads."""
         bins = depth.grid.bins_of(contig)
         outside_pars = np.isin(depth.linkage[bins], (Linkage.MAJOR, Linkage.MINOR))
-        return depth.counts[bins][outside_pars & (depth.mask[bins] == Mask.NONE)] / per_copy
+        is_measured = np.isin(depth.mask[bins], (Mask.NONE, Mask.NO_READS))
+        return depth.counts[bins][outside_pars & is_measured] / per_copy
 
-    def level(contig: int | None) -> float | None:
-        if contig is None:
-            return None
-        copies = copies_of(contig)
-        unique_bins = (depth.mask[depth.grid.bins_of(contig)] != Mask.AMBIGUOUS).sum()
-        fewest = 0 if sliced else _PRESENT_FRACTION * unique_bins
-        return level_of(copies) if len(copies) > fewest else 0.0
-
-    parts = []
+    levels = SexLevels(is_doubtful=sliced)
     if sex_contigs.major is not None:
-        parts = np.array_split(copies_of(sex_contigs.major), _PARTS_OF_X)
-    return SexLevels(
-        level(sex_contigs.major),
-        level(sex_contigs.minor),
-        major_parts=[level_of(part) for part in parts if len(part) >= _FEWEST_BINS],
-        is_doubtful=sliced,
-    )
+        copies = copies_of(sex_contigs.major)
+        levels = levels._replace(major=_level_where_present(copies), major_parts=_parts(copies))
+    if sex_contigs.minor is not None:
+        levels = levels._replace(minor=_level_where_present(copies_of(sex_contigs.minor)))
+    return levels
+
+
+def _parts(copies: Floats) -> list[float]:
+    """The level of each of some equal parts of a chromosome."""
+    count = min(_PARTS, len(copies) // _FEWEST_BINS)
+    return [level_of(part) for part in np.array_split(copies, count)] if count else []
+
+
+def _level_where_present(copies: Floats) -> float:
+    """A chromosome is there even if most of it is lost, or is a gap that has no reads."""
+    parts = _parts(copies)
+    present = [level for level in parts if level > _PRESENT_COPIES]
+    if len(present) > _PRESENT_FRACTION * len(parts):
+        return float(np.median(present))
+    return level_of(copies) if len(copies) else 0.0
 
 
 def _minor_par_level(depth: _Depth, per_copy: float) -> float:

@@ -7,10 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from rankscan._errors import InputError
+from rankscan._settings import Settings
 from rankscan.formats._intervals import read_intervals
 from rankscan.model._genome import LONGEST_CONTIG, Grid, match_names, plain_name, some_names
 from rankscan.model._regions import Regions
-from rankscan.prepare._assemblies import recognise_assembly
+from rankscan.prepare._assemblies import (
+    Assembly,
+    assembly_by_chromosomes,
+    assembly_by_x,
+    stated_assembly,
+)
 from rankscan.stats._arrays import Bytes
 
 _ACCESSIONS = {  # RefSeq's, for human, T2T-CHM13 and mouse
@@ -36,7 +42,7 @@ class SexContigs:
     major: int | None = None  # the contig's number, if the genome has it
     minor: int | None = None
     pars: _Pars | None = None  # None if they are not known
-    assembly: str | None = None
+    assembly: Assembly | None = None
 
     @property
     def contigs(self) -> list[int]:
@@ -56,21 +62,30 @@ class SexContigs:
         return linkage
 
 
-def find_sex_contigs(genome: Grid, slack: int, par_file: Path | None) -> SexContigs:
+def find_sex_contigs(
+    genome: Grid, slack: int, par_file: Path | None, assembly_name: str | None = None
+) -> SexContigs:
     """By name, by the lengths of a known assembly, or as the contigs of the user's PARs.
 
     ``slack`` is how far, in bp, the lengths may be off.
     """
     contigs = _by_name(genome)
+    if assembly_name:
+        assembly: Assembly | None = stated_assembly(genome, slack, assembly_name)
+    else:
+        assembly = assembly_by_chromosomes(genome, slack)
+    by_x = assembly_by_x(genome, slack, contigs.get("X"))
+    if by_x and assembly in (None, by_x.assembly):
+        assembly = by_x.assembly
+        contigs["X"] = by_x.x
+        if by_x.y is not None:
+            contigs.setdefault("Y", by_x.y)
+
     pars: _Pars = {}
-    known = recognise_assembly(genome, slack, contigs.get("X"))
-    if known:
-        contigs["X"] = known.x
-        pars[known.x] = list(known.assembly.x_pars)
-        if known.y is not None:
-            contigs.setdefault("Y", known.y)
-        if "Y" in contigs:
-            pars[contigs["Y"]] = list(known.assembly.y_pars)
+    if assembly and "X" in contigs:
+        pars[contigs["X"]] = list(assembly.x_pars)
+    if assembly and "Y" in contigs:
+        pars[contigs["Y"]] = list(assembly.y_pars)
     if par_file:
         pars = _read_pars(genome, par_file)
         longest_first = sorted(pars, key=lambda contig: -genome.lengths[contig])
@@ -85,16 +100,18 @@ def find_sex_contigs(genome: Grid, slack: int, par_file: Path | None) -> SexCont
         major=contigs.get(system[0]),
         minor=contigs.get(system[1]),
         pars=pars or None,
-        assembly=known.assembly.name if known else None,
+        assembly=assembly,
     )
 
 
-def sex_contigs_of_regions(regions: Regions, par_file: Path | None) -> SexContigs:
-    """For targets and tables, whose last rows may lie before a PAR."""
+def sex_contigs_of_regions(regions: Regions, settings: Settings) -> SexContigs:
+    """For targets and tables, whose last rows may lie before a PAR, or reach past a contig."""
     genome = regions.genome
-    if par_file:
+    if settings.par:
         genome = replace(genome, lengths=genome.lengths + LONGEST_CONTIG)
-    return find_sex_contigs(genome, 0, par_file)
+        return find_sex_contigs(genome, 0, settings.par)
+    slack = int(regions.widths().max()) if settings.assembly else 0
+    return find_sex_contigs(genome, slack, None, settings.assembly)
 
 
 def _read_pars(genome: Grid, path: Path) -> _Pars:

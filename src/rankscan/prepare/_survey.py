@@ -25,6 +25,7 @@ _MAX_WIDTH = 1_000_000  # bp; a file that needs more has too few reads to call a
 _MIN_FRAGMENTS = 4  # per bin; with fewer, ties among the counts cost the ranks power
 # That start in a bin; with fewer, most neighbours are equal and their noise is not seen.
 _MIN_LONG_READS = 0.35
+_EJECTED_READ = 500  # bp, which adaptive sampling reads before it decides
 _MIN_BINS_FOR_DISPERSION = 10
 # The numbers of base bins to a bin that are tried, which give round widths.
 _ROUND_STEPS = (1, 2, 3, 4, 6, 8)
@@ -128,7 +129,10 @@ def _reference_notices(grid: Grid, reference: Reference, matches: Ints) -> list[
 
 def _choose_width(coverage: Coverage, counts: Numbers) -> tuple[int, float]:
     """The width in bp of the narrowest bins that hold enough fragments, and their median count."""
-    if coverage.has_long_reads:
+    if coverage.has_long_reads and coverage.targets:
+        min_width = _MIN_WIDTH
+        min_count: float = _MIN_FRAGMENTS * _EJECTED_READ  # the counts are of bases
+    elif coverage.has_long_reads:
         min_width = _MIN_WIDTH
         min_count = _MIN_LONG_READS * coverage.fragment_length  # the counts are of bases
     else:

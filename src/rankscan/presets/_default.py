@@ -6,13 +6,9 @@ from types import MappingProxyType
 
 from rankscan.detect._calibration import multiscale_null
 from rankscan.detect._detection import Detection
-from rankscan.detect._genome_result import genome_result
+from rankscan.detect._genome_detector import detect_in_genome
 from rankscan.detect._work import FileSlot, Work
-from rankscan.detect.genome._calls import make_calls
-from rankscan.detect.genome._junctions import find_junctions
-from rankscan.detect.genome._last_check import uncalled_change_warnings
 from rankscan.detect.genome._panel import FEWEST_SAMPLES, Panel
-from rankscan.detect.genome._scan import scan_genome
 from rankscan.formats._tables import contig_table, mask_table, mosaic_table
 from rankscan.model._summary import Summary
 from rankscan.model._words import bases
@@ -50,16 +46,7 @@ class _Default(GridPreset):
         work.null.put(multiscale_null(len(work.bins.get().counts), work.threads))
 
     def detect(self, work: Work) -> Detection:
-        junctions = find_junctions(work.coverage.get())
-        # The coverage is read again afterwards, since the scan is the peak of a run's memory.
-        bins, hits = scan_genome(
-            work.bins.get(), work.null.get(), junctions, work.shared.panel, work.settings
-        )
-        work.scan_hits.put(hits)
-        coverage = work.coverage.get()
-        calls = make_calls(bins, hits, coverage, work.settings.alpha)
-        result = genome_result(work.sample.name, coverage.source, bins, calls)
-        return Detection(result.with_warnings(uncalled_change_warnings(bins, calls)), bins)
+        return detect_in_genome(work)
 
     def fits_panel(self, mode: str, controls: int, are_stated: bool) -> bool:
         fewest = FEWEST_SAMPLES if are_stated else _SMALLEST_AUTOMATIC_PANEL

@@ -30,7 +30,7 @@ class _Exome(RegionPreset):
     words = Words(
         references=(RANK_SCAN_PAPER,), no_gc="", no_sex="too few targets on X or on autosomes"
     )
-    unused_settings = (*TUMOUR_SETTINGS, "bin_size", "seed")
+    unused_settings = (*TUMOUR_SETTINGS, "bin_size", "seed", "reads")
     unused_columns = TUMOUR_SETTINGS
     tables = MappingProxyType(
         {"contigs.tsv": contig_table, "targets.tsv": target_table, "genes.tsv": exome_gene_table}

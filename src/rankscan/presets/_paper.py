@@ -29,7 +29,10 @@ class _Paper(GridPreset):
         ),
     )
     costs = (Cost("calibrate", 400, 40),)  # each of its threads permutes a copy of all ranks
-    unused_settings = (*TUMOUR_SETTINGS, "false_calls", "targets", "snvs", "sex", "par")
+    unused_settings = (
+        *TUMOUR_SETTINGS,
+        *("false_calls", "targets", "snvs", "sex", "par", "assembly", "reads"),
+    )
     unused_columns = (*TUMOUR_SETTINGS, "snvs", "sex", "role")
     most_controls = 0
     refines_edges = False

@@ -30,7 +30,7 @@ class _Tumour(RegionPreset):
         no_gc="needs a reference FASTA",
         no_sex="no sex chromosome to count",
     )
-    unused_settings = ("false_calls", "seed")
+    unused_settings = ("false_calls", "seed", "reads")
     tables = MappingProxyType(
         {"contigs.tsv": contig_table, "segments.tsv": segment_table, "genes.tsv": tumour_gene_table}
     )

@@ -13,6 +13,7 @@ from rankscan.formats._depth_table import covariate_columns, is_bedgraph, read_d
 from rankscan.formats._fasta import Reference
 from rankscan.model._genome import Grid
 from rankscan.model._summary import LibraryStats
+from rankscan.reads._adaptive import Targets, targets_by_read_length
 from rankscan.reads._cuts import CutFinder
 from rankscan.reads._extension import ExtendedDepth, ReadExtender
 from rankscan.reads._fragments import (
@@ -59,6 +60,7 @@ class _Description:
     grid: Grid
     library: LibraryStats | None
     notices: tuple[str, ...]
+    read_length_on_targets: float | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Coverage:
     library: LibraryStats | None = None
     ambiguous: Ints | None = None  # those of the counts with a low MAPQ; None if MAPQ says nothing
     evidence: JunctionEvidence = NO_EVIDENCE
+    targets: Targets | None = None  # of adaptive sampling
     # Only sorted reads give these.
     cuts: Ints | None = None  # where the file was cut to regions: rows of contig and position
     extended: ExtendedDepth | None = None
@@ -93,10 +96,12 @@ class Coverage:
         return bool(self.library and self.library.is_long)
 
     def save(self, path: Path) -> None:
+        regions, read_length = self.targets or (None, None)
         _store.save(
             path,
             _KIND,
-            _Description(self.source, self.grid, self.library, self.notices),
+            _Description(self.source, self.grid, self.library, self.notices, read_length),
+            targets=regions,
             counts=self.counts,
             ambiguous=self.ambiguous,
             cuts=self.cuts,
@@ -118,7 +123,10 @@ class Coverage:
             evidence = JunctionEvidence(store["links"], store["clips"], store["clip_counts"])
         sums = store.get("sums")
         extended = None if sums is None else ExtendedDepth(sums, store["doubled_medians"])
+        regions = store.get("targets")
+        targets = None if regions is None else Targets(regions, description.read_length_on_targets)
         return cls(
+            targets=targets,
             source=description.source,
             grid=description.grid,
             counts=store["counts"],
@@ -219,7 +227,10 @@ def _coverage_of_reads(
     contigs, starts, ends = inserted[:, [CONTIG, START, END]].T
     bases.add_intervals(contigs, starts, ends)
 
-    library = fragments.library()
+    targets = None
+    if fragments.has_any_long_reads:
+        targets = targets_by_read_length(grid, bases.counts, fragments.counts)
+    library = fragments.library(is_long=targets is not None)
     counter = bases if library.is_long else fragments
     has_mapq = counter.ambiguous.sum() < MAX_AMBIGUOUS_FRACTION * counter.counts.sum()
     notices = alignments.notices
@@ -236,6 +247,7 @@ def _coverage_of_reads(
         library=library,
         ambiguous=counter.ambiguous if has_mapq else None,
         evidence=junctions.finish(cigar_evidence),
+        targets=targets,
         cuts=cuts.finish() if extender.in_order else None,
         extended=extender.finish(),
         notices=tuple(notices),

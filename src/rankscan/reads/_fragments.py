@@ -93,11 +93,16 @@ class FragmentCounter:
             self._totals,
         )
 
-    def library(self) -> LibraryStats:
+    @property
+    def has_any_long_reads(self) -> bool:
+        return bool(self._totals[_LONG_READ_BASES])
+
+    def library(self, is_long: bool = False) -> LibraryStats:
+        """The reads count as long if most bases lie in long ones, or if ``is_long`` says so."""
         reads = int(self._totals[_READS])
         bases = int(self._totals[_BASES])
         read_length = bases / max(reads, 1)
-        if 2 * self._totals[_LONG_READ_BASES] > bases:
+        if is_long or 2 * self._totals[_LONG_READ_BASES] > bases:
             return LibraryStats(
                 reads=reads,
                 read_length=read_length,

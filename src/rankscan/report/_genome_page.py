@@ -55,6 +55,7 @@ _WINDOWS_OF_A_CALL = 180
 _WINDOWS_OF_ALL_CALLS = 1_000_000
 
 _STRONG_P = 0.001
+_STRONG_PROMINENCE = 5  # so that the neighbouring copy numbers lie five standard deviations apart
 _LEAST_JUNCTION_READS = 2
 _FIELDS_IN_DETAIL = ("alleles", "within")  # worded under the chosen call's plot, in detail.js
 _PACKED_WINDOW = np.dtype([("hundredths", "<u2"), ("normal_copies", "u1"), ("mask", "u1")])
@@ -243,7 +244,8 @@ def _support(call: Call) -> str:
         return "mosaic" if call.is_mosaic else "filtered"
     if call.splits + call.pairs >= _LEAST_JUNCTION_READS:
         return "junction"
-    if call.p_value <= _STRONG_P and call.copy_number != call.normal_copies:
+    is_prominent = call.prominence is None or call.prominence >= _STRONG_PROMINENCE
+    if call.p_value <= _STRONG_P and is_prominent and call.copy_number != call.normal_copies:
         return "strong"
     return "weak"
 

@@ -57,6 +57,10 @@ def planted(table: Coverage, changes: Iterable[Change | Event], ploidy: int = 2)
 def _copy_ratios(grid: Grid, changes: Iterable[Change | Event], ploidy: int) -> Floats:
     ratios = np.ones(grid.size)
     for contig, start, end, copies, *_ in changes:
-        changed_bins = grid.bins_touching(grid.names.index(contig), start, end)
-        ratios[changed_bins] = copies / ploidy
+        number = grid.numbers[contig]
+        touched = grid.bins_touching(number, start, end)
+        starts = (np.arange(touched.start, touched.stop) - grid.offsets[number]) * grid.width
+        ends = np.minimum(starts + grid.width, grid.lengths[number])
+        fractions = (np.minimum(ends, end) - np.maximum(starts, start)) / (ends - starts)
+        ratios[touched] = fractions * copies / ploidy + (1 - fractions) * ratios[touched]
     return ratios

@@ -118,10 +118,11 @@ def _contig_copies(regions: Regions, comparison: Comparison) -> Iterator[ContigC
 
 
 def _notices(panel: TargetPanel, settings: Settings) -> Iterator[str]:
-    if settings.saved_panel and (settings.par or settings.ploidy != panel.sex.ploidy):
+    states_pars = settings.par or settings.assembly
+    if settings.saved_panel and (states_pars or settings.ploidy != panel.sex.ploidy):
         yield (
             f"The panel was made with a ploidy of {panel.sex.ploidy}, and has its own "
-            "pseudoautosomal regions. Those were used, and not --ploidy or --par."
+            "pseudoautosomal regions. Those were used, and not --ploidy, --par or --assembly."
         )
 
 

@@ -35,7 +35,7 @@ class SexModel:
         cls, regions: Regions, counts: Floats, stated: Sequence[str | None], settings: Settings
     ) -> Self:
         """``counts`` has a row for each control, and ``stated`` its sex if the user gave one."""
-        sex_contigs = sex_contigs_of_regions(regions, settings.par)
+        sex_contigs = sex_contigs_of_regions(regions, settings)
         linkage = np.zeros(len(regions), np.uint8)
         if settings.ploidy == 2:
             linkage = sex_contigs.linkage(regions)

@@ -8,11 +8,11 @@ import numpy as np
 
 from rankscan.detect.genome._junctions import EXACT_SLACK
 from rankscan.detect.genome._noise import log_likelihood_ratios
-from rankscan.model._bins import Bins
+from rankscan.model._bins import Bins, Mask
 from rankscan.model._genome import place_key
 from rankscan.reads._coverage import Coverage
 from rankscan.reads._junctions import clip_key, clip_position
-from rankscan.stats._arrays import Floats, Ints, Numbers, Records
+from rankscan.stats._arrays import Bytes, Floats, Ints, Numbers, Records
 from rankscan.stats._robust import level_of
 from rankscan.stats._scan import prefix_sums
 
@@ -194,7 +194,26 @@ class BreakpointPlacer:
         breakpoints = self._moved_to_junctions(contig, breakpoints, is_gain)
         for placed, (before, after) in zip(breakpoints, pairwise(ratios), strict=True):
             self.refine_by_clips(contig, placed, depth_falls=before > after)
+            if not placed.supporting_reads and not placed.clips:
+                self._widen_over_masks(contig, placed)
         return breakpoints
+
+    def _widen_over_masks(self, contig: int, placed: PlacedBreakpoint) -> None:
+        """A breakpoint that depth puts beside a mask may be anywhere in it.
+
+        The bins next to a repeat share some of its reads, so a mask need not quite touch the range.
+        """
+        grid = self._bins.layout
+        is_masked = self._bins.mask[grid.bins_of(contig)]
+        near = 1 + 2 * self._fragment_length // grid.width
+        first = max(placed.low // grid.width, 0)
+        last = min((placed.high - 1) // grid.width, len(is_masked) - 1)
+        to_left = _through_masks(is_masked[first::-1], near)
+        to_right = _through_masks(is_masked[last:], near)
+        if to_left:
+            placed.low = (first + 1 - to_left) * grid.width
+        if to_right:
+            placed.high = (last + to_right) * grid.width
 
     def refine_by_clips(self, contig: int, placed: PlacedBreakpoint, depth_falls: bool) -> None:
         """Move a breakpoint that has no split reads to where most reads in its range are clipped.
@@ -267,12 +286,18 @@ class BreakpointPlacer:
     def _extend_to_contig_ends(
         self, contig: int, event: list[int], breakpoints: list[PlacedBreakpoint]
     ) -> None:
-        """An event that runs into the little that is masked at a contig's end runs to that end."""
+        """An event that runs into the little that is masked at a contig's end runs to that end.
+
+        So does one of all that is callable there, as a trisomy does over an acrocentric arm.
+        """
         start, end = breakpoints[0], breakpoints[-1]
         length = int(self._coverage.grid.lengths[contig])
         contig_rows = self._bins.callable_within(contig, 0, length)
         always_near = 2 * (self._fragment_length + self._bins.layout.width)
         near = max(always_near, (end.position - start.position) // 20)
+        is_whole = (event[0], event[-1]) == (contig_rows.start, contig_rows.stop)
+        if is_whole and 2 * (end.position - start.position) > length:
+            near = length
         if event[0] == contig_rows.start and start.position <= near:
             start.position = start.low = 0
         if event[-1] == contig_rows.stop and end.position >= length - near:
@@ -316,6 +341,15 @@ class BreakpointPlacer:
             return None
         support = 2 * fitting["splits"] + fitting["pairs"]
         return fitting[support.argmax()]
+
+
+def _through_masks(mask: Bytes, near: int) -> int:
+    """The bins up to the end of a mask that starts within ``near`` of the first; else 0."""
+    if not mask[: near + 1].any():
+        return 0
+    last_near = int(np.flatnonzero(mask[: near + 1])[-1])
+    is_callable = mask[last_near:] == Mask.NONE
+    return last_near + int(is_callable.argmax()) if is_callable.any() else len(mask)
 
 
 def _better_supported(current: PlacedBreakpoint, by_junction: PlacedBreakpoint) -> PlacedBreakpoint:

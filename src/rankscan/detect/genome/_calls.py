@@ -11,7 +11,7 @@ from rankscan.detect.genome._breakpoints import BreakpointPlacer, junction_break
 from rankscan.detect.genome._genotyping import EventGenotyper, PlacedEvent
 from rankscan.detect.genome._hits import ScanHits, expecting_segments, ratio_per_bin
 from rankscan.detect.genome._junction_tests import JunctionGenotyper, chimera_p_values
-from rankscan.detect.genome._last_check import no_read_calls
+from rankscan.detect.genome._panel import Panel
 from rankscan.detect.genome._short_events import Segmenter
 from rankscan.detect.genome._step_scan import BREAKPOINT_REACH, bins_per_coarse_bin
 from rankscan.model._bins import Bins
@@ -22,10 +22,12 @@ from rankscan.stats._arrays import Floats, Records
 _READS_TO_SHOW_UNCONFIRMED = 3  # chimeric fragments give junctions of one or two everywhere
 
 
-def make_calls(bins: Bins, hits: ScanHits, coverage: Coverage, alpha: float) -> list[Call]:
-    """Passing and filtered calls, in bp and in the order of the genome."""
+def make_calls(
+    bins: Bins, hits: ScanHits, coverage: Coverage, panel: Panel | None, alpha: float
+) -> list[Call]:
+    """Passing and filtered calls, in bp."""
     segments = hits.segments
-    genotyper = EventGenotyper(bins, coverage, segments)
+    genotyper = EventGenotyper(bins, coverage, segments, panel)
     # Segments come first, so that their sums over the genome are freed before the next are made.
     long_calls = _segment_calls(bins, segments, hits.junctions, coverage, genotyper)
 
@@ -35,9 +37,7 @@ def make_calls(bins: Bins, hits: ScanHits, coverage: Coverage, alpha: float) -> 
     candidates = _junction_calls(bins, hits, coverage, placer, genotyper, alpha)
     short_calls += _without_overlaps(candidates, short_calls)
 
-    calls = _one_call_per_event(short_calls, long_calls) + no_read_calls(bins)
-    order = {name: number for number, name in enumerate(bins.layout.names)}
-    return sorted(calls, key=lambda call: (order[call.contig], call.start, call.end))
+    return _one_call_per_event(short_calls, long_calls)
 
 
 def _contig_of(bins: Bins, row: int) -> int:

@@ -5,17 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from rankscan.detect._mean_depth import DepthMeter
-from rankscan.detect.genome._breakpoints import PlacedBreakpoint, base_bin_depth
+from rankscan.detect.genome._breakpoints import BaseBinDepth, PlacedBreakpoint, base_bin_depth
 from rankscan.detect.genome._hits import ratio_per_bin
 from rankscan.detect.genome._junction_tests import JunctionEstimate
-from rankscan.detect.genome._long_events import shortest_mosaic
+from rankscan.detect.genome._local_variation import LocalVariation, VariationMeter
+from rankscan.detect.genome._long_events import LEAST_CELL_FRACTION, shortest_mosaic
+from rankscan.detect.genome._panel import Panel
 from rankscan.detect.genome._step_scan import ratios_are_alike
 from rankscan.finish._candidates import Breakpoint, Candidate, build_call
 from rankscan.finish._genotypes import Estimate, Genotyper
-from rankscan.model._bins import CALLABLE_CHANGE, Bins
+from rankscan.model._bins import CALLABLE_CHANGE, Bins, Mask
 from rankscan.model._calls import Call
 from rankscan.reads._coverage import Coverage
-from rankscan.stats._arrays import Records
+from rankscan.stats._arrays import Flags, Records
 
 # Bins. A shorter event is genotyped from base bins, which follow its breakpoints more closely.
 _SHORT_EVENT = 100
@@ -26,6 +28,11 @@ _SHORTFALL = 0.25  # copies
 _SHORTFALL_IN_ERRORS = 3.5  # standard errors
 # Copies. Over megabases, paralogues leave far fewer reads; GC bias can leave this many.
 _SHORTFALL_OF_VAST_LOSS = 0.2
+# Of a change: depth that scatters by more is a repeat's. A mosaic has no whole number of copies to
+# vouch for it, so it must be more level.
+_UNEVEN = 1 / 3
+_UNEVEN_MOSAIC = 1 / 5
+_PARTIAL_END_IN_ERRORS = 3  # standard errors of one base bin
 _WAVE_ERROR = 0.8  # of the waves' height, by which they move the estimate of a short event
 
 
@@ -62,13 +69,17 @@ class _Measurement(NamedTuple):
 class EventGenotyper:
     """Makes a call of each kind of event, or None if nothing of the event is left to call."""
 
-    def __init__(self, bins: Bins, coverage: Coverage, segments: Records) -> None:
+    def __init__(
+        self, bins: Bins, coverage: Coverage, segments: Records, panel: Panel | None
+    ) -> None:
         """``segments`` are the long events, within which short ones may lie."""
         self._bins = bins
         self._coverage = coverage
         self._segment_ratios = ratio_per_bin(segments, len(bins.counts))
         self._genotyper = Genotyper(bins)
         self._mean_depth = DepthMeter(coverage)
+        in_panel = panel.variation_at(bins) if panel else None
+        self._variation = VariationMeter(bins, self._genotyper, in_panel)
 
     def call_segment(self, event: PlacedEvent, segment: np.void) -> Call | None:
         """An event that was found by its steps, at the ratio of its SEGMENT record."""
@@ -132,6 +143,7 @@ class EventGenotyper:
         inside = (middles >= event.start) & (middles <= event.end)
         if not inside.any():
             return _Measurement(estimate, error)
+        inside = _without_partial_ends(depth, inside, self._bins.dispersion)
         count = float(depth.counts[inside].sum())
         per_copy = float(depth.expected[inside].sum()) / estimate.normal
         estimate = Estimate.from_counts(count, per_copy, estimate.normal, self._bins.dispersion)
@@ -157,6 +169,13 @@ class EventGenotyper:
         rows = self._rows_of(event)
         callable_bases = (rows.stop - rows.start) * grid.width
         by_chance = _SHORTFALL_IN_ERRORS * measurement.error
+        estimate = measurement.estimate
+        change = abs(estimate.copies - estimate.normal)
+        variation = self._variation(rows)
+        prominence = _prominence(estimate, variation)
+        is_long = event.end - event.start >= shortest_mosaic(self._bins) * grid.width
+        may_be_mosaic = measurement.may_be_mosaic and is_long and change >= LEAST_CELL_FRACTION
+        has_junction = min(event.left.supporting_reads, event.right.supporting_reads) > 1
         candidate = Candidate(
             contig=grid.names[event.contig],
             contig_length=int(grid.lengths[event.contig]),
@@ -170,8 +189,10 @@ class EventGenotyper:
             least_change=self._least_change(event, measurement),
             most_shortfall=max(measurement.allowed_shortfall, by_chance),
             is_significant=event.is_significant,
-            is_ambiguous=measurement.is_ambiguous,
-            may_be_mosaic=measurement.may_be_mosaic,
+            masked_as=Mask.AMBIGUOUS if measurement.is_ambiguous else Mask.NONE,
+            prominence=round(float(prominence), 1) if measurement.by_depth else None,
+            is_uneven=not has_junction and _is_uneven(change, variation, may_be_mosaic),
+            may_be_mosaic=may_be_mosaic,
             callable_fraction=callable_bases / (event.end - event.start),
         )
         return build_call(candidate)
@@ -185,6 +206,36 @@ class EventGenotyper:
             lowest_whole_copy = 1 - 2 * measurement.error
             least = min(least, max(lowest_whole_copy, _LEAST_CHANGE_AT_JUNCTION))
         return least
+
+
+def _prominence(estimate: Estimate, variation: LocalVariation) -> float:
+    """A change counts up to the normal copies: a collapsed repeat is no surer for being deep."""
+    change = min(abs(estimate.copies - estimate.normal), estimate.normal)
+    error = estimate.error_at(max(estimate.copies, estimate.normal))
+    from_whole_copies = max(abs(estimate.copies - estimate.nearest) - error, 0)
+    return change / np.hypot(max(variation.overall, from_whole_copies), error)
+
+
+def _is_uneven(change: float, variation: LocalVariation, may_be_mosaic: bool) -> bool:
+    if may_be_mosaic and change < 1 - _SHORTFALL:
+        return variation.inside > _UNEVEN_MOSAIC * change
+    # One flank may hold another CNV, or the repeat that caused this one.
+    return max(variation.inside, variation.in_calmer_flank) > _UNEVEN * change
+
+
+def _without_partial_ends(depth: BaseBinDepth, inside: Flags, dispersion: float) -> Flags:
+    """An end bin that is surely nearer to normal than the others are holds the breakpoint."""
+    rows = np.flatnonzero(inside)
+    if len(rows) < 2:
+        return inside
+    deviations = depth.counts[rows] / depth.expected[rows] - 1
+    deviations *= np.sign(deviations.sum())
+    level = deviations[1:-1].mean() if len(rows) > 2 else deviations.max()
+    kept = inside.copy()
+    for end in (0, -1):
+        error = np.sqrt(dispersion / depth.expected[rows[end]])
+        kept[rows[end]] = level - deviations[end] <= _PARTIAL_END_IN_ERRORS * error
+    return kept
 
 
 def _as_reported(placed: PlacedBreakpoint) -> Breakpoint:

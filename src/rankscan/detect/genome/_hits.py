@@ -38,6 +38,13 @@ class ScanHits:
     junction_p_values: Floats  # NaN if not tested: the junction is masked or lies in a window
     segments: Records = field(default_factory=lambda: np.empty(0, SEGMENT))  # the long events
 
+    @classmethod
+    def of_junctions(cls, junctions: Records) -> Self:
+        """With no windows, and with junctions that depth has not tested."""
+        nothing = np.empty(0, int)
+        windows = Selection(nothing, nothing, np.empty(0))
+        return cls(windows, np.empty(0), junctions, np.full(len(junctions), np.nan))
+
     def save(self, path: Path) -> None:
         columns = JUNCTION.itemsize // 8
         _store.save(

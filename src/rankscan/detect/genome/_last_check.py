@@ -1,4 +1,4 @@
-"""Whatever is long and far from its expected copies is reported, even if no scan has called it."""
+"""Whatever is long and far from its expected copies is warned of, if no scan has called it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,11 +7,9 @@ import numpy as np
 
 from rankscan.detect.genome._long_events import shortest_mosaic
 from rankscan.detect.genome._step_scan import SHORTEST_LONG_EVENT, CoarseBins, bins_per_coarse_bin
-from rankscan.finish._candidates import Breakpoint, Candidate, build_call
-from rankscan.finish._genotypes import Estimate
-from rankscan.model._bins import Bins, Mask
+from rankscan.model._bins import PANEL_MASKS, Bins
 from rankscan.model._calls import Call
-from rankscan.model._genome import Grid, is_alternate, some_names
+from rankscan.model._genome import Grid, some_names
 from rankscan.model._messages import Code, Message
 from rankscan.model._words import bases
 from rankscan.stats._arrays import Flags, Ints
@@ -21,34 +19,6 @@ from rankscan.stats._scan import prefix_sums
 
 _FAR_COPIES = 0.5  # nearer to another copy number than to the expected one
 _BEYOND_CHANCE = 5.0  # standard errors of independent bins
-_PANEL_MASKS = (Mask.PANEL, Mask.LOW_IN_PANEL, Mask.HIGH_IN_PANEL)
-
-
-def no_read_calls(bins: Bins) -> list[Call]:
-    """A filtered call for each long interval with no reads, which was masked as a possible gap."""
-    grid = bins.layout
-    firsts, lasts = runs(bins.mask == Mask.NO_READS, grid.offsets)
-    is_long = lasts - firsts >= SHORTEST_LONG_EVENT * bins_per_coarse_bin(bins)
-    contigs, starts, ends = grid.locate(firsts[is_long], lasts[is_long] - 1)
-    regions = zip(contigs.tolist(), starts.tolist(), ends.tolist(), strict=True)
-    calls = []
-    for contig, start, end in regions:
-        name = grid.names[contig]
-        copies = int(bins.contigs.normal_copies[contig]) if bins.contigs else bins.facts.ploidy
-        if copies and not is_alternate(name):
-            candidate = Candidate(
-                contig=name,
-                contig_length=int(grid.lengths[contig]),
-                start=Breakpoint.exactly(start),
-                end=Breakpoint.exactly(end),
-                is_gain=False,
-                estimate=Estimate(0.0, copies, variance_per_copy=0.0),
-                p_value=1.0,
-                mean_depth=0.0,
-                may_be_gap=True,
-            )
-            calls.append(build_call(candidate))
-    return calls
 
 
 def uncalled_change_warnings(bins: Bins, calls: Sequence[Call]) -> Iterator[Message]:
@@ -82,7 +52,8 @@ def _uncalled_changes(bins: Bins, calls: Sequence[Call], shortest: int) -> tuple
     coarse = CoarseBins.of(replace(bins, per_copy=bins.flat_per_copy))
     copies = bins.expected_copies[coarse.starts]
     is_called = _in_calls(bins, calls)[coarse.starts + coarse.size // 2]
-    changes = np.where(is_called, 0, np.minimum(coarse.means - 1, 1) * copies)
+    # A collapsed repeat counts for one copy, so that most of a window must be off.
+    changes = np.where(is_called, 0, np.clip((coarse.means - 1) * copies, -1, 1))
 
     size = shortest // coarse.size
     windows = _window_starts(coarse, size)
@@ -115,7 +86,7 @@ def _window_starts(coarse: CoarseBins, size: int) -> Ints:
 
 def _masked_by_panel(bins: Bins, shortest: int) -> tuple[Ints, Ints]:
     """The first and the last bin, on the grid, of each mask of at least ``shortest`` bins."""
-    starts, ends = runs(np.isin(bins.mask, _PANEL_MASKS), bins.layout.offsets)
+    starts, ends = runs(np.isin(bins.mask, PANEL_MASKS), bins.layout.offsets)
     is_long = ends - starts >= shortest
     return starts[is_long], ends[is_long] - 1
 

@@ -5,17 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rankscan.detect.genome._far_runs import FarRunTest
 from rankscan.detect.genome._step_scan import SHORTEST_LONG_EVENT, StepFit, ratio_to_log
-from rankscan.model._bins import Bins
+from rankscan.model._bins import LEAST_CHANGE, Bins
 from rankscan.model._summary import SmallestEvents
-from rankscan.stats._arrays import Floats, Ints
+from rankscan.stats._arrays import Flags, Floats, Ints
 from rankscan.stats._breakpoint_scan import BreakpointScan
-from rankscan.stats._robust import level_of
 from rankscan.stats._scan import fine_grid
+from rankscan.stats._scores import normal_scores
 
 POWER_MARGIN = 1.28  # standard deviations above the threshold: found nine times in ten
+_TRIALS = 500  # places at which events are planted
+# For nine in ten to be called: a real event also bends the baseline, and has to pass the filters.
+_POWER_IN_TRIALS = 0.96
 _BREAKPOINT_SCAN_BINS = 4096  # that the scan for breakpoints sees at once
-_TOP_SCORE_FRACTION = 0.9  # of the highest normal score; an event's mean score is held to this
 
 
 class RankThresholds(NamedTuple):
@@ -25,26 +28,58 @@ class RankThresholds(NamedTuple):
     critical: Floats
     spread: Floats  # the standard deviation of a sum, over that for independent bins
     top_score: float
+    run_test: FarRunTest | None  # if it was made
+    is_called: Flags  # for each bin: it lies in a window
 
 
 def short_read_limits(
-    bins: Bins, steps: StepFit, thresholds: RankThresholds, dispersion: float
+    bins: Bins, residual_bins: Bins, steps: StepFit, thresholds: RankThresholds
 ) -> SmallestEvents:
-    """In bp, by the rank scan or else by the step scan."""
-    lengths, critical, spread, top_score = thresholds
-    needed = (critical + POWER_MARGIN) * spread
-    reads_per_copy = level_of(bins.per_copy) / dispersion
+    """In bp, by the rank tests or else by the step scan.
 
-    def stabilised(copies: int) -> float:
-        """The count of a bin, on a scale where Poisson noise has a standard deviation of 1."""
-        return 2 * np.sqrt(copies * reads_per_copy + 0.25)
+    Real noise has heavy tails, which a formula would not know. So events are planted in the
+    sample's own bins. ``residual_bins`` expect the long events already.
+    """
+    ploidy = bins.facts.ploidy
+    lengths = thresholds.lengths
+    rows = _trial_rows(residual_bins, thresholds.is_called, int(lengths[-1]))
+    expected = residual_bins.expected[rows]
+    ratios = residual_bins.counts[rows] / expected
+    ordered = np.sort(_root_residuals(ratios, expected), axis=None)
+    scores = np.clip(normal_scores(len(ordered)), -thresholds.top_score, thresholds.top_score)
+    scores[[0, -1]] = -thresholds.top_score, thresholds.top_score
 
     def detectable_lengths(copies: int) -> Ints:
-        shift = abs(stabilised(copies) - stabilised(bins.facts.ploidy))
-        mean_score = min(shift, _TOP_SCORE_FRACTION * top_score)
-        return lengths[mean_score * np.sqrt(lengths) >= needed]
+        planted = _planted(ratios, copies / ploidy)
+        direction = np.sign(copies - ploidy)
+        changes = direction * ploidy * (planted - 1)
+        planted_scores = direction * np.interp(_root_residuals(planted, expected), ordered, scores)
+        statistics = np.cumsum(planted_scores, axis=1)[:, lengths - 1] / np.sqrt(lengths)
+        is_found = statistics >= thresholds.critical * thresholds.spread
+        if thresholds.run_test is not None:
+            least_changes = np.minimum.accumulate(changes, axis=1)[:, lengths - 1]
+            is_found |= least_changes >= thresholds.run_test.changes_needed(lengths)
+        is_found &= np.cumsum(changes, axis=1)[:, lengths - 1] >= LEAST_CHANGE * lengths
+        return lengths[is_found.mean(axis=0) >= _POWER_IN_TRIALS]
 
     return _smallest_events(bins, steps, detectable_lengths)
+
+
+def _trial_rows(bins: Bins, is_called: Flags, longest: int) -> Ints:
+    """A row of ``longest`` bins for each trial, from those with no event and the usual copies."""
+    is_usual = ~is_called & (bins.expected_copies == bins.facts.ploidy)
+    usual = np.flatnonzero(is_usual) if is_usual.any() else np.arange(len(is_usual))
+    starts = np.linspace(0, len(usual), _TRIALS, endpoint=False).astype(int)
+    return usual[(starts[:, None] + np.arange(longest)) % len(usual)]
+
+
+def _root_residuals(ratios: Floats, expected: Floats) -> Floats:
+    return np.sqrt(expected) * (np.sqrt(ratios) - 1)
+
+
+def _planted(ratios: Floats, ratio: float) -> Floats:
+    """Noise may be of counting, or grow with the depth as bias does. The worse is assumed."""
+    return np.maximum(ratio + (ratios - 1) * max(ratio, np.sqrt(ratio)), 0)
 
 
 def long_read_limits(bins: Bins, steps: StepFit, breakpoint_scan: BreakpointScan) -> SmallestEvents:
@@ -84,7 +119,8 @@ def _lengths_for_step_scan(steps: StepFit, ratio: float) -> Ints:
     longest = steps.coarse.longest_block
     if longest < 2 * SHORTEST_LONG_EVENT:
         return np.empty(0, int)
-    lengths = fine_grid(longest // 2, SHORTEST_LONG_EVENT).lengths
-    least_heights = steps.scan.least_heights(longest, lengths, POWER_MARGIN)
+    # One that is barely long enough may seem too short, and breakpoints fall inside coarse bins.
+    lengths = fine_grid(longest // 2, SHORTEST_LONG_EVENT * 3 // 2).lengths
+    least_heights = steps.scan.least_heights(longest, lengths, 2 * POWER_MARGIN)
     is_detectable = least_heights <= abs(ratio_to_log(ratio))
     return lengths[is_detectable] * steps.coarse.size

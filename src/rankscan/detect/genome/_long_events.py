@@ -28,9 +28,10 @@ from rankscan.stats._spectrum import spread_of_means
 
 _OUTLIER_COPIES = LEAST_CHANGE / 2  # a segment this far off would bend the baseline
 _MOSAIC_SDS = 4.0  # standard deviations; a genome holds hundreds of windows as long as a mosaic
+_MOSAIC_SDS_IN_RAW_DEPTH = 6.0  # the GC-rich ends of human chromosomes lie as far out
 _SHORTEST_MOSAIC = 2_000_000  # bp; shorter ones are mostly paralogues
 _SHORTEST_MOSAIC_FRACTION = 1 / 200  # of a small genome, if that is less
-_LEAST_CELL_FRACTION = 0.1  # of the cells, for a mosaic
+LEAST_CELL_FRACTION = 0.1  # of the cells, for a mosaic
 
 
 @dataclass(frozen=True)
@@ -189,8 +190,9 @@ class _MosaicTest:
             first_rows = self._coarse.starts[starts]
             last_rows = self._coarse.ends[ends - 1]
             sds = np.maximum(sds, self._panel.spreads(self._bins, first_rows, last_rows))
-        floor = max(LEAST_SHIFT, _LEAST_CELL_FRACTION / self._bins.facts.ploidy)
-        return np.maximum(_MOSAIC_SDS * sds, floor)
+        floor = max(LEAST_SHIFT, LEAST_CELL_FRACTION / self._bins.facts.ploidy)
+        needed = _MOSAIC_SDS if self._bins.facts.is_corrected else _MOSAIC_SDS_IN_RAW_DEPTH
+        return np.maximum(needed * sds, floor)
 
     def _shift_for_step_scan(self, length: int, margin: float) -> float:
         block_size = self._coarse.longest_block

@@ -31,7 +31,6 @@ from rankscan.model._bins import Bins
 from rankscan.stats._arrays import Floats, Ints, Records
 from rankscan.stats._breakpoint_scan import BreakpointScan
 from rankscan.stats._runs import cover
-from rankscan.stats._selection import Selection
 
 # A row of the callable bins, with the p-value of the interval that starts or ends there.
 _BREAKPOINT = np.dtype([("row", "i8"), ("p_value", "f8")])
@@ -79,14 +78,7 @@ def scan_long_reads(
         smallest_mosaic=long_events.smallest_mosaic,
     )
     outer_first = np.lexsort((-segments["end"], segments["start"]))
-    nothing = np.empty(0, int)
-    hits = ScanHits(
-        windows=Selection(*(nothing for _ in Selection._fields)),
-        p_values=np.empty(0),
-        junctions=junctions,
-        junction_p_values=np.full(len(junctions), np.nan),
-        segments=segments[outer_first],
-    )
+    hits = replace(ScanHits.of_junctions(junctions), segments=segments[outer_first])
     return bins.with_facts(facts), hits
 
 

@@ -55,7 +55,10 @@ def _has_long_reads(bins: Bins, ratios: Floats) -> bool:
     """
     if bins.facts.library:
         return bool(bins.facts.library.is_long)
-    if len(ratios) < _FEWEST_BINS:
+    if bins.facts.stated_reads:
+        return bins.facts.stated_reads == "long"
+    # No read spans several wide bins, so there it is waves that make neighbours alike.
+    if len(ratios) < _FEWEST_BINS or _FAR_LAG * bins.layout.width > _BEYOND_READS:
         return False
     near = _difference_sd(ratios, 1)
     far = _difference_sd(ratios, _FAR_LAG)

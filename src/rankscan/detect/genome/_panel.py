@@ -27,6 +27,8 @@ _SLOW_FACTOR_RANGE = (0.5, 2)  # the same for the slow waves
 _FITTED_RATIO_RANGE = (0.1, 1.9)  # ratios are held to this while the wave's strength is fitted
 _MASKED_FRACTION = 0.3  # of a bin; with more of it masked, a halved depth would pass for a loss
 _MOST_MASKED = 0.8  # of a sample's bins; a panel that masks more is refused
+_FEWEST_TO_SHOW_STEADY = 8  # samples; fewer can have satellites of one size by chance
+_STEADY_SATELLITE = 0.1  # copies of variation; the unique sequence in those bands has less
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Panel:
     wave: Floats  # a component that each sample shows with a strength of its own, mostly from GC
     mask: Bytes
     slow: SlowWaves | None = None
+    # Copies by which the members stray from whole numbers, beyond their noise; NaN if unknown.
+    variation: Floats | None = None
     path: Path = Path("the panel")  # to name in messages
 
     def save(self, path: Path) -> None:
@@ -58,6 +62,7 @@ class Panel:
             wave=self.wave,
             mask=self.mask,
             members=self.slow.members if self.slow else None,
+            variation=self.variation,
         )
 
     @classmethod
@@ -77,19 +82,27 @@ class Panel:
             wave=store["wave"],
             mask=mask,
             slow=None if members is None else SlowWaves(members),
+            variation=store.get("variation"),
             path=path,
         )
 
     def correct(self, bins: Bins) -> Bins:
-        """A sample's bins without the panel's bad ones, and expecting the panel's bias."""
+        """A sample's bins, expecting the panel's bias, and with its view of which are in doubt."""
         matches = shared_contigs(bins.layout, self.grid)
         self._check_suits(bins, matches)
-        bins = self._without_bad_bins(bins, matches)
+        bins = replace(bins, doubts=self._doubts(bins, matches))
         bins = bins.scaled(self._bin_factors(bins, matches))
         bins = bins.with_facts(replace(bins.facts, panel_samples=self.samples))
         if self.slow is None:
             return bins
         return bins.scaled(self._slow_factors(bins, matches, self.slow))
+
+    def variation_at(self, bins: Bins) -> Floats:
+        """In copies, for each callable bin of a sample; 0 where it is not known."""
+        if self.variation is None:
+            return np.zeros(len(bins.counts), np.float32)
+        matches = shared_contigs(bins.layout, self.grid)
+        return self._at_callable_bins(np.nan_to_num(self.variation), bins, matches)
 
     def spreads(self, bins: Bins, starts: Ints, ends: Ints) -> Floats:
         """The standard deviation of the members' mean ratios in intervals of a sample's rows."""
@@ -118,24 +131,39 @@ class Panel:
     def _is_masked(self, flags: Flags, bins: Bins, matches: Ints) -> Flags:
         return self._at_callable_bins(flags, bins, matches) > _MASKED_FRACTION
 
-    def _without_bad_bins(self, bins: Bins, matches: Ints) -> Bins:
+    def _doubts(self, bins: Bins, matches: Ints) -> Bytes:
+        """The panel's bad bins are added to the sample's own doubts, and its steady ones cleared."""
         is_bad = self._is_masked(self.mask > 0, bins, matches)
         if is_bad.mean() > _MOST_MASKED:
             cause = "it marks nearly all of this sample's bins as bad"
             raise InputError(self.path, cause, "Use --panel none.")
+        doubts = is_bad * np.uint8(Mask.PANEL)
         for reason in (Mask.LOW_IN_PANEL, Mask.HIGH_IN_PANEL):
-            has_reason = self._is_masked(self.mask == reason, bins, matches)
-            bins = bins.without(has_reason, reason)
-            is_bad = is_bad[~has_reason]
-        return bins.without(is_bad, Mask.PANEL)
+            doubts[self._is_masked(self.mask == reason, bins, matches)] = reason
+        if bins.doubts is None:
+            return doubts
+        is_cleared = ~is_bad & self._is_steady(bins, matches)
+        if bins.facts.library:
+            # However steady their depth is, reads with a low MAPQ cannot say which copy changed.
+            is_cleared &= bins.doubts != Mask.AMBIGUOUS
+        return np.where(bins.is_doubted & ~is_cleared, bins.doubts, doubts)
+
+    def _is_steady(self, bins: Bins, matches: Ints) -> Flags:
+        if self.variation is None or self.samples < _FEWEST_TO_SHOW_STEADY:
+            return np.zeros(len(bins.counts), bool)
+        assert bins.doubts is not None
+        is_known = self._at_callable_bins(np.isfinite(self.variation), bins, matches) > 0.5
+        is_calm = self.variation_at(bins) < _STEADY_SATELLITE
+        return is_known & (is_calm | (bins.doubts != Mask.SATELLITE))
 
     def _bin_factors(self, bins: Bins, matches: Ints) -> Floats:
         """Each bin's own factor, times the shared wave at the strength that the sample shows."""
         factors = 1 + self._at_callable_bins(self.factor - 1, bins, matches)
         wave = self._at_callable_bins(self.wave, bins, matches)
-        ratios = thinned(bins.counts / bins.expected / factors)
+        is_sure = thinned(~bins.is_doubted)
+        ratios = thinned(bins.counts / bins.expected / factors)[is_sure]
         ratios = np.clip(ratios / (level_of(ratios) or 1), *_FITTED_RATIO_RANGE)
-        centred = thinned(wave) - thinned(wave).mean()
+        centred = thinned(wave)[is_sure] - thinned(wave)[is_sure].mean()
         strength = (ratios * centred).sum() / max((centred**2).sum(), 1e-9)
         factors *= np.clip(1 + np.float32(strength) * wave, *WAVE_FACTOR_RANGE)
         return factors

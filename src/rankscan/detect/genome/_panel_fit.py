@@ -14,9 +14,16 @@ from statistics import median_low
 from typing import IO, NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
+from scipy.ndimage import (
+    binary_propagation,
+    grey_opening,
+    maximum_filter1d,
+    median_filter,
+    uniform_filter1d,
+)
 
 from rankscan._errors import OptionError
+from rankscan.detect.genome._noise import LOWEST_RATIO
 from rankscan.detect.genome._panel import (
     FEWEST_SAMPLES,
     WAVE_FACTOR_RANGE,
@@ -36,7 +43,7 @@ from rankscan.model._bins import BinFacts, Bins, Mask
 from rankscan.model._genome import Grid
 from rankscan.prepare._bin_groups import BinGroups
 from rankscan.stats._arrays import Bytes, Flags, Floats, Numbers
-from rankscan.stats._robust import robust_sd
+from rankscan.stats._robust import known_medians, robust_sd
 
 _BINS_AT_ONCE = 50_000  # to bound memory
 _HIGHEST_RATIO = 100  # that is kept of a bin
@@ -51,6 +58,13 @@ _WAVE_EIGENVALUE_RATIO = 1.5  # of the first component to the second, if there i
 _FEWEST_SAMPLES_FOR_WAVE = 8
 _SMOOTHED_NOISE = 0.2  # copies: low enough to tell copy numbers apart
 _SMOOTHING_RANGE = (5, 41)  # bins
+
+# The samples' variation about whole copy numbers.
+_VARIATION_NOISE = 0.08  # copies: low enough to see a sample that lies between two of them
+_LONGEST_VARIATION_WINDOW = 101  # bins
+_KEPT_FRACTION = 0.9  # of the samples
+_BEYOND_WAVES = 3  # times the variation of the median bin
+_UNSTEADY = 0.13  # copies: half that of samples that keep to no whole numbers at all
 
 # Each bin's normal depth.
 _UNFITTED_WAVE = (0.3, 0.1)  # how much of the shared wave may be left in its fit's early rounds
@@ -117,11 +131,13 @@ def _fit_bins(paths: Sequence[Path], grid: Grid, scratch: Path) -> Panel:
         factor = np.ones(grid.size, np.float16)
         wave = np.zeros(grid.size, np.float16)
         mask = np.zeros(grid.size, np.uint8)
+        variation = np.full(grid.size, np.nan, np.float16)
         for start in range(0, grid.size, _BINS_AT_ONCE):
             chunk = slice(start, min(start + _BINS_AT_ONCE, grid.size))
             ratios = _read_chunk(spill, len(paths), grid.size, chunk)
             if np.isfinite(ratios).any():
-                factor[chunk], wave[chunk], mask[chunk] = _fit_chunk(ratios, samples)
+                fitted = _fit_chunk(ratios, samples)
+                factor[chunk], wave[chunk], mask[chunk], variation[chunk] = fitted
     return Panel(
         grid=grid,
         samples=len(paths),
@@ -129,6 +145,7 @@ def _fit_bins(paths: Sequence[Path], grid: Grid, scratch: Path) -> Panel:
         factor=factor,
         wave=wave,
         mask=mask,
+        variation=variation,
     )
 
 
@@ -150,7 +167,7 @@ def _spill_ratios(paths: Sequence[Path], grid: Grid, spill: IO[bytes]) -> tuple[
 
 def _ratios_on_grid(bins: Bins, grid: Grid) -> Floats:
     """A sample's ratio in each of the panel's bins; NaN where half of that or more is masked."""
-    normal_ratio = BinGroups(bins).level()[0]
+    normal_ratio = BinGroups(bins.without_doubted()).level()[0]
     ratios = np.zeros(bins.layout.size, np.float32)
     ratios[bins.indices] = bins.counts / bins.expected / normal_ratio
     np.minimum(ratios, _HIGHEST_RATIO, out=ratios)
@@ -180,6 +197,8 @@ class _Samples(NamedTuple):
     @property
     def window(self) -> int:
         """The odd number of bins over which depth is smoothed."""
+        if np.median(self.noise) < _VARIATION_NOISE * self.one_copy:
+            return 1
         needed = (np.median(self.noise) / (_SMOOTHED_NOISE * self.one_copy)) ** 2
         return int(np.clip(needed, *_SMOOTHING_RANGE)) | 1
 
@@ -231,8 +250,8 @@ class _Fit(NamedTuple):
     wave: Floats
 
 
-def _fit_chunk(ratios: Floats, samples: _Samples) -> tuple[Floats, Floats, Bytes]:
-    """The factor, the wave and the mask of each bin, from ratios that are NaN where masked."""
+def _fit_chunk(ratios: Floats, samples: _Samples) -> tuple[Floats, Floats, Bytes, Floats]:
+    """The factor, wave, mask and variation of each bin, from ratios that are NaN where masked."""
     is_callable = np.isfinite(ratios)
     chunk = _Chunk(np.where(is_callable, ratios, 1), is_callable, is_callable / samples.noise**2)
     wave: Floats = np.zeros(ratios.shape[1])
@@ -244,7 +263,41 @@ def _fit_chunk(ratios: Floats, samples: _Samples) -> tuple[Floats, Floats, Bytes
     is_fitted = (fit.normal_weights > 0).sum(axis=0) >= FEWEST_SAMPLES
     errors = np.maximum(fit.normal_weights.sum(axis=0), 1e-9) ** -0.5
     factor = np.where(is_fitted, 1 + _shrunk(fit.factor - 1, errors, is_fitted), 1)
-    return factor, fit.wave * is_fitted, _mask_bad_bins(chunk, fit, samples)
+    variation = _variation(chunk, fit.ratios / np.maximum(factor, _LOWEST_FACTOR), samples)
+    mask = _mask_bad_bins(chunk, fit, samples, variation)
+
+    # A bad bin has no normal depth. A change there is one from what most samples have.
+    is_bad = mask != Mask.NONE
+    factor[is_bad] = np.maximum(known_medians(ratios[:, is_bad]), LOWEST_RATIO)
+    factor = np.nan_to_num(factor, nan=1)
+    return factor, fit.wave * (is_fitted & ~is_bad), mask, variation
+
+
+def _variation(chunk: _Chunk, ratios: Floats, samples: _Samples) -> Floats:
+    """How far the samples lie from whole copy numbers, as a standard deviation in copies.
+
+    Their noise does not count, nor do the farthest of them, which may have mosaics.
+    """
+    noise = samples.noise / samples.one_copy
+    needed = (np.median(noise) / _VARIATION_NOISE) ** 2
+    window = int(np.clip(needed, 1, _LONGEST_VARIATION_WINDOW)) | 1
+    ratios = np.array(
+        [median_filter(row, window) for row in np.where(chunk.is_callable, ratios, 1)]
+    )
+    copies = ratios / samples.one_copy
+    squares = np.sort(np.where(chunk.is_callable, (copies - copies.round()) ** 2, np.inf), axis=0)
+
+    known = chunk.is_callable.sum(axis=0)
+    kept = np.floor(_KEPT_FRACTION * known)
+    is_kept = np.arange(len(squares))[:, None] < kept
+    mean_square = np.where(is_kept, squares, 0).sum(axis=0) / np.maximum(kept, 1)
+    variance_of_median = np.pi / 2 / window if window > 1 else 1
+    of_noise = _weighted_mean(noise**2 * variance_of_median * ratios, chunk.weights)
+    of_noise *= 1 + 2 * np.sqrt(2 / np.maximum(known, 1))  # with two standard errors
+    variation = np.sqrt(np.maximum(mean_square - of_noise, 0))
+    # Smoothing blurs a common CNV that is short, and the ends of any, so only a longer stretch counts.
+    variation = grey_opening(variation, 2 * window - 1)
+    return np.where(known >= FEWEST_SAMPLES, variation, np.nan)
 
 
 def _fit_round(chunk: _Chunk, samples: _Samples, wave: Floats, unfitted: float) -> _Fit:
@@ -343,13 +396,14 @@ def _shrunk(deviations: Floats, errors: Floats, is_fitted: Flags) -> Floats:
     return surroundings + differences * np.maximum(kept_of_any, kept_of_large)
 
 
-def _mask_bad_bins(chunk: _Chunk, fit: _Fit, samples: _Samples) -> Bytes:
+def _mask_bad_bins(chunk: _Chunk, fit: _Fit, samples: _Samples, variation: Floats) -> Bytes:
     """A Mask for each bin."""
     window = samples.window
     is_bad = _is_shared_fault(chunk, fit, samples)
     is_bad |= _is_collapsed_repeat(chunk, fit)
     is_bad |= _has_extreme_factor(fit)
     is_bad &= ~_mostly(_has_normal_sample(chunk, fit, samples), window)
+    is_bad |= _is_unsteady(chunk, fit, samples, variation)
     is_bad |= _mostly(is_bad, window)
     is_bad &= chunk.is_callable.sum(axis=0) >= FEWEST_SAMPLES
 
@@ -369,7 +423,19 @@ def _mostly(flags: Flags, window: int) -> Flags:
     Chance leaves holes in an interval and frays its ends, and those would pass for a CNV.
     """
     is_majority = uniform_filter1d(flags.astype(np.float32), 2 * window + 1) > 0.5
-    return maximum_filter1d(is_majority, window + 2)
+    return maximum_filter1d(is_majority, window + 2 if window > 1 else 1)
+
+
+def _is_unsteady(chunk: _Chunk, fit: _Fit, samples: _Samples, variation: Floats) -> Flags:
+    """The samples keep to no whole copy numbers, far less so than their waves explain.
+
+    Where most of them are off right beside such bins, they are so as part of the same repeat.
+    """
+    by_waves = _BEYOND_WAVES * np.median(np.nan_to_num(variation))
+    is_unsteady = variation > max(_UNSTEADY, by_waves)
+    is_off = np.abs(fit.smoothed / fit.centre - 1) > samples.one_copy / 2
+    most_are_off = _weighted_mean(is_off, chunk.is_callable.astype(float)) > 0.5
+    return binary_propagation(is_unsteady, mask=is_unsteady | most_are_off)
 
 
 def _is_shared_fault(chunk: _Chunk, fit: _Fit, samples: _Samples) -> Flags:

@@ -59,6 +59,8 @@ def window_of_each_bin(bins: Bins, window_grid: Grid, matches: Ints) -> Ints:
 def window_deviations(bins: Bins, window_grid: Grid, windows: Ints) -> Floats:
     """A sample's deviation in each window; NaN where under a quarter of a window is callable."""
 
+    windows = np.where(bins.is_doubted, window_grid.size, windows)
+
     def sum_by_window(values: Floats | None) -> Numbers:
         return np.bincount(windows, values, window_grid.size + 1)[:-1]
 

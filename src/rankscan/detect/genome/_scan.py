@@ -11,24 +11,19 @@ from rankscan.detect.genome._panel import Panel
 from rankscan.detect.genome._short_reads import scan_short_reads, with_fitted_baseline
 from rankscan.detect.genome._step_scan import LONG_EVENT_ALPHA_FRACTION, fit_steps
 from rankscan.model._bins import Bins
-from rankscan.stats._arrays import Floats, Records
-from rankscan.stats._multiscale import MultiscaleTest, shared_size
+from rankscan.stats._arrays import Records
+from rankscan.stats._multiscale import MultiscaleTest
 
 
 def scan_genome(
-    bins: Bins, null: Floats, junctions: Records, panel: Panel | None, settings: Settings
+    bins: Bins, test: MultiscaleTest, junctions: Records, panel: Panel | None, settings: Settings
 ) -> tuple[Bins, ScanHits]:
     """Find the intervals whose depth is significant at the genome-wide level ``settings.alpha``.
 
     Returns the corrected bins, with the noise and the limits of detection among their facts, and
     the hits, as rows of those bins.
     """
-    # The null was drawn for the number of bins that there are before a panel masks any.
-    test = MultiscaleTest(shared_size(len(bins.counts)), null)
-
     # Each correction rebinds ``bins``, so that the arrays of the one before are freed.
-    if panel is not None:
-        bins = panel.correct(bins)
     bins = with_noise(bins)
     steps = fit_steps(bins, settings.alpha * LONG_EVENT_ALPHA_FRACTION)
     long_events = find_long_events(bins, steps, panel)

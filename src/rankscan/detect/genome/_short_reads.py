@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankscan._settings import Settings
+from rankscan.detect.genome._far_runs import FarRuns, FarRunTest, is_quiet, with_far_runs
 from rankscan.detect.genome._hits import (
     ScanHits,
     expecting_segments,
@@ -51,6 +52,8 @@ _JUNCTION_FRACTION_IF_DEEP = 0.1
 # Fragments per bp of one copy, about 12x: from here on little of alpha confirms a junction.
 _DEEP = 0.02
 
+_RUN_FRACTION = 0.5  # of the windows' alpha, for the far runs; in low noise the windows need little
+
 _WAVES_LEFT = 0.7  # of their height; with less, the level fails at 5x under waves of 15 %
 _MOST_CALLED = 0.8  # of the bins; with more in windows, the scan is not run again without them
 _JITTER = 1e-3  # of the usual count, to break ties among counts that are not whole
@@ -60,7 +63,6 @@ _STRATUM_BLUR = 0.1  # of the expected count
 class _RankScan(NamedTuple):
     windows: Selection
     scores: Floats  # each bin's normal score
-    is_called: Flags  # for each bin: it lies in a window
     spread: Floats  # for each length: the standard deviation of a sum, over that if independent
 
 
@@ -127,7 +129,7 @@ def scan_short_reads(
         noise=ratio_noise(adjusted_bins),
         waves=_wave_height(bins),
         spread=float(np.interp(SPREAD_LENGTH, thresholds.lengths, thresholds.spread)),
-        smallest_event=short_read_limits(bins, steps, thresholds, dispersion),
+        smallest_event=short_read_limits(bins, adjusted_bins, steps, thresholds),
         smallest_mosaic=long_events.smallest_mosaic,
     )
     return bins.with_facts(facts), hits
@@ -157,6 +159,10 @@ def _find_short_events(
 ) -> tuple[ScanHits, RankThresholds]:
     """Scan the windows and test the junctions, in bins that expect the segments already."""
     window_fraction, junction_fraction = _alpha_fractions(bins, junctions)
+    run_fraction = 0.0
+    if is_quiet(bins):
+        run_fraction = _RUN_FRACTION * window_fraction
+        window_fraction -= run_fraction
     longest = 2 * SHORTEST_LONG_EVENT * steps.coarse.size
     family = fine_grid(min(longest, int(test.family.lengths[-1])))
     lengths = family.lengths
@@ -168,15 +174,47 @@ def _find_short_events(
 
     windows = scan.windows
     p_values = test.p_values(windows.statistics, windows.ends - windows.starts)
-    q_values = junction_q_values(bins, junctions, scan.scores, scan.is_called, lengths, scan.spread)
+    p_values = _adjusted(p_values, window_fraction)
+    run_test = None
+    if run_fraction:
+        changes = _changes_in_copies(bins, segments)
+        run_test = FarRunTest(bins, changes, settings.alpha * run_fraction)
+        far_runs = run_test.runs()
+        # Neighbours may share their noise, so the sum must be significant as well.
+        of_sums = _p_values_of_sums(bins, far_runs, test, lengths, scan.spread)
+        run_p_values = _adjusted(np.maximum(far_runs.p_values, of_sums), run_fraction)
+        far_runs = far_runs._replace(p_values=run_p_values)
+        windows, p_values = with_far_runs(windows, p_values, far_runs, settings.alpha)
+
+    is_called = cover(len(bins.counts), windows.starts, windows.ends)
+    q_values = junction_q_values(bins, junctions, scan.scores, is_called, lengths, scan.spread)
     hits = ScanHits(
         windows=windows,
-        p_values=_adjusted(p_values, window_fraction),
+        p_values=p_values,
         junctions=junctions,
         junction_p_values=_adjusted(q_values, junction_fraction),
         segments=segments,
     )
-    return hits, RankThresholds(lengths, critical, scan.spread, float(scan.scores.max()))
+    top_score = float(scan.scores.max())
+    return hits, RankThresholds(lengths, critical, scan.spread, top_score, run_test, is_called)
+
+
+def _changes_in_copies(bins: Bins, segments: Records) -> Floats:
+    """Within a loss, a copy keeps its full depth. The slopes of segments count as unchanged."""
+    one_copy = bins.per_copy / np.minimum(ratio_per_bin(segments, len(bins.counts)), 1)
+    return (bins.counts - bins.expected) / one_copy * ~_on_slopes(bins, segments)
+
+
+def _p_values_of_sums(
+    bins: Bins, far_runs: FarRuns, test: MultiscaleTest, lengths: Ints, spread: Floats
+) -> Floats:
+    """Under a normal model, with the spread that sums of these lengths really have."""
+    starts, ends, _ = far_runs
+    counts = prefix_sums(bins.counts)
+    expected = prefix_sums(bins.expected)
+    roots = np.sqrt(counts[ends] - counts[starts]) - np.sqrt(expected[ends] - expected[starts])
+    errors = np.sqrt(bins.facts.dispersion) / 2 * np.interp(ends - starts, lengths, spread)
+    return test.bounds(roots / errors, ends - starts)
 
 
 def _alpha_fractions(bins: Bins, junctions: Records) -> tuple[float, float]:
@@ -248,7 +286,7 @@ def _rank_scan(
         is_called = cover(len(scores), windows.starts, windows.ends)
         if not 0 < is_called.mean() < _MOST_CALLED:
             break
-    return _RankScan(windows, scores, is_called, spread)
+    return _RankScan(windows, scores, spread)
 
 
 def _effect_floor(bins: Bins, segment_ratios: Floats) -> EffectFloor:

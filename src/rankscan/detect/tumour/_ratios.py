@@ -152,7 +152,7 @@ def _describe_rows(sample: Counts, is_excluded: Flags, settings: Settings) -> _R
     if not (sample.values[is_usable] > 0).any():
         raise _too_few_reads(sample, is_usable)
 
-    sex_contigs = sex_contigs_of_regions(regions, settings.par)
+    sex_contigs = sex_contigs_of_regions(regions, settings)
     linkage = sex_contigs.linkage(regions)
     if linkage[is_usable].all():  # with no autosome, there is nothing to count X against
         linkage[:] = Linkage.AUTOSOME
