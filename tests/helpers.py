@@ -12,9 +12,11 @@ import pysam
 import pytest
 
 from rankscan.model._calls import Call
+from rankscan.pipeline._steps import run_steps
 from rankscan.simulate._genome import Event, random_contig
 from rankscan.simulate._haplotypes import Library, Simulation
 from rankscan.simulate._reads import write_bam
+from rankscan.study._in_memory import work_on
 
 DEMO_EVENTS = [
     Event("chr1", 100_037, 112_511, 1, junction=True),
@@ -94,6 +96,11 @@ def assert_calls(rows, events, within):
             row,
             event,
         )
+
+
+def result_of(source, fasta=None, **options):
+    """Of a genome that is called in this process."""
+    return run_steps(work_on(source, fasta, **options)).result
 
 
 def as_rows(calls):

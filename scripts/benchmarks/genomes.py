@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -207,7 +208,7 @@ def _stated_limits(
 def _mosaics(
     tables: Tables, as_cohort: bool, rng: np.random.Generator
 ) -> Iterator[tuple[str, str]]:
-    """Anywhere, centromeres and ends too, if half of it has sequence. A sixth of the samples at once."""
+    """Anywhere that is not mostly repeats. On one chromosome, a sixth of the samples at once."""
     grid = next(iter(tables.values())).grid
     outcomes: dict[str, list[bool]] = {name: [] for name in tables}
     samples_at_once = len(tables) if len(grid.names) > 1 else len(tables) // 6
@@ -274,11 +275,11 @@ def deep(seed: int) -> None:
         "Alone, bare": (False, False),
         "Alone, with gc and map": (True, False),
     }
-    columns = [
-        dict(_deep_rows(deep_genomes(with_columns), as_cohort, seed))
+    tasks = [
+        (_deep_rows, deep_genomes(with_columns), as_cohort, seed)
         for with_columns, as_cohort in ways.values()
     ]
-    _print_columns(["28 genomes at 30x", *ways], columns)
+    _print_columns(["28 genomes at 30x", *ways], tasks)
 
 
 def _shallow_rows(as_cohort: bool, seed: int) -> Iterator[tuple[str, str]]:
@@ -299,8 +300,8 @@ def _shallow_rows(as_cohort: bool, seed: int) -> Iterator[tuple[str, str]]:
 
 
 def shallow(seed: int) -> None:
-    columns = [dict(_shallow_rows(as_cohort, seed)) for as_cohort in (True, False)]
-    _print_columns(["chr1 of 18 genomes at 4x to 12x", "Cohort", "Alone"], columns)
+    tasks = [(_shallow_rows, as_cohort, seed) for as_cohort in (True, False)]
+    _print_columns(["chr1 of 18 genomes at 4x to 12x", "Cohort", "Alone"], tasks)
 
 
 def nanopore(seed: int) -> None:
@@ -312,7 +313,15 @@ def nanopore(seed: int) -> None:
     print_table(["HG002's chr18: passing calls", "At the centromere", "Records there"], [row])
 
 
-def _print_columns(headings: Sequence[str], columns: Sequence[dict[str, str]]) -> None:
+def _column(task: tuple) -> dict[str, str]:
+    rows, *arguments = task
+    return dict(rows(*arguments))
+
+
+def _print_columns(headings: Sequence[str], tasks: Sequence[tuple]) -> None:
+    """Each task is a function that yields a column's rows, and then its arguments."""
+    with ProcessPoolExecutor(2) as pool:
+        columns = list(pool.map(_column, tasks))
     rows = [[measure, *(column.get(measure, "") for column in columns)] for measure in columns[0]]
     print_table(headings, rows)
 

@@ -18,9 +18,10 @@ OF_A_WHOLE_RUN = {"samples", "out", "study"}
 OF_TUMOURS = {"normal", "purity", "tumour_ploidy"}
 REFUSED = {
     "default": OF_TUMOURS | {"false_calls", "targets"},
-    "paper": OF_TUMOURS | {"false_calls", "targets", "snvs", "sex", "par", "panel"},
-    "exome": OF_TUMOURS | {"bin_size", "seed"},
-    "tumour": {"false_calls", "seed", "bin_size"},  # a table's rows are its bins
+    "paper": OF_TUMOURS
+    | {"false_calls", "targets", "snvs", "sex", "par", "panel", "assembly", "reads"},
+    "exome": OF_TUMOURS | {"bin_size", "seed", "reads"},
+    "tumour": {"false_calls", "seed", "bin_size", "reads"},  # a table's rows are its bins
 }
 # No value is the default. Those of the files are made by `value_of`.
 VALUES = {
@@ -36,6 +37,8 @@ VALUES = {
     "sex": "XX",
     "bin_size": 4 * KB,
     "seed": 7,
+    "assembly": "GRCh38",
+    "reads": "long",
 }
 
 

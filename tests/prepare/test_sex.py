@@ -7,6 +7,7 @@ from rankscan._errors import InputError
 from rankscan.model._messages import Code
 from rankscan.pipeline._steps import run_steps
 from rankscan.simulate._genome import Event
+from rankscan.simulate._scoring import fraction_covered
 from rankscan.simulate._tables import Change, simulated_table
 from rankscan.study._in_memory import work_on
 
@@ -99,3 +100,36 @@ def test_a_mistyped_contig_of_a_par_is_refused_but_a_genome_may_lack_y(tmp_path)
     assert not result_of(
         {"1": 6 * MB, "X": 4 * MB}, [Change("X", 300_000, 4 * MB, 1)], par=par
     ).passing
+
+
+GRCH38 = {"chr2": 242_193_529, "chrX": 156_040_895, "chrY": 57_227_415}
+PAR1 = [Change(contig, 0, 2_781_479, 1) for contig in ("chrX", "chrY")]
+PAR2 = [Change("chrX", 155_701_382, 156_040_895, 1), Change("chrY", 56_887_902, 57_227_415, 1)]
+
+
+@pytest.mark.parametrize("shared", [[], PAR1, PAR2, PAR1 + PAR2], ids=["none", "1", "2", "both"])
+def test_a_woman_has_no_call_whichever_pars_of_y_draw_her_reads(shared):
+    result = result_of(GRCH38, [Change("chrY", 0, 57_227_415, 0), *shared], width=20_000)
+    assert result.summary.sex == "XX"
+    assert not result.shown
+
+
+def test_a_few_repeats_that_draw_reads_are_no_y():
+    repeats = [Change("Y", start, start + 10_000, 1) for start in range(0, MB, 100_000)]
+    result = result_of(SMALL, [Change("Y", 0, MB, 0), *repeats, Change("X", 0, 4 * MB, 1.7)])
+    assert result.summary.sex == "XX"
+
+
+@pytest.mark.parametrize("x_copies", [1, 2])
+@pytest.mark.parametrize("lost", [(12 * MB, 57_227_415), (6 * MB, 22 * MB)])
+def test_the_loss_of_most_of_a_y_is_a_call(lost, x_copies):
+    changes = [
+        Change("chrX", 0, 156_040_895, x_copies + 1),
+        Change("chrX", 2_781_479, 155_701_382, x_copies),
+        Change("chrY", 0, 57_227_415, 0),
+        Change("chrY", 2_781_479, 26_600_000, 1),
+        Change("chrY", *lost, 0),
+    ]
+    result = result_of(GRCH38, changes, width=20_000)
+    assert result.summary.sex == "X" * x_copies + "Y"
+    assert fraction_covered("chrY", lost[0], min(lost[1], 26 * MB), result.passing) > 0.9

@@ -56,7 +56,7 @@ def genome_result(sample: str, source: Path, bins: Bins, calls: Sequence[Call]) 
     result = Result(summary, tuple(calls), contigs=contigs)
     result = result.with_warnings(_large_changes(summary, calls))
     result = result.with_warnings(_poor_quality(summary, result.passing, bins))
-    return result.with_notices(_notices(result))
+    return result.with_notices((*_notices(result), *_notices_of_a_table(bins)))
 
 
 def contig_copies(bins: Bins, calls: Sequence[Call]) -> tuple[ContigCopies, ...]:
@@ -214,6 +214,22 @@ def _capped_by_marking(calls: Sequence[Call], bins: Bins) -> list[str]:
         return lost > max(0.5, _CAPPED_FRACTION * call.estimate)
 
     return [call.locus for call in calls if is_capped(call)]
+
+
+def _notices_of_a_table(bins: Bins) -> Iterator[str]:
+    facts = bins.facts
+    if facts.library:
+        return
+    if facts.read_span and not facts.stated_reads:
+        yield (
+            "Neighbouring bins are much alike, so the table was taken for long reads. "
+            "If they are short, give --reads short."
+        )
+    if facts.assembly and not facts.has_mappability and facts.panel_samples is None:
+        yield (
+            "A table alone cannot tell a segmental duplication from a CNV, so many calls will lie "
+            "in those. The reads themselves, a `map` column or a panel of ten samples can."
+        )
 
 
 def _notices(result: Result) -> Iterator[str]:

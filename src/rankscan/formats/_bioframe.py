@@ -6,6 +6,7 @@ The tables are read as files, since importing bioframe takes longer than most st
 import csv
 from functools import cache
 from importlib.metadata import distribution
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -42,8 +43,8 @@ def cytobands(build: str) -> tuple[Cytoband, ...]:
 
 
 def _rows(file_name: str) -> list[dict[str, str]]:
-    """None if bioframe has no such table for the assembly."""
-    path = distribution("bioframe").locate_file(f"bioframe/io/data/{file_name}")
+    """No rows if bioframe has no such table for the assembly."""
+    path = Path(str(distribution("bioframe").locate_file(f"bioframe/io/data/{file_name}")))
     if not path.exists():
         return []
     return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines(), delimiter="\t"))

@@ -102,6 +102,7 @@ class ContigFacts(NamedTuple):
 class BinFacts(Facts):
     whole_counts: bool = False
     depth_scale: float = 1.0  # from a bin's count to depth per base; 1 for a table
+    has_mappability: bool = False  # in a table's own column
     stated_reads: str | None = None  # short or long, if the user says which
 
 

@@ -205,6 +205,13 @@ class Summary(Facts):
         return self.smallest_event.loss if self.smallest_event else None
 
     @property
+    def assumed_reads(self) -> str | None:
+        """Short or long, for a table of a genome's depth, which does not say."""
+        if self.library or self.smallest_event is None:
+            return None
+        return "long" if self.read_span else "short"
+
+    @property
     def known_sex(self) -> str | None:
         """Slices cannot tell."""
         if self.sliced or not self.sex:

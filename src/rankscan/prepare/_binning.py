@@ -7,32 +7,35 @@ import numpy as np
 
 from rankscan._errors import InputError
 from rankscan._settings import Settings
-from rankscan.formats._bioframe import cytobands
 from rankscan.formats._fasta import Reference
 from rankscan.model._bins import BinFacts, Bins, ContigFacts, Mask, Role
 from rankscan.model._genome import Grid
 from rankscan.model._words import bases
-from rankscan.prepare._assemblies import Assembly, resembles_an_assembly
+from rankscan.prepare._assemblies import Assembly
+from rankscan.prepare._assembly_masks import (
+    assembly_notices,
+    lost_from_y,
+    placeholder_gaps,
+    satellite_bins,
+)
 from rankscan.prepare._contig_roles import first_roles, relative_depths, skipped_contigs
 from rankscan.prepare._exclusions import excluded_bins
 from rankscan.prepare._gc import correct_for_gc, correct_for_given_gc
 from rankscan.prepare._masks import mostly_ambiguous, near_contig_ends
 from rankscan.prepare._ploidy import count_chromosomes
-from rankscan.prepare._satellites import satellite_bins
 from rankscan.prepare._sex_contigs import find_sex_contigs
 from rankscan.prepare._survey import Survey, end_margin, survey
 from rankscan.prepare._targets import expecting_targets, with_targets
 from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Bytes, Flags, Floats, Ints, Numbers
 from rankscan.stats._robust import level_of
-from rankscan.stats._runs import cover, runs
+from rankscan.stats._runs import cover
 
 FEWEST_BINS = 20  # callable; with fewer, no order of the ranks is rare enough to be significant
 # In a table's own column; below it, the loss of reads comes near to half a copy.
 LEAST_MAPPABILITY = 0.8
 # The masks of bins that have sequence and a count, but whose depth may not be that of their copies.
 DOUBTS = (Mask.SATELLITE, Mask.AMBIGUOUS, Mask.NO_READS)
-_LONGEST_GAP_OUTSIDE_BANDS = 3_000_000  # bp; GRCh37's centromere of Y, which its bands miss
 
 
 def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Settings) -> Bins:
@@ -48,7 +51,8 @@ def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Set
     gc = None if coverage.gc is None else _means(coverage.gc, coverage.grid, grid)
     slack = 0 if coverage.library else coverage.grid.width
     sex_contigs = find_sex_contigs(grid, slack, settings.par, settings.assembly)
-    mask = _first_mask(coverage, covered, grid, counts, gc, sex_contigs.assembly)
+    assembly = sex_contigs.assembly
+    mask = _first_mask(coverage, covered, grid, counts, gc, assembly)
     counts = np.nan_to_num(counts, copy=False)
     exclusion_notices = apply_exclusions(grid, mask, settings.exclude)
 
@@ -61,12 +65,16 @@ def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Set
     is_absent = copies.per_contig == 0
     roles[is_absent] = Role.ABSENT_SEX_CHROMOSOME
     mask[(copies.per_bin == 0) | grid.per_bin(is_absent)] = Mask.SKIPPED_CONTIG
-    _mask_callable(mask, _straddles_par(grid, copies.per_bin), Mask.AMBIGUOUS)
+    _mask_callable(
+        mask, _near_par_bounds(grid, copies.per_bin, coverage.fragment_length), Mask.AMBIGUOUS
+    )
     gaps_are_known = reference is not None or gc is not None
-    if not gaps_are_known and has_placeholder_gaps(sex_contigs.assembly):
-        _mask_callable(mask, placeholder_gaps(grid, counts, end_margin(coverage)), Mask.NO_READS)
+    if not gaps_are_known:
+        is_gap = placeholder_gaps(grid, counts, assembly, end_margin(coverage))
+        _mask_callable(mask, is_gap, Mask.NO_READS)
     if sex_contigs.minor is not None and not covered.sliced:
-        _unmask_losses(grid, mask, sex_contigs.minor, gaps_are_known, sex_contigs.assembly)
+        on_y = mask[grid.bins_of(sex_contigs.minor)]
+        on_y[lost_from_y(on_y == Mask.NO_READS, grid.width, assembly, gaps_are_known)] = Mask.NONE
 
     facts = BinFacts(
         library=coverage.library,
@@ -74,16 +82,17 @@ def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Set
         sliced=covered.sliced,
         notices=(
             *covered.notices,
-            *_assembly_notices(grid, sex_contigs.assembly),
+            *assembly_notices(grid, assembly),
             *exclusion_notices,
             *copies.sex.notices,
         ),
         warnings=copies.sex.warnings,
         sex=copies.sex.letters,
         sex_is_stated=copies.sex.is_stated,
-        assembly=sex_contigs.assembly.name if sex_contigs.assembly else None,
+        assembly=assembly.name if assembly else None,
         skipped_contigs=skipped_contigs(grid, roles),
         depth_scale=coverage.library.bases_per_fragment / grid.width if coverage.library else 1,
+        has_mappability=coverage.mappability is not None,
         stated_reads=settings.reads,
     )
     is_doubted = np.isin(mask, DOUBTS) & ~is_skipped
@@ -128,7 +137,8 @@ def _first_mask(
     mask[np.isnan(counts)] = Mask.MISSING
     if gc is not None:
         mask[np.isnan(gc) & np.isin(mask, (Mask.NONE, Mask.NO_READS))] = Mask.GAP
-    is_satellite = satellite_bins(grid, assembly)
+    shows_repeats = coverage.mappability is not None or coverage.ambiguous is not None
+    is_satellite = satellite_bins(grid, assembly, shows_repeats and not coverage.has_long_reads)
     _mask_callable(mask, is_satellite, Mask.SATELLITE)
     mask[is_satellite & (mask == Mask.NO_READS)] = Mask.GAP
     if coverage.mappability is not None:
@@ -137,45 +147,12 @@ def _first_mask(
     return mask
 
 
-def has_placeholder_gaps(assembly: Assembly | None) -> bool:
-    return assembly is not None and assembly.name.startswith("GRC")
-
-
-def placeholder_gaps(grid: Grid, counts: Floats, margin: int) -> Flags:
-    starts, ends = runs(counts == 0, grid.offsets)
-    slack = grid.width + 2 * margin
-    is_gap = (np.abs((ends - starts) * grid.width - 50_000) <= slack) & (slack <= 5000)
-    return cover(
-        grid.size, np.maximum(starts[is_gap] - 1, 0), np.minimum(ends[is_gap] + 1, grid.size)
-    )
-
-
-def _straddles_par(grid: Grid, copies: Bytes) -> Flags:
-    """The bin on each side of where expected copies change within a contig. They may hold both."""
+def _near_par_bounds(grid: Grid, copies: Bytes, fragment_length: int) -> Flags:
+    """Where expected copies change within a contig, bins and fragments may hold both sides."""
+    reach = 1 + fragment_length // grid.width
     changes = np.flatnonzero(copies[1:] != copies[:-1]) + 1
     changes = np.setdiff1d(changes, grid.offsets)
-    return cover(grid.size, changes - 1, changes + 1)
-
-
-def _unmask_losses(
-    grid: Grid, mask: Bytes, y: int, gaps_are_known: bool, assembly: Assembly | None
-) -> None:
-    """Most of a Y can be lost. So there, sequence with no reads is a loss however long it is."""
-    on_y = mask[grid.bins_of(y)]
-    if not gaps_are_known and not (assembly and cytobands(assembly.build)):
-        return
-    starts, ends = runs(on_y == Mask.NO_READS, np.array([0]))
-    is_loss = gaps_are_known | ((ends - starts) * grid.width > _LONGEST_GAP_OUTSIDE_BANDS)
-    on_y[cover(len(on_y), starts[is_loss], ends[is_loss])] = Mask.NONE
-
-
-def _assembly_notices(grid: Grid, assembly: Assembly | None) -> list[str]:
-    if assembly is not None or not resembles_an_assembly(grid):
-        return []
-    return [
-        "The contigs look human, but have the lengths of no known assembly. "
-        "Give --assembly, or centromeres will be called."
-    ]
+    return cover(grid.size, np.maximum(changes - reach, 0), np.minimum(changes + reach, grid.size))
 
 
 def _mask_callable(mask: Bytes, chosen: Flags, reason: Mask) -> None:

@@ -67,7 +67,9 @@ def count_chromosomes(
     if sex_contigs.minor is not None:
         contig_linkage[sex_contigs.minor] = Linkage.MINOR
     per_contig = sex.expected_copies(contig_linkage)
-    per_bin = sex.expected_copies(depth.linkage, _minor_par_level(depth, per_copy))
+    per_bin = sex.expected_copies(depth.linkage)
+    if per_copy:
+        _share_pars(depth, per_copy, per_bin, sex)
 
     if per_copy and sex_contigs.pars is None:
         for contig in sex_contigs.contigs:
@@ -109,11 +111,21 @@ def _level_where_present(copies: Floats) -> float:
     return level_of(copies) if len(copies) else 0.0
 
 
-def _minor_par_level(depth: _Depth, per_copy: float) -> float:
-    counts = depth.counts[depth.linkage == Linkage.MINOR_PAR]
-    if not per_copy or not len(counts):
-        return 0.0
-    return level_of(counts / per_copy)
+def _share_pars(depth: _Depth, per_copy: float, copies: Bytes, sex: Sex) -> None:
+    """Set the copies of each PAR whose reads Y has a part of. A reference may mask only one."""
+
+    def pars(linkage: Linkage) -> list[slice]:
+        starts, ends = runs(depth.linkage == linkage, depth.grid.offsets)
+        return list(map(slice, starts, ends))
+
+    on_y = pars(Linkage.MINOR_PAR)
+    if not on_y:
+        return
+    for number, on_x in enumerate(pars(Linkage.MAJOR_PAR)):
+        twin = on_y[min(number, len(on_y) - 1)]
+        level = level_of(depth.counts[twin]) / per_copy
+        for par in (on_x, twin):
+            copies[par] = sex.expected_copies(depth.linkage[par], level)
 
 
 def _infer_pars(depth: _Depth, per_copy: float, copies: Bytes, contig: int, sex: Sex) -> list[str]:

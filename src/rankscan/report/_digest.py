@@ -63,6 +63,8 @@ def _metrics(summary: Summary) -> str:
         phrases.append(f"a lone loss is detectable at {targets}")
     else:
         phrases.append(f"bins of {bases(summary.bin_size)}")
+    if summary.assumed_reads:
+        phrases.append(f"taken as {summary.assumed_reads} reads")
     if summary.known_sex:
         phrases.append(summary.known_sex)
     if summary.smallest_loss:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rankscan._settings import OF_THE_RUN, Settings
 from rankscan._version import __version__
+from rankscan.model._bins import Mask
 from rankscan.model._summary import MosaicLimit, SmallestEvents, Summary, TargetFacts, TumourFacts
 from rankscan.model._words import bases, counted, depth, percent
 from rankscan.presets import preset_named
@@ -98,6 +99,8 @@ def _tumour_measures(summary: Summary, facts: TumourFacts, words: Words) -> list
 
 def _depth(summary: Summary) -> Measure:
     note = "in the depth table's unit"
+    if summary.assumed_reads:
+        note += f"; taken as {summary.assumed_reads} reads"
     if summary.library:
         note = f"reads of {bases(summary.library.read_length)}"
     return Measure("Depth", depth(summary.depth, summary.depth_unit), note, summary.depth)
@@ -149,7 +152,7 @@ def _smallest_mosaic(limit: MosaicLimit | None, words: Words) -> Measure:
         return Measure(name, _UNKNOWN, words.no_limits)
     if limit.fraction is None:
         return Measure(name, "none", "waves or noise hide any; a panel helps")
-    note = f"of cells, over {bases(limit.length)}"
+    note = f"of cells, to be found over {bases(limit.length)}"
     return Measure(name, f"{limit.fraction:.0%}", note, limit.fraction)
 
 
@@ -177,6 +180,10 @@ def methods_paragraph(summary: Summary, settings: Settings) -> str:
         "which builds on the scans of Arias-Castro et al. (2018).",
         binning,
     ]
+    if any(masked.reason == Mask.SATELLITE.name.lower() for masked in summary.masked_bases):
+        sentences.append(
+            f"Centromeres and heterochromatin were those of {summary.assembly}'s bands."
+        )
     if settings.exclude:
         sentences.append(f"Regions in {settings.exclude.name} were excluded.")
     sentences += later_steps

@@ -18,7 +18,11 @@ def parts_of(bins: Bins) -> list[Bins]:
     """Those off the targets, and then those on them if they are enough."""
     is_inside = bins.columns[ON_TARGET][bins.indices]
     # An event off the targets may span one of them. On them, each is a block of its own.
-    parts = [bins.without(is_inside, Mask.TARGET_EDGE), bins.without(~is_inside, Mask.UNCOVERED)]
+    off_targets = bins.without(is_inside, Mask.TARGET_EDGE)
+    on_targets = bins.without(~is_inside, Mask.UNCOVERED)
+    # Ejected reads are short. As in a table, the noise there says which scan suits them.
+    of_ejected_reads = replace(bins.facts, library=None, stated_reads=None)
+    parts = [off_targets.with_facts(of_ejected_reads), on_targets]
     return [part for part in parts if len(part.counts) >= FEWEST_BINS]
 
 
@@ -28,7 +32,8 @@ def joined_bins(bins: Bins, parts: Sequence[Bins]) -> Bins:
     for part in parts:
         per_copy[bins.indices.searchsorted(part.indices)] = part.flat_per_copy
     notices = (*parts[0].facts.notices, _notice(bins, parts))
-    return replace(bins, per_copy=per_copy, facts=replace(parts[0].facts, notices=notices))
+    facts = replace(parts[0].facts, library=bins.facts.library, notices=notices)
+    return replace(bins, per_copy=per_copy, facts=facts)
 
 
 def joined_calls(of_parts: Sequence[Sequence[Call]]) -> list[Call]:

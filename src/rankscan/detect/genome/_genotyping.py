@@ -8,7 +8,7 @@ from rankscan.detect._mean_depth import DepthMeter
 from rankscan.detect.genome._breakpoints import BaseBinDepth, PlacedBreakpoint, base_bin_depth
 from rankscan.detect.genome._hits import ratio_per_bin
 from rankscan.detect.genome._junction_tests import JunctionEstimate
-from rankscan.detect.genome._local_variation import LocalVariation, VariationMeter
+from rankscan.detect.genome._local_variation import VariationMeter
 from rankscan.detect.genome._long_events import LEAST_CELL_FRACTION, shortest_mosaic
 from rankscan.detect.genome._panel import Panel
 from rankscan.detect.genome._step_scan import ratios_are_alike
@@ -28,10 +28,6 @@ _SHORTFALL = 0.25  # copies
 _SHORTFALL_IN_ERRORS = 3.5  # standard errors
 # Copies. Over megabases, paralogues leave far fewer reads; GC bias can leave this many.
 _SHORTFALL_OF_VAST_LOSS = 0.2
-# Of a change: depth that scatters by more is a repeat's. A mosaic has no whole number of copies to
-# vouch for it, so it must be more level.
-_UNEVEN = 1 / 3
-_UNEVEN_MOSAIC = 1 / 5
 _PARTIAL_END_IN_ERRORS = 3  # standard errors of one base bin
 _WAVE_ERROR = 0.8  # of the waves' height, by which they move the estimate of a short event
 
@@ -53,6 +49,10 @@ class PlacedEvent(NamedTuple):
     @property
     def end(self) -> int:
         return self.right.position
+
+    @property
+    def has_junction(self) -> bool:
+        return min(self.left.supporting_reads, self.right.supporting_reads) > 1
 
 
 class _Measurement(NamedTuple):
@@ -171,11 +171,13 @@ class EventGenotyper:
         by_chance = _SHORTFALL_IN_ERRORS * measurement.error
         estimate = measurement.estimate
         change = abs(estimate.copies - estimate.normal)
-        variation = self._variation(rows)
-        prominence = _prominence(estimate, variation)
         is_long = event.end - event.start >= shortest_mosaic(self._bins) * grid.width
         may_be_mosaic = measurement.may_be_mosaic and is_long and change >= LEAST_CELL_FRACTION
-        has_junction = min(event.left.supporting_reads, event.right.supporting_reads) > 1
+        variation = self._variation(rows)
+        if may_be_mosaic and change < 1 - _SHORTFALL:
+            is_uneven = variation.is_uneven_for_a_mosaic(estimate)
+        else:
+            is_uneven = not event.has_junction and variation.is_uneven(estimate, is_long)
         candidate = Candidate(
             contig=grid.names[event.contig],
             contig_length=int(grid.lengths[event.contig]),
@@ -190,8 +192,8 @@ class EventGenotyper:
             most_shortfall=max(measurement.allowed_shortfall, by_chance),
             is_significant=event.is_significant,
             masked_as=Mask.AMBIGUOUS if measurement.is_ambiguous else Mask.NONE,
-            prominence=round(float(prominence), 1) if measurement.by_depth else None,
-            is_uneven=not has_junction and _is_uneven(change, variation, may_be_mosaic),
+            prominence=variation.prominence(estimate) if measurement.by_depth else None,
+            is_uneven=is_uneven,
             may_be_mosaic=may_be_mosaic,
             callable_fraction=callable_bases / (event.end - event.start),
         )
@@ -199,28 +201,12 @@ class EventGenotyper:
 
     def _least_change(self, event: PlacedEvent, measurement: _Measurement) -> float:
         """The change, in copies, that a passing call needs."""
-        has_junction = min(event.left.supporting_reads, event.right.supporting_reads) > 1
-        least = _LEAST_CHANGE_AT_JUNCTION if has_junction else CALLABLE_CHANGE
+        least = _LEAST_CHANGE_AT_JUNCTION if event.has_junction else CALLABLE_CHANGE
         if event.is_gain and self._bins.facts.read_span:
             # A short gain rests on few long reads, whose number varies widely.
             lowest_whole_copy = 1 - 2 * measurement.error
             least = min(least, max(lowest_whole_copy, _LEAST_CHANGE_AT_JUNCTION))
         return least
-
-
-def _prominence(estimate: Estimate, variation: LocalVariation) -> float:
-    """A change counts up to the normal copies: a collapsed repeat is no surer for being deep."""
-    change = min(abs(estimate.copies - estimate.normal), estimate.normal)
-    error = estimate.error_at(max(estimate.copies, estimate.normal))
-    from_whole_copies = max(abs(estimate.copies - estimate.nearest) - error, 0)
-    return change / np.hypot(max(variation.overall, from_whole_copies), error)
-
-
-def _is_uneven(change: float, variation: LocalVariation, may_be_mosaic: bool) -> bool:
-    if may_be_mosaic and change < 1 - _SHORTFALL:
-        return variation.inside > _UNEVEN_MOSAIC * change
-    # One flank may hold another CNV, or the repeat that caused this one.
-    return max(variation.inside, variation.in_calmer_flank) > _UNEVEN * change
 
 
 def _without_partial_ends(depth: BaseBinDepth, inside: Flags, dispersion: float) -> Flags:

@@ -34,7 +34,8 @@ def uncalled_change_warnings(bins: Bins, calls: Sequence[Call]) -> Iterator[Mess
         yield Message(
             Code.UNCALLED_CHANGE,
             f"Depth is half a copy or more off at {_name_places(grid, firsts, lasts)}. "
-            "That was not called, since no breakpoints set it apart from the waves; look at it.",
+            "That was not called, since it is not set apart from the waves or repeats around it. "
+            "Look at it.",
         )
 
     firsts, lasts = _masked_by_panel(bins, shortest)
@@ -69,10 +70,12 @@ def _uncalled_changes(bins: Bins, calls: Sequence[Call], shortest: int) -> tuple
 
 
 def _in_calls(bins: Bins, calls: Sequence[Call]) -> Flags:
-    """For each callable bin, whether a call touches it, filtered or not."""
+    """For each callable bin, whether a call touches it that the first page shows."""
     contigs = bins.layout.numbers
     is_called = np.zeros(len(bins.indices), bool)
     for call in calls:
+        if not call.is_shown:
+            continue
         is_called[bins.callable_within(contigs[call.contig], call.start, call.end)] = True
     return is_called
 

@@ -17,7 +17,7 @@ from rankscan.stats._scores import normal_scores
 POWER_MARGIN = 1.28  # standard deviations above the threshold: found nine times in ten
 _TRIALS = 500  # places at which events are planted
 # For nine in ten to be called: a real event also bends the baseline, and has to pass the filters.
-_POWER_IN_TRIALS = 0.96
+_POWER_IN_TRIALS = 0.98
 _BREAKPOINT_SCAN_BINS = 4096  # that the scan for breakpoints sees at once
 
 
@@ -49,8 +49,11 @@ def short_read_limits(
     scores = np.clip(normal_scores(len(ordered)), -thresholds.top_score, thresholds.top_score)
     scores[[0, -1]] = -thresholds.top_score, thresholds.top_score
 
+    # A member's short event is part of the panel's mean.
+    kept = 1 - 1 / bins.facts.panel_samples if bins.facts.panel_samples else 1
+
     def detectable_lengths(copies: int) -> Ints:
-        planted = _planted(ratios, copies / ploidy)
+        planted = _planted(ratios, 1 + kept * (copies / ploidy - 1))
         direction = np.sign(copies - ploidy)
         changes = direction * ploidy * (planted - 1)
         planted_scores = direction * np.interp(_root_residuals(planted, expected), ordered, scores)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankscan.finish._genotypes import Genotyper
+from rankscan.finish._genotypes import Estimate, Genotyper
 from rankscan.model._bins import Bins
 from rankscan.stats._arrays import Floats
 from rankscan.stats._robust import level_of, robust_sd
@@ -19,6 +19,8 @@ _PARTS = 8  # of a call, and of each flank
 _FEWEST_PARTS = 4  # to measure a scatter on
 _PART_NOISE = 0.15  # copies; a part is made so long that its noise is no more
 _BY_CHANCE = 2  # times the usual scatter, which that of eight parts exceeds about once in 100
+_UNEVEN = 0.4  # of a call's change; with no GC correction, a real 22q11.2 scatters by 0.36 of it
+_UNEVEN_MOSAIC = 0.2  # it has no whole number of copies to vouch for it, so it must be more level
 
 
 class LocalVariation(NamedTuple):
@@ -28,6 +30,29 @@ class LocalVariation(NamedTuple):
     in_calmer_flank: float
     # The largest inside, in both flanks or in the panel. Unlike those above it ignores no part.
     overall: float
+
+    def prominence(self, estimate: Estimate) -> float:
+        """A call's change over all that its copies may be off by."""
+        error = estimate.error_at(max(estimate.copies, estimate.normal))
+        from_whole_copies = max(abs(estimate.copies - estimate.nearest) - error, 0)
+        variation = max(self.overall, from_whole_copies)
+        return round(_change(estimate) / math.hypot(variation, error), 1)
+
+    def is_uneven(self, estimate: Estimate, is_long: bool) -> bool:
+        """One flank may hold another CNV, or the repeat that caused this one.
+
+        A long call is level over so much that its flanks do not matter.
+        """
+        scatter = self.inside if is_long else max(self.inside, self.in_calmer_flank)
+        return scatter > _UNEVEN * _change(estimate)
+
+    def is_uneven_for_a_mosaic(self, estimate: Estimate) -> bool:
+        return self.inside > _UNEVEN_MOSAIC * _change(estimate)
+
+
+def _change(estimate: Estimate) -> float:
+    """It counts up to the normal copies: a collapsed repeat is no surer for being deep."""
+    return min(abs(estimate.copies - estimate.normal), estimate.normal)
 
 
 class VariationMeter:

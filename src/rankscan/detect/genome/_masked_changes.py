@@ -3,6 +3,7 @@
 Depth there is no guide to copies, so nothing is tested. Each change becomes a filtered record.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -35,13 +36,17 @@ def masked_changes(
         _record(doubted, rows, scanned.dispersion, mean_depth)
         for rows in _changed_rows(doubted, _stretch_bounds(doubted, scanned, size), size)
     ]
-    longer_calls = [
-        call for call in calls if call.is_shown and call.length > size * scanned.layout.width
-    ]
+    holders = defaultdict(list)
+    for call in calls:
+        if call.is_shown and call.length > size * scanned.layout.width:
+            holders[call.contig, call.kind].append(call)
+
+    def stands_alone(record: Call) -> bool:
+        """The centromere of a trisomy does not."""
+        return not any(call.holds(record) for call in holders[record.contig, record.kind])
+
     return [
-        record
-        for record in records
-        if not is_alternate(record.contig) and not _is_part_of_any(record, longer_calls)
+        record for record in records if not is_alternate(record.contig) and stands_alone(record)
     ]
 
 
@@ -87,11 +92,6 @@ def _record(bins: Bins, rows: slice, dispersion: float, mean_depth: DepthMeter) 
         estimate=estimate,
         p_value=1.0,
         mean_depth=mean_depth(contig, start, end),
-        masked_as=Mask(np.bincount(bins.doubts[rows]).argmax()),
+        masked_as=Mask(int(np.bincount(bins.doubts[rows]).argmax())),
     )
     return build_call(candidate)
-
-
-def _is_part_of_any(record: Call, calls: Sequence[Call]) -> bool:
-    """As the centromere of a trisomy is."""
-    return any(call.kind == record.kind and call.holds(record) for call in calls)

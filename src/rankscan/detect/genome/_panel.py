@@ -132,7 +132,7 @@ class Panel:
         return self._at_callable_bins(flags, bins, matches) > _MASKED_FRACTION
 
     def _doubts(self, bins: Bins, matches: Ints) -> Bytes:
-        """The panel's bad bins are added to the sample's own doubts, and its steady ones cleared."""
+        """The sample's own, with the panel's bad bins and without its steady ones."""
         is_bad = self._is_masked(self.mask > 0, bins, matches)
         if is_bad.mean() > _MOST_MASKED:
             cause = "it marks nearly all of this sample's bins as bad"

@@ -295,7 +295,7 @@ def _variation(chunk: _Chunk, ratios: Floats, samples: _Samples) -> Floats:
     of_noise = _weighted_mean(noise**2 * variance_of_median * ratios, chunk.weights)
     of_noise *= 1 + 2 * np.sqrt(2 / np.maximum(known, 1))  # with two standard errors
     variation = np.sqrt(np.maximum(mean_square - of_noise, 0))
-    # Smoothing blurs a common CNV that is short, and the ends of any, so only a longer stretch counts.
+    # Smoothing blurs a short common CNV, and the ends of any. So only a longer stretch counts.
     variation = grey_opening(variation, 2 * window - 1)
     return np.where(known >= FEWEST_SAMPLES, variation, np.nan)
 
@@ -431,7 +431,7 @@ def _is_unsteady(chunk: _Chunk, fit: _Fit, samples: _Samples, variation: Floats)
 
     Where most of them are off right beside such bins, they are so as part of the same repeat.
     """
-    by_waves = _BEYOND_WAVES * np.median(np.nan_to_num(variation))
+    by_waves = _BEYOND_WAVES * float(np.median(np.nan_to_num(variation)))
     is_unsteady = variation > max(_UNSTEADY, by_waves)
     is_off = np.abs(fit.smoothed / fit.centre - 1) > samples.one_copy / 2
     most_are_off = _weighted_mean(is_off, chunk.is_callable.astype(float)) > 0.5

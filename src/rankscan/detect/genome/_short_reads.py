@@ -30,7 +30,7 @@ from rankscan.model._bins import LEAST_CHANGE, Bins
 from rankscan.prepare._bin_groups import BinGroups
 from rankscan.stats._arrays import Flags, Floats, Ints, Records
 from rankscan.stats._multiscale import MultiscaleTest, strata_for, window_spread
-from rankscan.stats._robust import dispersion_of, level_of, thinned
+from rankscan.stats._robust import dispersion_of, level_of, robust_sd, thinned
 from rankscan.stats._runs import cover
 from rankscan.stats._scan import Family, fine_grid, prefix_sums
 from rankscan.stats._scores import rank_within_strata, stratified_normal_scores
@@ -213,7 +213,8 @@ def _p_values_of_sums(
     counts = prefix_sums(bins.counts)
     expected = prefix_sums(bins.expected)
     roots = np.sqrt(counts[ends] - counts[starts]) - np.sqrt(expected[ends] - expected[starts])
-    errors = np.sqrt(bins.facts.dispersion) / 2 * np.interp(ends - starts, lengths, spread)
+    noise = robust_sd(np.sqrt(thinned(bins.counts)) - np.sqrt(thinned(bins.expected)))
+    errors = max(noise, 1e-6) * np.interp(ends - starts, lengths, spread)
     return test.bounds(roots / errors, ends - starts)
 
 

@@ -29,7 +29,8 @@ const FIRST_COLUMNS = [
   },
   {
     name: "Support",
-    hint: "Junction: two or more reads cross it. Strong: p \u2264 0.001 without that. " +
+    hint: "Junction: two or more reads cross it. " +
+      "Strong: without that, p \u2264 0.001 and a prominence of 5 or more. " +
       "Weak: other passing calls. Mosaic: a long change in only some cells.",
     key: (call) => SUPPORT.indexOf(call.support) + call.p_value / 2,
     text: (call) => (call.support === "filtered" ? call.filter : call.support),
