@@ -8,6 +8,8 @@ targets: null
 snvs: null
 sex: null
 par: null
+assembly: null
+reads: null
 bin_size: null
 # Each preset has its own defaults, and a key that is set here overrides them. So set only what you
 # mean to change.

@@ -148,3 +148,9 @@ def test_real_aneuploid_fungi(data, tmp_path, with_panel):
         labelled_contigs = {label["chrom"] for label in labels}
         assert {call.contig for call in long_calls} <= labelled_contigs, (sample, long_calls)
         assert Code.WAVY_DEPTH not in codes_of(result.summary.warnings)
+
+
+def test_normal_depth_between_two_long_gains_is_in_neither():
+    events = [Event("b", 0, 1400 * KB, 3), Event("b", 1500 * KB, 2900 * KB, 3)]
+    _, calls = call_in_process(simulated_table(LENGTHS, events))
+    assert_calls(as_rows(calls), events, within=3000)

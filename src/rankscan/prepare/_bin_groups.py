@@ -12,7 +12,6 @@ from rankscan.stats._robust import dispersion_of, level_of, low_quantile_sd, thi
 from rankscan.stats._scan import prefix_sums
 
 _MIN_GROUP_SIZE = 4  # bins
-_MAX_GROUP_SIZE = 200
 _SPIKE_SDS = 3.5  # chance leaves out one group in 2,000
 # A bin counts for at most this many times its expected count, and a few copies more: one collapsed
 # repeat must not carry its group.
@@ -113,7 +112,7 @@ def _group_size(bins: Bins) -> int:
     variance_in_copies = dispersion * level_of(bins.expected_copies / bins.per_copy)
     # Four standard errors, squared, over two groups.
     size = np.ceil(8 * variance_in_copies / LEAST_CHANGE**2)
-    return int(np.clip(size, _MIN_GROUP_SIZE, _MAX_GROUP_SIZE))
+    return max(int(size), _MIN_GROUP_SIZE)
 
 
 def _capped_counts(bins: Bins) -> Floats:

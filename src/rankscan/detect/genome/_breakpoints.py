@@ -20,8 +20,6 @@ _REACH = 60  # bins to each side; even at four fragments to a bin, the likelihoo
 _PLAUSIBLE = 9.0  # log likelihood below the best; the truth lies beyond it about once in 10,000
 _QUANTILES = np.array([0.025, 0.5, 0.975])  # of the posterior: the position and its 95 % range
 _MAPQ_SMOOTHING = 5  # base bins, over which the fraction of reads with a low MAPQ is taken
-# Of an event, for trying every pair of them as a junction; the work grows with their square.
-_MOST_BREAKPOINTS = 12
 # Of a change in depth, made within two base bins: reads that end there by chance make far less.
 _SHARP_FRACTION = 0.45
 _ALIGNER_SLACK = 500  # bp; noisy reads may be aligned as far past a junction
@@ -307,11 +305,7 @@ class BreakpointPlacer:
         self, contig: int, breakpoints: list[PlacedBreakpoint], is_gain: bool
     ) -> list[PlacedBreakpoint]:
         """Move each pair of breakpoints to a junction that fits it, if all then stay in order."""
-        if len(breakpoints) <= _MOST_BREAKPOINTS:
-            pairs = list(combinations(range(len(breakpoints)), 2))
-        else:
-            pairs = [(0, -1)]
-        for left, right in pairs:
+        for left, right in combinations(range(len(breakpoints)), 2):
             junction = self._best_junction(contig, breakpoints[left], breakpoints[right], is_gain)
             if junction is None:
                 continue

@@ -22,8 +22,7 @@ from rankscan.stats._robust import level_of, thinned
 
 _KIND = "panel"
 FEWEST_SAMPLES = 3  # with two, neither can outvote the other's CNV
-WAVE_FACTOR_RANGE = (0.3, 2)  # by which the shared wave may change a bin's expected count
-_SLOW_FACTOR_RANGE = (0.5, 2)  # the same for the slow waves
+WAVE_FACTOR_RANGE = (0.3, 2)  # by which a shared wave may change a bin's expected count
 _FITTED_RATIO_RANGE = (0.1, 1.9)  # ratios are held to this while the wave's strength is fitted
 _MASKED_FRACTION = 0.3  # of a bin; with more of it masked, a halved depth would pass for a loss
 _MOST_MASKED = 0.8  # of a sample's bins; a panel that masks more is refused
@@ -173,7 +172,7 @@ class Panel:
         windows = window_of_each_bin(bins, window_grid, matches)
         predicted = slow.predict(window_deviations(bins, window_grid, windows))
         predicted = np.append(predicted, 0)  # for the contigs that the panel lacks
-        factors = np.clip(1 + predicted, *_SLOW_FACTOR_RANGE).astype(np.float32)
+        factors = np.clip(1 + predicted, *WAVE_FACTOR_RANGE).astype(np.float32)
         return factors[windows]
 
 

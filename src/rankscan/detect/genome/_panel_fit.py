@@ -11,13 +11,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import median_low
-from typing import IO, NamedTuple
+from typing import IO
 
 import numpy as np
 from scipy.ndimage import (
-    binary_propagation,
-    grey_opening,
-    maximum_filter1d,
     median_filter,
     uniform_filter1d,
 )
@@ -31,6 +28,15 @@ from rankscan.detect.genome._panel import (
     resample,
     shared_contigs,
 )
+from rankscan.detect.genome._panel_chunks import (
+    LOWEST_FACTOR,
+    Chunk,
+    Fit,
+    Samples,
+    is_one_cluster,
+    weighted_mean,
+)
+from rankscan.detect.genome._panel_masks import mask_bad_bins, variation_about_whole_copies
 from rankscan.detect.genome._panel_waves import (
     SlowWaves,
     row_products,
@@ -42,7 +48,7 @@ from rankscan.formats._records import load_bins, load_grid
 from rankscan.model._bins import BinFacts, Bins, Mask
 from rankscan.model._genome import Grid
 from rankscan.prepare._bin_groups import BinGroups
-from rankscan.stats._arrays import Bytes, Flags, Floats, Numbers
+from rankscan.stats._arrays import Bytes, Flags, Floats
 from rankscan.stats._robust import known_medians, robust_sd
 
 _BINS_AT_ONCE = 50_000  # to bound memory
@@ -56,15 +62,6 @@ _LEAST_NOISE = 0.02  # of the depth
 _OUTLIER_SDS = 2.5  # standard deviations, to which a sample's values are held
 _WAVE_EIGENVALUE_RATIO = 1.5  # of the first component to the second, if there is a shared wave
 _FEWEST_SAMPLES_FOR_WAVE = 8
-_SMOOTHED_NOISE = 0.2  # copies: low enough to tell copy numbers apart
-_SMOOTHING_RANGE = (5, 41)  # bins
-
-# The samples' variation about whole copy numbers.
-_VARIATION_NOISE = 0.08  # copies: low enough to see a sample that lies between two of them
-_LONGEST_VARIATION_WINDOW = 101  # bins
-_KEPT_FRACTION = 0.9  # of the samples
-_BEYOND_WAVES = 3  # times the variation of the median bin
-_UNSTEADY = 0.13  # copies: half that of samples that keep to no whole numbers at all
 
 # Each bin's normal depth.
 _UNFITTED_WAVE = (0.3, 0.1)  # how much of the shared wave may be left in its fit's early rounds
@@ -75,16 +72,6 @@ _FEWEST_CARRIERS = 3  # of a common CNV
 _LONG_CNV_SDS = 7  # standard errors, for a CNV of one sample alone
 _LEVERAGE_CAP = 1.5  # times the median strength of the wave
 _SURROUNDINGS = 25  # bins, towards whose median a bin's factor is shrunk
-
-# Bad bins.
-_NEARLY_ALL = 0.85  # of the samples
-_FRACTIONAL_COPIES = 0.2  # the samples' mean distance from whole copy numbers, in a bad bin
-_COLLAPSED_RATIO = 2.5  # the samples' mean depth over the normal, in a collapsed repeat
-_LOWEST_FACTOR = 0.6  # of the depth; beyond these two, the bin is nearer to another copy number
-_HIGHEST_FACTOR = 1.6
-_SURELY_NORMAL_COPIES = 0.4  # from the expected copies, at most
-_SURELY_CHANGED_COPIES = 0.8  # at least
-_EVEN_DEPTH = 1.5  # times a sample's noise: its mean distance from the normal depth, at most
 
 
 def build_panel(paths: Sequence[Path], scratch: Path) -> Panel:
@@ -187,29 +174,13 @@ def _read_chunk(spill: IO[bytes], samples: int, bins_per_sample: int, chunk: sli
     return np.array(rows, np.float32)
 
 
-class _Samples(NamedTuple):
-    """The arrays are columns, with a value for each sample."""
-
-    noise: Floats  # the standard deviation of a bin's ratio
-    strength: Floats  # of the shared wave; all zero if there is none
-    one_copy: float  # the fraction of the depth that one copy has; in a haploid, taken as half
-
-    @property
-    def window(self) -> int:
-        """The odd number of bins over which depth is smoothed."""
-        if np.median(self.noise) < _VARIATION_NOISE * self.one_copy:
-            return 1
-        needed = (np.median(self.noise) / (_SMOOTHED_NOISE * self.one_copy)) ** 2
-        return int(np.clip(needed, *_SMOOTHING_RANGE)) | 1
-
-
-def _describe_samples(contrasts: Floats, ploidy: int) -> _Samples:
+def _describe_samples(contrasts: Floats, ploidy: int) -> Samples:
     """From differences between near bins, in which no long event can pass for the wave."""
     one_copy = 1 / max(ploidy, 2)
     no_wave = np.zeros((len(contrasts), 1))
     contrasts = contrasts[:, np.isfinite(contrasts).mean(axis=0) > 0.5]
     if contrasts.shape[1] < _FEWEST_BINS:
-        return _Samples(np.full_like(no_wave, _DEFAULT_NOISE), no_wave, one_copy)
+        return Samples(np.full_like(no_wave, _DEFAULT_NOISE), no_wave, one_copy)
 
     residuals = np.nan_to_num(contrasts - np.nanmedian(contrasts, axis=0)) / np.sqrt(2)
     sds = _noise_of_rows(residuals)
@@ -218,42 +189,23 @@ def _describe_samples(contrasts: Floats, ploidy: int) -> _Samples:
     eigenvalues, eigenvectors = np.linalg.eigh(row_products(standardised, standardised))
     stands_out = eigenvalues[-1] > _WAVE_EIGENVALUE_RATIO * eigenvalues[-2]
     if not stands_out or len(contrasts) < _FEWEST_SAMPLES_FOR_WAVE:
-        return _Samples(_noise_of_rows(residuals), no_wave, one_copy)
+        return Samples(_noise_of_rows(residuals), no_wave, one_copy)
 
     # The wave is the first principal component, with the sign that the first sample gives it.
     strength = eigenvectors[:, -1:] * np.sign(eigenvectors[0, -1]) * sds
     wave = (strength / sds * standardised).sum(axis=0)
     noise = _noise_of_rows(residuals - strength * wave)
-    return _Samples(noise, strength / max(strength.std(), 1e-9), one_copy)
+    return Samples(noise, strength / max(strength.std(), 1e-9), one_copy)
 
 
 def _noise_of_rows(rows: Floats) -> Floats:
     return np.array([[max(robust_sd(row), _LEAST_NOISE)] for row in rows])
 
 
-class _Chunk(NamedTuple):
-    """The samples' depth in some bins."""
-
-    ratios: Floats  # 1 where it is masked
-    is_callable: Flags
-    weights: Floats  # one over the variance; 0 where it is masked
-
-
-class _Fit(NamedTuple):
-    # For each sample and bin.
-    ratios: Floats  # without the wave, as far as it was known before this fit
-    smoothed: Floats  # the same, as a running median
-    normal_weights: Floats  # 0 in a sample's CNVs
-    # For each bin.
-    centre: Floats  # of the cluster of normal samples, in the smoothed ratios
-    factor: Floats
-    wave: Floats
-
-
-def _fit_chunk(ratios: Floats, samples: _Samples) -> tuple[Floats, Floats, Bytes, Floats]:
+def _fit_chunk(ratios: Floats, samples: Samples) -> tuple[Floats, Floats, Bytes, Floats]:
     """The factor, wave, mask and variation of each bin, from ratios that are NaN where masked."""
     is_callable = np.isfinite(ratios)
-    chunk = _Chunk(np.where(is_callable, ratios, 1), is_callable, is_callable / samples.noise**2)
+    chunk = Chunk(np.where(is_callable, ratios, 1), is_callable, is_callable / samples.noise**2)
     wave: Floats = np.zeros(ratios.shape[1])
     if samples.strength.any():
         for unfitted in _UNFITTED_WAVE:
@@ -263,8 +215,10 @@ def _fit_chunk(ratios: Floats, samples: _Samples) -> tuple[Floats, Floats, Bytes
     is_fitted = (fit.normal_weights > 0).sum(axis=0) >= FEWEST_SAMPLES
     errors = np.maximum(fit.normal_weights.sum(axis=0), 1e-9) ** -0.5
     factor = np.where(is_fitted, 1 + _shrunk(fit.factor - 1, errors, is_fitted), 1)
-    variation = _variation(chunk, fit.ratios / np.maximum(factor, _LOWEST_FACTOR), samples)
-    mask = _mask_bad_bins(chunk, fit, samples, variation)
+    variation = variation_about_whole_copies(
+        chunk, fit.ratios / np.maximum(factor, LOWEST_FACTOR), samples
+    )
+    mask = mask_bad_bins(chunk, fit, samples, variation)
 
     # A bad bin has no normal depth. A change there is one from what most samples have.
     is_bad = mask != Mask.NONE
@@ -273,34 +227,7 @@ def _fit_chunk(ratios: Floats, samples: _Samples) -> tuple[Floats, Floats, Bytes
     return factor, fit.wave * (is_fitted & ~is_bad), mask, variation
 
 
-def _variation(chunk: _Chunk, ratios: Floats, samples: _Samples) -> Floats:
-    """How far the samples lie from whole copy numbers, as a standard deviation in copies.
-
-    Their noise does not count, nor do the farthest of them, which may have mosaics.
-    """
-    noise = samples.noise / samples.one_copy
-    needed = (np.median(noise) / _VARIATION_NOISE) ** 2
-    window = int(np.clip(needed, 1, _LONGEST_VARIATION_WINDOW)) | 1
-    ratios = np.array(
-        [median_filter(row, window) for row in np.where(chunk.is_callable, ratios, 1)]
-    )
-    copies = ratios / samples.one_copy
-    squares = np.sort(np.where(chunk.is_callable, (copies - copies.round()) ** 2, np.inf), axis=0)
-
-    known = chunk.is_callable.sum(axis=0)
-    kept = np.floor(_KEPT_FRACTION * known)
-    is_kept = np.arange(len(squares))[:, None] < kept
-    mean_square = np.where(is_kept, squares, 0).sum(axis=0) / np.maximum(kept, 1)
-    variance_of_median = np.pi / 2 / window if window > 1 else 1
-    of_noise = _weighted_mean(noise**2 * variance_of_median * ratios, chunk.weights)
-    of_noise *= 1 + 2 * np.sqrt(2 / np.maximum(known, 1))  # with two standard errors
-    variation = np.sqrt(np.maximum(mean_square - of_noise, 0))
-    # Smoothing blurs a short common CNV, and the ends of any. So only a longer stretch counts.
-    variation = grey_opening(variation, 2 * window - 1)
-    return np.where(known >= FEWEST_SAMPLES, variation, np.nan)
-
-
-def _fit_round(chunk: _Chunk, samples: _Samples, wave: Floats, unfitted: float) -> _Fit:
+def _fit_round(chunk: Chunk, samples: Samples, wave: Floats, unfitted: float) -> Fit:
     """Take out the wave as it is known, find the normal samples, and fit each bin to those."""
     leeway = unfitted * np.abs(samples.strength)
     ratios = chunk.ratios / np.clip(1 + samples.strength * wave, *WAVE_FACTOR_RANGE)
@@ -310,9 +237,9 @@ def _fit_round(chunk: _Chunk, samples: _Samples, wave: Floats, unfitted: float) 
     normal_weights = chunk.weights * ~in_cnv
 
     deviations = _held_together(ratios, normal_weights, samples.noise + leeway / 2) - centre
-    factor = centre + _weighted_mean(deviations, normal_weights)
+    factor = centre + weighted_mean(deviations, normal_weights)
     residuals = (deviations - (factor - centre)) / centre
-    return _Fit(
+    return Fit(
         ratios=ratios,
         smoothed=smoothed,
         normal_weights=normal_weights,
@@ -322,33 +249,19 @@ def _fit_round(chunk: _Chunk, samples: _Samples, wave: Floats, unfitted: float) 
     )
 
 
-def _weighted_mean(values: Numbers | Flags, weights: Floats) -> Floats:
-    """For each bin, over the samples."""
-    return (values * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-9)
-
-
 def _nearest_cluster(smoothed: Floats, weights: Floats, one_copy: float) -> Floats:
     """Mean shift from 1, which stops at the first cluster that it meets."""
-    mean = _weighted_mean(smoothed, weights)
+    mean = weighted_mean(smoothed, weights)
     is_mild = np.abs(mean - 1) < _USUAL_BIAS
-    is_shared_bias = is_mild & _is_one_cluster(smoothed, weights, one_copy)
+    is_shared_bias = is_mild & is_one_cluster(smoothed, weights, one_copy)
     centre = np.where(is_shared_bias, mean, 1)
     for _ in range(_MEAN_SHIFT_ROUNDS):
         is_near = np.abs(smoothed - centre) < one_copy / 2 * centre
-        centre += _weighted_mean(smoothed - centre, weights * is_near)
+        centre += weighted_mean(smoothed - centre, weights * is_near)
     return centre
 
 
-def _is_one_cluster(smoothed: Floats, weights: Floats, one_copy: float) -> Flags:
-    """The bins where nearly all samples are within half a copy of their mean."""
-    mean = _weighted_mean(smoothed, weights)
-    half_a_copy = one_copy / 2 * np.maximum(mean, _LOWEST_FACTOR)
-    return _weighted_mean(np.abs(smoothed - mean) < half_a_copy, weights) > _NEARLY_ALL
-
-
-def _in_sure_cnv(
-    deviations: Floats, is_callable: Flags, samples: _Samples, leeway: Floats
-) -> Flags:
+def _in_sure_cnv(deviations: Floats, is_callable: Flags, samples: Samples, leeway: Floats) -> Flags:
     """Where a sample is half a copy off, in a CNV that is common or long.
 
     Samples are left out only where CNVs are beyond doubt. Leaving out mere chance would make it
@@ -365,7 +278,7 @@ def _in_sure_cnv(
 
 def _held_together(ratios: Floats, weights: Floats, noise: Floats) -> Floats:
     """The ratios, with each sample held to within a few of its standard deviations of the rest."""
-    mean = _weighted_mean(np.minimum(ratios, 3), weights)
+    mean = weighted_mean(np.minimum(ratios, 3), weights)
     reach = _OUTLIER_SDS * noise
     return np.clip(ratios, mean - reach, mean + reach)
 
@@ -377,7 +290,7 @@ def _slope_on_strength(residuals: Floats, weights: Floats, strength: Floats) -> 
     """
     cap = _LEVERAGE_CAP * np.median(np.abs(strength))
     leverage = np.clip(strength, -cap, cap)
-    leverage = weights * (leverage - _weighted_mean(leverage, weights))
+    leverage = weights * (leverage - weighted_mean(leverage, weights))
     covariance = (leverage * residuals).sum(axis=0)
     variance = (leverage * strength).sum(axis=0)
     return covariance / (variance + weights.mean())
@@ -394,82 +307,3 @@ def _shrunk(deviations: Floats, errors: Floats, is_fitted: Flags) -> Floats:
     kept_of_any = np.clip(1 - noise_fraction, 0, 1)
     kept_of_large = 1 - (3 * errors / np.maximum(np.abs(differences), 1e-9)) ** 2
     return surroundings + differences * np.maximum(kept_of_any, kept_of_large)
-
-
-def _mask_bad_bins(chunk: _Chunk, fit: _Fit, samples: _Samples, variation: Floats) -> Bytes:
-    """A Mask for each bin."""
-    window = samples.window
-    is_bad = _is_shared_fault(chunk, fit, samples)
-    is_bad |= _is_collapsed_repeat(chunk, fit)
-    is_bad |= _has_extreme_factor(fit)
-    is_bad &= ~_mostly(_has_normal_sample(chunk, fit, samples), window)
-    is_bad |= _is_unsteady(chunk, fit, samples, variation)
-    is_bad |= _mostly(is_bad, window)
-    is_bad &= chunk.is_callable.sum(axis=0) >= FEWEST_SAMPLES
-
-    all_are_low = _weighted_mean(fit.smoothed < 1, chunk.weights) > _NEARLY_ALL
-    all_are_high = _weighted_mean(fit.smoothed > 1, chunk.weights) > _NEARLY_ALL
-    reasons = np.select(
-        [_mostly(all_are_low, window), _mostly(all_are_high, window)],
-        [Mask.LOW_IN_PANEL, Mask.HIGH_IN_PANEL],
-        default=Mask.PANEL,
-    )
-    return np.where(is_bad, reasons, Mask.NONE).astype(np.uint8)
-
-
-def _mostly(flags: Flags, window: int) -> Flags:
-    """Where most bins around are flagged, and a little beyond.
-
-    Chance leaves holes in an interval and frays its ends, and those would pass for a CNV.
-    """
-    is_majority = uniform_filter1d(flags.astype(np.float32), 2 * window + 1) > 0.5
-    return maximum_filter1d(is_majority, window + 2 if window > 1 else 1)
-
-
-def _is_unsteady(chunk: _Chunk, fit: _Fit, samples: _Samples, variation: Floats) -> Flags:
-    """The samples keep to no whole copy numbers, far less so than their waves explain.
-
-    Where most of them are off right beside such bins, they are so as part of the same repeat.
-    """
-    by_waves = _BEYOND_WAVES * float(np.median(np.nan_to_num(variation)))
-    is_unsteady = variation > max(_UNSTEADY, by_waves)
-    is_off = np.abs(fit.smoothed / fit.centre - 1) > samples.one_copy / 2
-    most_are_off = _weighted_mean(is_off, chunk.is_callable.astype(float)) > 0.5
-    return binary_propagation(is_unsteady, mask=is_unsteady | most_are_off)
-
-
-def _is_shared_fault(chunk: _Chunk, fit: _Fit, samples: _Samples) -> Flags:
-    """Hardly a sample is normal, and they are not a mix of whole copy numbers, as in a CNV."""
-    normal_samples = (fit.normal_weights > 0).sum(axis=0)
-    few_are_normal = normal_samples < (1 - _NEARLY_ALL) * chunk.is_callable.sum(axis=0)
-    copies = fit.smoothed / fit.centre / samples.one_copy
-    from_whole_copies = _weighted_mean(np.abs(copies - copies.round()), chunk.weights)
-    is_fractional = from_whole_copies > _FRACTIONAL_COPIES
-    all_are_alike = _is_one_cluster(fit.smoothed, chunk.weights, samples.one_copy)
-    return few_are_normal & (is_fractional | all_are_alike)
-
-
-def _is_collapsed_repeat(chunk: _Chunk, fit: _Fit) -> Flags:
-    capped = np.minimum(fit.smoothed / fit.centre, 2 * _COLLAPSED_RATIO)
-    return _weighted_mean(capped, chunk.weights) > _COLLAPSED_RATIO
-
-
-def _has_extreme_factor(fit: _Fit) -> Flags:
-    is_fitted = (fit.normal_weights > 0).sum(axis=0) >= FEWEST_SAMPLES
-    return is_fitted & ((fit.factor < _LOWEST_FACTOR) | (fit.factor > _HIGHEST_FACTOR))
-
-
-def _has_normal_sample(chunk: _Chunk, fit: _Fit, samples: _Samples) -> Flags:
-    """One sample at the normal depth, with the others clearly elsewhere, shows that a bin is sound.
-
-    It must be so bin by bin: in a satellite, depth is ragged even where its mean is normal.
-    """
-    copies_off = np.abs(fit.smoothed - 1) / samples.one_copy
-    is_normal = copies_off < _SURELY_NORMAL_COPIES
-    is_clear = is_normal | (copies_off > _SURELY_CHANGED_COPIES)
-    raggedness = uniform_filter1d(np.abs(fit.ratios - 1), 2 * samples.window)
-    is_even = raggedness < _EVEN_DEPTH * samples.noise
-
-    any_is_normal = (chunk.is_callable & is_normal & is_even).any(axis=0)
-    all_are_clear = _weighted_mean(is_clear, chunk.is_callable.astype(float)) > _NEARLY_ALL
-    return any_is_normal & all_are_clear

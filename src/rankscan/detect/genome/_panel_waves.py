@@ -17,13 +17,11 @@ from rankscan.stats._robust import robust_sd
 
 _FEWEST_BINS = 32  # to a window
 _MOST_WINDOWS = 2**17  # a panel of 50 then holds 13 MB of them
-_OUTLIER_RATIO = 2.5  # times the expected count; one collapsed repeat must not carry its window
 _FEWEST_MEMBERS = 3  # for a median that no one of them can move
 # The correlation of the noise of neighbouring windows; two libraries of one person have far less.
 _SAME_SAMPLE = 0.9
 _MOST_COMPONENTS = 3  # a fourth gains nothing on real genomes
 _MEMBERS_PER_COMPONENT = 5
-_ABOVE_NOISE = 1.5  # times the median eigenvalue
 _SMOOTHING_WINDOWS = 9  # the members' median is smoothed over as many, to leave its noise out
 # Of the depth: half a copy, which no wave keeps up once the bins are corrected.
 _CNV_DEVIATION = 0.25
@@ -59,13 +57,12 @@ def window_of_each_bin(bins: Bins, window_grid: Grid, matches: Ints) -> Ints:
 def window_deviations(bins: Bins, window_grid: Grid, windows: Ints) -> Floats:
     """A sample's deviation in each window; NaN where under a quarter of a window is callable."""
 
-    windows = np.where(bins.is_doubted, window_grid.size, windows)
+    windows = np.where(bins.is_doubted, window_grid.size, windows)  # repeats have no say
 
     def sum_by_window(values: Floats | None) -> Numbers:
         return np.bincount(windows, values, window_grid.size + 1)[:-1]
 
-    capped = np.minimum(bins.counts, _OUTLIER_RATIO * bins.expected + 3 * bins.per_copy)
-    counts = sum_by_window(capped)
+    counts = sum_by_window(bins.counts)
     expected = sum_by_window(bins.expected)
     callable_bases = sum_by_window(None) * bins.layout.width
     is_callable = 4 * callable_bases >= window_grid.width
@@ -162,10 +159,9 @@ def _is_same_sample(sample: Floats, member: Floats) -> bool:
 
 
 def _principal_components(members: Floats) -> Floats:
-    """A row for each component that stands above the noise, the strongest first."""
-    eigenvalues, eigenvectors = np.linalg.eigh(row_products(members, members))
-    above_noise = int((eigenvalues > _ABOVE_NOISE * np.median(eigenvalues)).sum())
-    count = min(above_noise, len(members) // _MEMBERS_PER_COMPONENT, _MOST_COMPONENTS)
+    """A row for each component, the strongest first."""
+    _, eigenvectors = np.linalg.eigh(row_products(members, members))
+    count = min(len(members) // _MEMBERS_PER_COMPONENT, _MOST_COMPONENTS)
     strongest = eigenvectors[:, ::-1][:, :count]
     return np.einsum("ik,ij->kj", strongest, members)
 

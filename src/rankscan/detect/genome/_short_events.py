@@ -24,8 +24,6 @@ _TO_STAND_ALONE = 4.0  # fifty to one, for part of an event that is already sign
 _APART_COPIES = 0.7
 _APART_FRACTION = 0.18
 
-_LEAST_REACH = 20  # bins over which even the shortest event may be joined or extended
-
 
 class Segmenter:
     def __init__(self, bins: Bins) -> None:
@@ -90,7 +88,7 @@ class Segmenter:
         if left_end <= block_start:
             return False
         both_sizes = (left_end - left_start) + (right_end - right_start)
-        if right_start - left_end > max(both_sizes, _LEAST_REACH):
+        if right_start - left_end > both_sizes:
             return False
         left_ratio = self.ratio(left_start, left_end)
         right_ratio = self.ratio(right_start, right_end)
@@ -181,7 +179,7 @@ class Segmenter:
 
     def _move_ends(self, event: list[int], first: int, last: int) -> None:
         """To their likeliest rows between ``first`` and ``last``."""
-        reach = max(event[-1] - event[0], _LEAST_REACH)
+        reach = event[-1] - event[0]
 
         start, end = event[:2]
         earliest = max(first, start - reach)

@@ -55,7 +55,6 @@ _DEEP = 0.02
 _RUN_FRACTION = 0.5  # of the windows' alpha, for the far runs; in low noise the windows need little
 
 _WAVES_LEFT = 0.7  # of their height; with less, the level fails at 5x under waves of 15 %
-_MOST_CALLED = 0.8  # of the bins; with more in windows, the scan is not run again without them
 _JITTER = 1e-3  # of the usual count, to break ties among counts that are not whole
 _STRATUM_BLUR = 0.1  # of the expected count
 
@@ -285,7 +284,7 @@ def _rank_scan(
             floor=floor,
         )
         is_called = cover(len(scores), windows.starts, windows.ends)
-        if not 0 < is_called.mean() < _MOST_CALLED:
+        if not is_called.any():
             break
     return _RankScan(windows, scores, spread)
 
