@@ -1,6 +1,7 @@
 """The runs that the contract's tests share. Each is made once, however many workers there are."""
 
 import fcntl
+import gzip
 import os
 import pickle
 
@@ -78,11 +79,15 @@ def result(once, run, kind, reference):
 
 @pytest.fixture(scope="session")
 def nanopore(once, data):
-    """Real long reads, with hundreds of calls that nest and compete."""
+    """Real long reads, with hundreds of calls that nest and compete in the centromere.
+
+    The table is cut short, so that its assembly is not recognised and nothing masks those.
+    """
 
     def make(folder):
-        (folder / "s.bed.gz").symlink_to(data / "hg002_ont/chr18.GRCh38.1kb.regions.bed.gz")
-        return Run.start(folder, "s.bed.gz")
+        with gzip.open(data / "hg002_ont/chr18.GRCh38.1kb.regions.bed.gz", "rt") as table:
+            (folder / "s.bed").write_text("".join(table.readlines()[:-100]))
+        return Run.start(folder, "s.bed")
 
     return once("nanopore", make).ended_with(0)
 

@@ -49,11 +49,11 @@ def test_low_mappability_filters_a_change_unless_a_panel_shows_steady_depth(tmp_
 
 
 def test_reads_with_a_low_mapq_are_filtered_whatever_the_panel_shows(tmp_path):
-    loss = Event("c", 200 * KB, 230 * KB, 0)
+    loss = Event("c", 200 * KB, 230 * KB, 1)
     genome = genome_of(c=500 * KB)
 
     def coverage_of(seed):
-        events = [] if seed else [loss._replace(copies=1)]
+        events = [] if seed else [loss]
         coverage = measure_coverage(simulate_bam(tmp_path / "s.bam", genome, events, seed=seed))
         coverage.ambiguous[1900:2400] = coverage.counts[1900:2400]
         return coverage
@@ -121,7 +121,9 @@ def test_the_range_of_a_breakpoint_covers_a_mask_beside_it(tmp_path, side, bins_
         mask = (loss.start - between - 6000, loss.start - between)
     else:
         mask = (loss.end + between, loss.end + between + 6000)
-    (tmp_path / "mask.bed").write_text(f"c\t{mask[0]}\t{mask[1]}\n")
+    # As in real repeats, a bin in the middle is callable.
+    pieces = [(mask[0], mask[0] + 3000), (mask[0] + 3200, mask[1])]
+    (tmp_path / "mask.bed").write_text("".join(f"c\t{start}\t{end}\n" for start, end in pieces))
     table = write_table(tmp_path / "s.bed", {"c": 1000 * KB}, [loss], mean=60)
     (call,) = result_of(table, exclude=tmp_path / "mask.bed").passing
     hidden, open_range = call.start_range, call.end_range

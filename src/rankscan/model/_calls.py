@@ -47,7 +47,7 @@ FILTER_MEANINGS = {
         "Its change is surely less than a whole copy, "
         "as in a mosaic, a subclone or near-identical repeats"
     ),
-    Filter.AMBIGUOUS: "Most of its fragments have a low mapping quality, or its mappability is low",
+    Filter.AMBIGUOUS: "Its mappability is low, or most of its fragments have a low mapping quality",
     Filter.MASKED: "Less than a quarter of it is callable",
     Filter.UNCONFIRMED: "Reads cross a junction and depth agrees, but not significantly",
     Filter.NO_READS: "It has no reads, but may be a gap in the assembly and not a loss",

@@ -35,7 +35,7 @@ FEWEST_BINS = 20  # callable; with fewer, no order of the ranks is rare enough t
 # In a table's own column; below it, the loss of reads comes near to half a copy.
 LEAST_MAPPABILITY = 0.8
 # The masks of bins that have sequence and a count, but whose depth may not be that of their copies.
-DOUBTS = (Mask.SATELLITE, Mask.AMBIGUOUS, Mask.NO_READS)
+_DOUBTS = (Mask.SATELLITE, Mask.AMBIGUOUS, Mask.NO_READS)
 
 
 def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Settings) -> Bins:
@@ -65,9 +65,8 @@ def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Set
     is_absent = copies.per_contig == 0
     roles[is_absent] = Role.ABSENT_SEX_CHROMOSOME
     mask[(copies.per_bin == 0) | grid.per_bin(is_absent)] = Mask.SKIPPED_CONTIG
-    _mask_callable(
-        mask, _near_par_bounds(grid, copies.per_bin, coverage.fragment_length), Mask.AMBIGUOUS
-    )
+    is_mixed = _near_par_bounds(grid, copies.per_bin, coverage.fragment_length)
+    _mask_callable(mask, is_mixed, Mask.AMBIGUOUS)
     gaps_are_known = reference is not None or gc is not None
     if not gaps_are_known:
         is_gap = placeholder_gaps(grid, counts, assembly, end_margin(coverage))
@@ -95,7 +94,7 @@ def bin_fragments(coverage: Coverage, reference: Reference | None, settings: Set
         has_mappability=coverage.mappability is not None,
         stated_reads=settings.reads,
     )
-    is_doubted = np.isin(mask, DOUBTS) & ~is_skipped
+    is_doubted = np.isin(mask, _DOUBTS) & ~is_skipped
     bins = flat_bins(coverage.source, grid, mask, counts, copies.per_bin, facts, is_doubted)
     bins = replace(bins, contigs=ContigFacts(roles, copies.per_contig, settings.ploidy * depths))
     if coverage.targets and not covered.sliced:

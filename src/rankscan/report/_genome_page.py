@@ -57,7 +57,8 @@ _WINDOWS_OF_ALL_CALLS = 1_000_000
 _STRONG_P = 0.001
 _STRONG_PROMINENCE = 5  # so that the neighbouring copy numbers lie five standard deviations apart
 _LEAST_JUNCTION_READS = 2
-_FIELDS_IN_DETAIL = ("alleles", "within")  # worded under the chosen call's plot, in detail.js
+# These are worded under the chosen call's plot, in detail.js.
+_FIELDS_IN_DETAIL = ("alleles", "within", "prominence")
 _PACKED_WINDOW = np.dtype([("hundredths", "<u2"), ("normal_copies", "u1"), ("mask", "u1")])
 _NO_ESTIMATE = 0xFFFF
 

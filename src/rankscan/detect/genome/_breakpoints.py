@@ -8,7 +8,7 @@ import numpy as np
 
 from rankscan.detect.genome._junctions import EXACT_SLACK
 from rankscan.detect.genome._noise import log_likelihood_ratios
-from rankscan.model._bins import Bins, Mask
+from rankscan.model._bins import Bins
 from rankscan.model._genome import place_key
 from rankscan.reads._coverage import Coverage
 from rankscan.reads._junctions import clip_key, clip_position
@@ -19,6 +19,7 @@ from rankscan.stats._scan import prefix_sums
 _REACH = 60  # bins to each side; even at four fragments to a bin, the likelihood has died away
 _PLAUSIBLE = 9.0  # log likelihood below the best; the truth lies beyond it about once in 10,000
 _QUANTILES = np.array([0.025, 0.5, 0.975])  # of the posterior: the position and its 95 % range
+_BESIDE_A_MASK = 1000  # bp: about two fragments
 _MAPQ_SMOOTHING = 5  # base bins, over which the fraction of reads with a low MAPQ is taken
 # Of a change in depth, made within two base bins: reads that end there by chance make far less.
 _SHARP_FRACTION = 0.45
@@ -202,12 +203,12 @@ class BreakpointPlacer:
         The bins next to a repeat share some of its reads, so a mask need not quite touch the range.
         """
         grid = self._bins.layout
-        is_masked = self._bins.mask[grid.bins_of(contig)]
-        near = 1 + 2 * self._fragment_length // grid.width
+        mask = self._bins.mask[grid.bins_of(contig)]
+        near = 1 + _BESIDE_A_MASK // grid.width
         first = max(placed.low // grid.width, 0)
-        last = min((placed.high - 1) // grid.width, len(is_masked) - 1)
-        to_left = _through_masks(is_masked[first::-1], near)
-        to_right = _through_masks(is_masked[last:], near)
+        last = min((placed.high - 1) // grid.width, len(mask) - 1)
+        to_left = _through_masks(mask[first::-1], near)
+        to_right = _through_masks(mask[last:], near)
         if to_left:
             placed.low = (first + 1 - to_left) * grid.width
         if to_right:
@@ -338,12 +339,13 @@ class BreakpointPlacer:
 
 
 def _through_masks(mask: Bytes, near: int) -> int:
-    """The bins up to the end of a mask that starts within ``near`` of the first; else 0."""
+    """The bins up to the end of the masks that follow the first bin, none over ``near`` apart."""
     if not mask[: near + 1].any():
         return 0
-    last_near = int(np.flatnonzero(mask[: near + 1])[-1])
-    is_callable = mask[last_near:] == Mask.NONE
-    return last_near + int(is_callable.argmax()) if is_callable.any() else len(mask)
+    masked = np.flatnonzero(mask)
+    is_after_gap = np.diff(masked, prepend=0) > near
+    reached = masked[: is_after_gap.argmax()] if is_after_gap.any() else masked
+    return int(reached[-1]) + 1
 
 
 def _better_supported(current: PlacedBreakpoint, by_junction: PlacedBreakpoint) -> PlacedBreakpoint:

@@ -78,7 +78,7 @@ class EventGenotyper:
         self._segment_ratios = ratio_per_bin(segments, len(bins.counts))
         self._genotyper = Genotyper(bins)
         self._mean_depth = DepthMeter(coverage)
-        in_panel = panel.variation_at(bins) if panel else None
+        in_panel = panel.variation_on(bins.layout) if panel else None
         self._variation = VariationMeter(bins, self._genotyper, in_panel)
 
     def call_segment(self, event: PlacedEvent, segment: np.void) -> Call | None:

@@ -57,7 +57,7 @@ def _change(estimate: Estimate) -> float:
 
 class VariationMeter:
     def __init__(self, bins: Bins, genotyper: Genotyper, in_panel: Floats | None) -> None:
-        """``in_panel`` has the panel's variation in each callable bin."""
+        """``in_panel`` has the panel's variation in each bin, masked ones too."""
         self._bins = bins
         self._in_panel = in_panel
         self._per_copy = level_of(bins.per_copy)
@@ -78,7 +78,8 @@ class VariationMeter:
         both_flanks = np.append(left, right)
         overall = [self._plain_excess(inside, size), self._plain_excess(both_flanks, size)]
         if self._in_panel is not None:
-            overall.append(float(self._in_panel[rows].mean()))
+            touched = slice(max(bins.indices[rows.start] - 1, 0), bins.indices[rows.stop - 1] + 2)
+            overall.append(float(np.sqrt(np.mean(self._in_panel[touched] ** 2))))
         return LocalVariation(
             inside=self._sure_excess(inside, size),
             in_calmer_flank=min((self._sure_excess(flank, size) for flank in flanks), default=0.0),

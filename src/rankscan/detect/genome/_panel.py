@@ -27,6 +27,7 @@ _FITTED_RATIO_RANGE = (0.1, 1.9)  # ratios are held to this while the wave's str
 _MASKED_FRACTION = 0.3  # of a bin; with more of it masked, a halved depth would pass for a loss
 _MOST_MASKED = 0.8  # of a sample's bins; a panel that masks more is refused
 _FEWEST_TO_SHOW_STEADY = 8  # samples; fewer can have satellites of one size by chance
+_VARIATION_IF_BAD = 0.29  # copies: that of values that keep to no whole numbers
 _STEADY_SATELLITE = 0.1  # copies of variation; the unique sequence in those bands has less
 
 
@@ -96,12 +97,12 @@ class Panel:
             return bins
         return bins.scaled(self._slow_factors(bins, matches, self.slow))
 
-    def variation_at(self, bins: Bins) -> Floats:
-        """In copies, for each callable bin of a sample; 0 where it is not known."""
+    def variation_on(self, grid: Grid) -> Floats | None:
+        """In copies, for every bin of a sample's grid; 0 where it is not known."""
         if self.variation is None:
-            return np.zeros(len(bins.counts), np.float32)
-        matches = shared_contigs(bins.layout, self.grid)
-        return self._at_callable_bins(np.nan_to_num(self.variation), bins, matches)
+            return None
+        variation = np.where(self.mask > 0, _VARIATION_IF_BAD, np.nan_to_num(self.variation))
+        return resample(variation, self.grid, grid, shared_contigs(grid, self.grid))
 
     def spreads(self, bins: Bins, starts: Ints, ends: Ints) -> Floats:
         """The standard deviation of the members' mean ratios in intervals of a sample's rows."""
@@ -152,7 +153,8 @@ class Panel:
             return np.zeros(len(bins.counts), bool)
         assert bins.doubts is not None
         is_known = self._at_callable_bins(np.isfinite(self.variation), bins, matches) > 0.5
-        is_calm = self.variation_at(bins) < _STEADY_SATELLITE
+        variation = self._at_callable_bins(np.nan_to_num(self.variation), bins, matches)
+        is_calm = variation < _STEADY_SATELLITE
         return is_known & (is_calm | (bins.doubts != Mask.SATELLITE))
 
     def _bin_factors(self, bins: Bins, matches: Ints) -> Floats:

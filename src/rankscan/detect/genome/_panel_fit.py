@@ -215,9 +215,8 @@ def _fit_chunk(ratios: Floats, samples: Samples) -> tuple[Floats, Floats, Bytes,
     is_fitted = (fit.normal_weights > 0).sum(axis=0) >= FEWEST_SAMPLES
     errors = np.maximum(fit.normal_weights.sum(axis=0), 1e-9) ** -0.5
     factor = np.where(is_fitted, 1 + _shrunk(fit.factor - 1, errors, is_fitted), 1)
-    variation = variation_about_whole_copies(
-        chunk, fit.ratios / np.maximum(factor, LOWEST_FACTOR), samples
-    )
+    corrected = fit.ratios / np.maximum(factor, LOWEST_FACTOR)
+    variation = variation_about_whole_copies(chunk, corrected, samples)
     mask = mask_bad_bins(chunk, fit, samples, variation)
 
     # A bad bin has no normal depth. A change there is one from what most samples have.

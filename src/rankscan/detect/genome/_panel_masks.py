@@ -9,9 +9,7 @@ from scipy.ndimage import (
     uniform_filter1d,
 )
 
-from rankscan.detect.genome._panel import (
-    FEWEST_SAMPLES,
-)
+from rankscan.detect.genome._panel import FEWEST_SAMPLES
 from rankscan.detect.genome._panel_chunks import (
     LOWEST_FACTOR,
     NEARLY_ALL,
@@ -48,9 +46,8 @@ def variation_about_whole_copies(chunk: Chunk, ratios: Floats, samples: Samples)
     noise = samples.noise / samples.one_copy
     needed = (np.median(noise) / VARIATION_NOISE) ** 2
     window = int(np.clip(needed, 1, _LONGEST_VARIATION_WINDOW)) | 1
-    ratios = np.array(
-        [median_filter(row, window) for row in np.where(chunk.is_callable, ratios, 1)]
-    )
+    ratios = np.where(chunk.is_callable, ratios, 1)
+    ratios = np.array([median_filter(row, window) for row in ratios])
     copies = ratios / samples.one_copy
     squares = np.sort(np.where(chunk.is_callable, (copies - copies.round()) ** 2, np.inf), axis=0)
 

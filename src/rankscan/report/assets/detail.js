@@ -56,6 +56,7 @@ function factsOf(sample, call) {
     ["Start", grouped(call.start + 1) + range(call.start_low, call.start_high, call.start)],
     ["End", grouped(call.end) + range(call.end_low, call.end_high, call.end)],
     ["Reads", sample.refinesBreakpoints && (evidence || (sample.hasReads ? "no junction was seen" : "not in a depth table"))],
+    ["Prominence", call.prominence != null && `${call.prominence.toFixed(1)} times the variation of depth here`],
     ["Alleles", sample.alleles && (call.alleles ? `${call.alleles} it` : "cannot tell")],
     ["Within", call.within && holderInWords(sample, call)],
     ["Genes", genesInWords(sample, call)],
