@@ -83,6 +83,14 @@ def test_syndromes_a_trisomy_and_a_mosaic_across_a_centromere(cohort):
     assert fraction_covered(*mosaic[:3], [found]) > 0.95
 
 
+def test_syndromes_in_a_wavy_genome_alone(cohort):
+    tables, _ = cohort
+    result = result_of(planted(tables["NA20803"], SYNDROMES))
+    assert [site for site in SYNDROMES if not is_called(site, result.passing)] == []
+    assert not result.summary.warnings
+    assert result.summary.smallest_event.loss <= 300_000
+
+
 def test_the_loss_of_most_of_a_real_y(cohort):
     tables, panel = cohort
     loss = Change("chrY", 12_500_000, 57_227_415, 0.02)

@@ -10,7 +10,7 @@ from scipy.stats import binom
 
 from rankscan.model._genome import Grid
 from rankscan.reads._coverage import Coverage, measure_coverage
-from rankscan.simulate._genome import Event
+from rankscan.simulate._genome import Event, wander
 from rankscan.simulate._scoring import fraction_covered
 from rankscan.simulate._tables import Change, planted, simulated_table
 
@@ -38,6 +38,16 @@ def test_three_bins_are_enough_wherever_they_start(copies, offset):
     assert result.summary.smallest_event.loss == 150 * KB
     assert_calls(as_rows(result.passing), [event], within=WIDTH)
     assert result.passing[0].estimate == pytest.approx(copies, abs=0.15)
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+@pytest.mark.parametrize("bins", [6, 12, 28, 50])
+def test_among_high_waves_a_longer_event_is_no_harder_to_find(bins, copies):
+    rng = np.random.default_rng(0)
+    waves = 0.07 * wander(np.arange(20_000), 100, rng)
+    event = Change("c", 300_000 * KB, 300_000 * KB + bins * WIDTH, copies)
+    table = planted(quiet_table(shared_noise(20_000, rng) + waves), [event])
+    assert fraction_covered(*event[:3], result_of(table).passing) > 0.8
 
 
 def test_repeats_do_not_take_the_extreme_ranks():

@@ -147,8 +147,11 @@ def test_a_mosaic_is_level_and_a_stretch_of_paralogues_is_not():
     assert not mosaics_of(lengths, steps)
 
 
-@pytest.mark.parametrize(("copies", "mosaics"), [(0.93, 0), (0.85, 1)])
-def test_a_mosaic_of_a_lone_chromosome_is_in_a_tenth_of_the_cells_too(copies, mosaics):
+@pytest.mark.parametrize(
+    ("megabases", "copies", "mosaics"), [(60, 0.93, 0), (60, 0.85, 1), (4, 0.6, 0), (12, 0.6, 1)]
+)
+def test_a_mosaic_on_y_is_in_a_tenth_of_the_cells_and_no_palindrome(megabases, copies, mosaics):
     lengths = dict.fromkeys("1234XY", 60_000 * KB)
-    male = [Change("X", 0, 60_000 * KB, 1), Change("Y", 0, 60_000 * KB, copies)]
+    male = [Change(contig, 0, 60_000 * KB, 1) for contig in "XY"]
+    male.append(Change("Y", 0, megabases * 1000 * KB, copies))
     assert len(mosaics_of(lengths, male)) == mosaics

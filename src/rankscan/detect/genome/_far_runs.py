@@ -18,8 +18,8 @@ from rankscan.stats._selection import Selection
 
 _FAR = 0.5  # copies: nearer to another copy number than to the expected one
 _QUIET = 0.25  # copies of noise in a bin; with more, chance makes many bins far
-_LENGTHS = np.arange(2, 9)  # bins; the scan of sums finds what is longer
-_WEIGHTS = 0.5 ** (_LENGTHS - 1)  # each length's share of the level
+RUN_LENGTHS = np.arange(2, 9)  # bins; the scan of sums finds what is longer
+_WEIGHTS = 0.5 ** (RUN_LENGTHS - 1)  # each length's share of the level
 _WIDEST_GAP = 4  # masked bins; the repeats on the two sides of a wider gap are no run
 
 
@@ -59,19 +59,26 @@ class FarRunTest:
         p_values = [self._p_value(self._sizes[start:end]) for start, end in spans]
         return FarRuns(self._starts, self._ends, np.array(p_values))
 
-    def changes_needed(self, lengths: Ints) -> Floats:
-        """For each length, the change that every bin of a significant run exceeds."""
-        fractions = (self._alpha * _WEIGHTS / len(self._sizes)) ** (1 / _LENGTHS)
+    def bins_until_significant(self, trials: Floats) -> Floats:
+        """For each row of changes, its bins up to the end of its first significant run."""
+        fractions = (self._alpha * _WEIGHTS / len(self._sizes)) ** (1 / RUN_LENGTHS)
         worst_ranks = np.floor(fractions * (self._ranked + 1)).astype(int)
         by_rank = np.concatenate([[np.inf], self._lone_sizes[::-1], [_FAR]])
-        needed = by_rank[np.minimum(worst_ranks, len(by_rank) - 1)]
-        return np.interp(lengths, _LENGTHS, np.minimum(needed, 1e9), right=np.inf)
+        needed_changes = by_rank[np.minimum(worst_ranks, len(by_rank) - 1)]
+        until = np.full(len(trials), np.inf)
+        for length, needed in zip(RUN_LENGTHS[: trials.shape[1] - 1], needed_changes, strict=False):
+            is_run = sliding_window_view(trials >= needed, length, axis=1).all(axis=2)
+            ends = np.where(is_run.any(axis=1), is_run.argmax(axis=1) + length, np.inf)
+            until = np.minimum(until, ends)
+        return until
 
     def _p_value(self, sizes: Floats) -> float:
-        fits = len(sizes) >= _LENGTHS
-        least = [sliding_window_view(sizes, length).min(axis=1).max() for length in _LENGTHS[fits]]
+        fits = len(sizes) >= RUN_LENGTHS
+        least = [
+            sliding_window_view(sizes, length).min(axis=1).max() for length in RUN_LENGTHS[fits]
+        ]
         ranks = 1 + len(self._lone_sizes) - self._lone_sizes.searchsorted(least)
-        chances = (ranks / (self._ranked + 1)) ** _LENGTHS[fits]
+        chances = (ranks / (self._ranked + 1)) ** RUN_LENGTHS[fits]
         return min(float((len(self._sizes) * chances / _WEIGHTS[fits]).min()), 1.0)
 
 

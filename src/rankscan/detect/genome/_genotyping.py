@@ -28,6 +28,7 @@ _SHORTFALL = 0.25  # copies
 _SHORTFALL_IN_ERRORS = 3.5  # standard errors
 # Copies. Over megabases, paralogues leave far fewer reads; GC bias can leave this many.
 _SHORTFALL_OF_VAST_LOSS = 0.2
+_LONGEST_PALINDROMES = 5_000_000  # bp; those of AZFc on the human Y span 4 Mb
 _PARTIAL_END_IN_ERRORS = 3  # standard errors of one base bin
 _WAVE_ERROR = 0.8  # of the waves' height, by which they move the estimate of a short event
 
@@ -172,7 +173,11 @@ class EventGenotyper:
         estimate = measurement.estimate
         change = abs(estimate.copies - estimate.normal)
         is_long = event.end - event.start >= shortest_mosaic(self._bins) * grid.width
-        may_be_mosaic = measurement.may_be_mosaic and is_long and change >= LEAST_CELL_FRACTION
+        may_be_mosaic = (
+            measurement.may_be_mosaic
+            and change >= LEAST_CELL_FRACTION
+            and event.end - event.start >= self._shortest_mosaic(event.contig, estimate.normal)
+        )
         variation = self._variation(rows)
         if may_be_mosaic and change < 1 - _SHORTFALL:
             is_uneven = variation.is_uneven_for_a_mosaic(estimate)
@@ -198,6 +203,14 @@ class EventGenotyper:
             callable_fraction=callable_bases / (event.end - event.start),
         )
         return build_call(candidate)
+
+    def _shortest_mosaic(self, contig: int, expected_copies: int) -> int:
+        """In bp. A man's X and Y have palindromes of megabases, whose CNVs look like mosaics."""
+        grid = self._bins.layout
+        shortest = shortest_mosaic(self._bins) * grid.width
+        if expected_copies >= self._bins.facts.ploidy:
+            return shortest
+        return max(shortest, min(_LONGEST_PALINDROMES, int(grid.lengths[contig]) // 4))
 
     def _least_change(self, event: PlacedEvent, measurement: _Measurement) -> float:
         """The change, in copies, that a passing call needs."""

@@ -12,12 +12,13 @@ from rankscan.model._calls import Call
 from rankscan.model._genome import Grid, some_names
 from rankscan.model._messages import Code, Message
 from rankscan.model._words import bases
-from rankscan.stats._arrays import Flags, Ints
+from rankscan.stats._arrays import Flags, Floats, Ints
 from rankscan.stats._robust import level_of
 from rankscan.stats._runs import cover, runs
 from rankscan.stats._scan import prefix_sums
 
 _FAR_COPIES = 0.5  # nearer to another copy number than to the expected one
+_MOST = 0.75  # of an interval's coarse bins
 _BEYOND_CHANCE = 5.0  # standard errors of independent bins
 
 
@@ -53,15 +54,19 @@ def _uncalled_changes(bins: Bins, calls: Sequence[Call], shortest: int) -> tuple
     coarse = CoarseBins.of(replace(bins, per_copy=bins.flat_per_copy))
     copies = bins.expected_copies[coarse.starts]
     is_called = _in_calls(bins, calls)[coarse.starts + coarse.size // 2]
-    # A collapsed repeat counts for one copy, so that most of a window must be off.
-    changes = np.where(is_called, 0, np.clip((coarse.means - 1) * copies, -1, 1))
+    changes = np.where(is_called, 0, np.minimum(coarse.means - 1, 1) * copies)
 
     size = shortest // coarse.size
     windows = _window_starts(coarse, size)
-    change_sums = prefix_sums(changes)
-    mean_changes = np.abs(change_sums[windows + size] - change_sums[windows]) / size
+
+    def means(values: Floats | Flags) -> Floats:
+        sums = prefix_sums(values)
+        return (sums[windows + size] - sums[windows]) / size
+
+    # A few collapsed repeats can move a mean, so most of a window must be off.
+    is_far = np.maximum(means(changes > _FAR_COPIES), means(changes < -_FAR_COPIES)) >= _MOST
     errors = np.sqrt(bins.dispersion * copies[windows] / level_of(bins.per_copy) / shortest)
-    far = windows[mean_changes > np.maximum(_FAR_COPIES, _BEYOND_CHANCE * errors)]
+    far = windows[is_far & (np.abs(means(changes)) > _BEYOND_CHANCE * errors)]
 
     starts, ends = runs(cover(len(changes), far, far + size), coarse.bounds)
     first_rows = coarse.starts[starts]

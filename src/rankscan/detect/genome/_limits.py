@@ -15,6 +15,7 @@ from rankscan.stats._scan import fine_grid
 from rankscan.stats._scores import normal_scores
 
 POWER_MARGIN = 1.28  # standard deviations above the threshold: found nine times in ten
+_HIGHEST_RATIO = 2  # the scan would find an event beside a collapsed repeat, not across it
 _TRIALS = 500  # places at which events are planted
 # For nine in ten to be called: a real event also bends the baseline, and has to pass the filters.
 _POWER_IN_TRIALS = 0.98
@@ -44,7 +45,7 @@ def short_read_limits(
     lengths = thresholds.lengths
     rows = _trial_rows(residual_bins, thresholds.is_called, int(lengths[-1]))
     expected = residual_bins.expected[rows]
-    ratios = residual_bins.counts[rows] / expected
+    ratios = np.minimum(residual_bins.counts[rows] / expected, _HIGHEST_RATIO)
     ordered = np.sort(_root_residuals(ratios, expected), axis=None)
     scores = np.clip(normal_scores(len(ordered)), -thresholds.top_score, thresholds.top_score)
     scores[[0, -1]] = -thresholds.top_score, thresholds.top_score
@@ -60,8 +61,7 @@ def short_read_limits(
         statistics = np.cumsum(planted_scores, axis=1)[:, lengths - 1] / np.sqrt(lengths)
         is_found = statistics >= thresholds.critical * thresholds.spread
         if thresholds.run_test is not None:
-            least_changes = np.minimum.accumulate(changes, axis=1)[:, lengths - 1]
-            is_found |= least_changes >= thresholds.run_test.changes_needed(lengths)
+            is_found |= thresholds.run_test.bins_until_significant(changes)[:, None] <= lengths
         is_found &= np.cumsum(changes, axis=1)[:, lengths - 1] >= LEAST_CHANGE * lengths
         return lengths[is_found.mean(axis=0) >= _POWER_IN_TRIALS]
 

@@ -10,7 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rankscan._settings import Settings
-from rankscan.detect.genome._far_runs import FarRuns, FarRunTest, is_quiet, with_far_runs
+from rankscan.detect.genome._far_runs import (
+    RUN_LENGTHS,
+    FarRuns,
+    FarRunTest,
+    is_quiet,
+    with_far_runs,
+)
 from rankscan.detect.genome._hits import (
     ScanHits,
     expecting_segments,
@@ -207,14 +213,19 @@ def _changes_in_copies(bins: Bins, segments: Records) -> Floats:
 def _p_values_of_sums(
     bins: Bins, far_runs: FarRuns, test: MultiscaleTest, lengths: Ints, spread: Floats
 ) -> Floats:
-    """Under a normal model, with the spread that sums of these lengths really have."""
-    starts, ends, _ = far_runs
+    """Of the best few bins in each run's middle, under a normal model with the measured spread.
+
+    All of a long run would be weaker than its part, since long sums must allow for waves.
+    """
+    sizes = np.minimum(RUN_LENGTHS[:, None], far_runs.ends - far_runs.starts)
+    starts = (far_runs.starts + far_runs.ends - sizes) // 2
+    ends = starts + sizes
     counts = prefix_sums(bins.counts)
     expected = prefix_sums(bins.expected)
     roots = np.sqrt(counts[ends] - counts[starts]) - np.sqrt(expected[ends] - expected[starts])
     noise = robust_sd(np.sqrt(thinned(bins.counts)) - np.sqrt(thinned(bins.expected)))
-    errors = max(noise, 1e-6) * np.interp(ends - starts, lengths, spread)
-    return test.bounds(roots / errors, ends - starts)
+    errors = max(noise, 1e-6) * np.interp(sizes, lengths, spread)
+    return test.bounds(roots / errors, sizes).min(axis=0)
 
 
 def _alpha_fractions(bins: Bins, junctions: Records) -> tuple[float, float]:
