@@ -1,11 +1,12 @@
 """What the benchmarks share: running and timing programs, and printing tables."""
 
+import argparse
 import os
 import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -103,6 +104,17 @@ def real_data() -> Path:
             "Set RANKSCAN_DATA to the folder of public data that docs/benchmarks.md describes."
         )
     return Path(os.environ["RANKSCAN_DATA"])
+
+
+def run_parts(description: str, parts: Sequence[Callable[[int], None]], seed: int) -> None:
+    """Those that the command line names, each with the seed."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--parts", nargs="+", choices=list(by_name), default=list(by_name))
+    parser.add_argument("--seed", type=int, default=seed, help="0 was used in development")
+    arguments = parser.parse_args()
+    for name in arguments.parts:
+        by_name[name](arguments.seed)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,6 +1,5 @@
 """Real human genomes with no blacklist: calls in repeats, known CNVs, and planted ones."""
 
-import argparse
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import print_table, real_data
+from common import print_table, real_data, run_parts
 
 from rankscan.formats._depth_table import sample_columns
 from rankscan.model._calls import Call
@@ -326,15 +325,5 @@ def _print_columns(headings: Sequence[str], tasks: Sequence[tuple]) -> None:
     print_table(headings, rows)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (deep, shallow, nanopore)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
-    parser.add_argument("--seed", type=int, default=100, help="0 was used in development")
-    arguments = parser.parse_args()
-    for name in arguments.parts:
-        parts[name](arguments.seed)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, [deep, shallow, nanopore], seed=100)

@@ -1,6 +1,5 @@
 """Long events, whole contigs and mosaics: simulated, in real fungi, and planted in real depth."""
 
-import argparse
 import csv
 import tempfile
 from collections.abc import Sequence
@@ -9,7 +8,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from common import print_table, real_data
+from common import print_table, real_data, run_parts
 
 from rankscan.formats._depth_table import sample_columns
 from rankscan.model._calls import Call
@@ -185,15 +184,5 @@ def human(first_seed: int) -> None:
     )
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (sweep, ustilago, human)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
-    parser.add_argument("--seed", type=int, default=5000, help="0 was used in development")
-    arguments = parser.parse_args()
-    for name in arguments.parts:
-        parts[name](arguments.seed)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, [sweep, ustilago, human], seed=5000)

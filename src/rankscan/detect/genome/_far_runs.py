@@ -67,7 +67,8 @@ class FarRunTest:
         needed_changes = by_rank[np.minimum(worst_ranks, len(by_rank) - 1)]
         until = np.full(len(trials), np.inf)
         for length, needed in zip(RUN_LENGTHS[: trials.shape[1] - 1], needed_changes, strict=False):
-            is_run = sliding_window_view(trials >= needed, length, axis=1).all(axis=2)
+            windows = sliding_window_view(trials >= needed, length, axis=1)
+            is_run = np.asarray(windows.all(axis=2))
             ends = np.where(is_run.any(axis=1), is_run.argmax(axis=1) + length, np.inf)
             until = np.minimum(until, ends)
         return until
