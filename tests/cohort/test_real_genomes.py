@@ -105,7 +105,7 @@ def test_one_shallow_chromosome_alone(data):
     result = result_of(folder / "HG01770.chr1.1kb.regions.bed.gz")
     found, covered, called = score_sites(folder / "HG01770.truth.tsv", result.passing)
     assert (found, covered) == (14, 0)
-    assert called < 1.6 * MB
+    assert called < 2 * MB  # its centromere alone would add 3
     assert not any(121.7 * MB < call.start < 143.2 * MB for call in result.passing)
     strong = [call for call in result.passing if _support(call) == "strong"]
     assert sum(call.length for call in strong) < called / 2

@@ -11,7 +11,8 @@ from rankscan.model._calls import Filter
 from rankscan.reads._coverage import measure_coverage
 from rankscan.report._genome_page import _support
 from rankscan.simulate._genome import Event
-from rankscan.simulate._tables import Change, simulated_table
+from rankscan.simulate._scoring import fraction_covered
+from rankscan.simulate._tables import Change, planted, simulated_table
 from rankscan.study._in_memory import panel_of
 
 KB = 1000
@@ -96,7 +97,23 @@ def test_ragged_depth_is_never_strong_however_small_its_p_value():
     calls = result_of(table_of(ragged(*PLACE[1:], 3, 9))).calls
     assert min(call.p_value for call in calls) < 1e-6
     assert "strong" not in map(_support, calls)
-    assert Filter.UNEVEN in [call.filter for call in calls]
+
+
+def test_the_most_ragged_parts_of_a_repeat_do_not_pass():
+    table = simulated_table(LENGTHS)
+    table.counts[10_000:10_400] *= np.repeat(np.resize([1.3, 9, 2, 14, 1.5, 5], 200), 2)
+    table.counts[10_000:10_400] *= np.repeat([1, 3, 0.8, 5, 1, 4, 0.9, 6], 50)
+    result = result_of(table)
+    assert Filter.UNEVEN in filters_of(result)
+    assert "strong" not in map(_support, result.calls)
+
+
+def test_the_noise_of_a_high_gain_does_not_make_it_uneven():
+    starts = range(100 * KB, 39_000 * KB, 400 * KB)
+    gains = [Change("a", start, start + 30 * KB, 30) for start in starts]
+    table = planted(simulated_table(LENGTHS, reads=60), gains)  # its noise is scaled too
+    calls = result_of(table).passing
+    assert all(fraction_covered(*gain[:3], calls) > 0.9 for gain in gains)
 
 
 def test_a_collapsed_repeat_is_not_strong_for_being_deep():

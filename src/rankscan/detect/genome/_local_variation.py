@@ -36,7 +36,9 @@ class LocalVariation(NamedTuple):
         error = estimate.error_at(max(estimate.copies, estimate.normal))
         from_whole_copies = max(abs(estimate.copies - estimate.nearest) - error, 0)
         variation = max(self.overall, from_whole_copies)
-        return round(_change(estimate) / math.hypot(variation, error), 1)
+        # A collapsed repeat is no surer for being deep.
+        change = min(_change(estimate), estimate.normal)
+        return round(change / math.hypot(variation, error), 1)
 
     def is_uneven(self, estimate: Estimate, is_long: bool) -> bool:
         """One flank may hold another CNV, or the repeat that caused this one.
@@ -51,8 +53,7 @@ class LocalVariation(NamedTuple):
 
 
 def _change(estimate: Estimate) -> float:
-    """It counts up to the normal copies: a collapsed repeat is no surer for being deep."""
-    return min(abs(estimate.copies - estimate.normal), estimate.normal)
+    return abs(estimate.copies - estimate.normal)
 
 
 class VariationMeter:
@@ -82,7 +83,7 @@ class VariationMeter:
             overall.append(float(np.sqrt(np.mean(self._in_panel[touched] ** 2))))
         return LocalVariation(
             inside=self._sure_excess(inside, size),
-            in_calmer_flank=min((self._sure_excess(flank, size) for flank in flanks), default=0.0),
+            in_calmer_flank=min((self._raggedness(flank, size) for flank in flanks), default=0.0),
             overall=max(overall),
         )
 
@@ -101,6 +102,11 @@ class VariationMeter:
         usual = self._usual_scatter(copies, size)
         scatter = robust_sd(copies)
         return math.sqrt(scatter**2 - usual**2) if scatter > _BY_CHANCE * usual else 0.0
+
+    def _raggedness(self, flank: Floats, size: int) -> float:
+        """The end of a neighbouring CNV is one step, which most differences do not show."""
+        by_differences = robust_sd(np.diff(flank)) / math.sqrt(2)
+        return min(self._sure_excess(flank, size), by_differences)
 
     def _plain_excess(self, copies: Floats, size: int) -> float:
         if len(copies) < 2:
