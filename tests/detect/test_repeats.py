@@ -158,9 +158,9 @@ def mosaics_of(lengths, changes, **settings):
 def test_a_mosaic_is_level_and_a_stretch_of_paralogues_is_not():
     lengths = dict.fromkeys("abcd", 120_000 * KB)
     assert len(mosaics_of(lengths, [Change("b", 20_000 * KB, 28_000 * KB, 1.65)])) == 1
-    starts = range(20_000 * KB, 28_000 * KB, 1000 * KB)
-    copies = [1.8, 1.5, 1.7, 1.55, 1.8, 1.6, 1.75, 1.5]
-    steps = [Change("b", at, at + 1000 * KB, each) for at, each in zip(starts, copies, strict=True)]
+    starts = range(20_000 * KB, 28_000 * KB, 2000 * KB)
+    copies = [1.78, 1.58, 1.8, 1.56]
+    steps = [Change("b", at, at + 2000 * KB, each) for at, each in zip(starts, copies, strict=True)]
     assert not mosaics_of(lengths, steps)
 
 
