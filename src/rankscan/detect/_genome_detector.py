@@ -15,6 +15,7 @@ from rankscan.detect.genome._scan import scan_genome
 from rankscan.model._bins import Bins
 from rankscan.model._calls import Call
 from rankscan.prepare._targets import ON_TARGET
+from rankscan.reads._coverage import Coverage
 from rankscan.stats._arrays import Records
 from rankscan.stats._multiscale import MultiscaleTest, shared_size
 
@@ -30,8 +31,8 @@ def detect_in_genome(work: Work) -> Detection:
     bins = bins.without_doubted()
 
     if ON_TARGET in bins.columns:
-        bins, calls = _call_in_parts(bins, test, junctions, work)
         coverage = work.coverage.get()
+        bins, calls = _call_in_parts(bins, coverage, test, junctions, work)
     else:
         bins, hits = scan_genome(bins, test, junctions, work.shared.panel, work.settings)
         work.scan_hits.put(hits)
@@ -47,11 +48,10 @@ def detect_in_genome(work: Work) -> Detection:
 
 
 def _call_in_parts(
-    bins: Bins, test: MultiscaleTest, junctions: Records, work: Work
+    bins: Bins, coverage: Coverage, test: MultiscaleTest, junctions: Records, work: Work
 ) -> tuple[Bins, list[Call]]:
     """For adaptive sampling."""
     panel = work.shared.panel
-    coverage = work.coverage.get()
     parts = parts_of(bins)
     settings = replace(work.settings, alpha=work.settings.alpha / len(parts))
     scans = [scan_genome(part, test, junctions, panel, settings) for part in parts]

@@ -6,7 +6,7 @@ Detectors place each event's breakpoints on their own, so neighbours can claim t
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from rankscan.model._calls import Call, Filter, record_id
+from rankscan.model._calls import Call, Filter, bases_under, record_id
 from rankscan.model._genome import Grid
 
 _LEAST_LEFT = 0.5  # of a call; with less, its depth and p-value are mostly of other bases
@@ -73,12 +73,7 @@ def _resolve(cluster: Sequence[Call]) -> list[Call]:
 def _opposed_bases(call: Call, others: Sequence[Call]) -> int:
     """Those that lie in calls of the other type, inside this one."""
     opposed = [other for other in others if other.kind != call.kind and call.holds(other)]
-    bases = 0
-    reached = call.start
-    for other in sorted(opposed, key=lambda other: other.start):
-        bases += max(other.end - max(other.start, reached), 0)
-        reached = max(reached, other.end)
-    return bases
+    return bases_under(sorted(opposed, key=lambda other: other.start))
 
 
 def _is_same_extent(call: Call, other: Call) -> bool:

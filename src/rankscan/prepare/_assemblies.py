@@ -145,8 +145,7 @@ def stated_assembly(grid: Grid, slack: int, name: str) -> Assembly:
     assert assembly is not None  # the settings were checked
     fix = "Name the assembly that the reads were aligned to, or leave it out."
     recognised = assembly_by_chromosomes(grid, slack)
-    if recognised not in (None, assembly):
-        assert recognised is not None
+    if recognised is not None and recognised != assembly:
         raise OptionError(f"assembly: the contigs are {recognised.name}'s, not {name}'s. {fix}")
     found = chromosomes_of(grid, assembly)
     if chromosomes(assembly.build) and not found:
@@ -162,7 +161,7 @@ def stated_assembly(grid: Grid, slack: int, name: str) -> Assembly:
     return assembly
 
 
-def resembles_an_assembly(grid: Grid) -> bool:
+def looks_human(grid: Grid) -> bool:
     """Whether most chromosomes of the grid are nearly as long as their namesakes in a human."""
     pairs = chromosomes_of(grid, _ASSEMBLIES[0]).items()
     is_near = [abs(grid.lengths[contig] / known.length - 1) < _ALIKE for contig, known in pairs]

@@ -4,7 +4,7 @@ import numpy as np
 
 from rankscan.formats._bioframe import Cytoband, cytobands
 from rankscan.model._genome import Grid
-from rankscan.prepare._assemblies import Assembly, chromosomes_of, resembles_an_assembly
+from rankscan.prepare._assemblies import Assembly, chromosomes_of, looks_human
 from rankscan.stats._arrays import Flags, Floats
 from rankscan.stats._runs import cover, runs
 
@@ -13,9 +13,8 @@ _STAINS = ("acen", "gvar", "stalk")
 _EUCHROMATIC = {("chr3", "q11.2"), ("chr19", "p12"), ("chr19", "q12")}
 _BEYOND_BANDS = 300_000  # bp; the bands were drawn under a microscope, and are no more exact
 
-_PLACEHOLDER = (
-    50_000  # bp of N, which the Genome Reference Consortium puts for a gap of unknown size
-)
+# In bp. The Genome Reference Consortium puts as many N for a gap of unknown size.
+_PLACEHOLDER = 50_000
 _PLACEHOLDER_SLACK = 5000  # bp; in wider bins, its length would be no mark of it
 _LONGEST_GAP_OUTSIDE_BANDS = 3_000_000  # bp: GRCh37's centromere of Y, which its bands miss
 
@@ -29,14 +28,13 @@ def satellite_bins(grid: Grid, assembly: Assembly | None, shows_repeats: bool) -
     if assembly is None:
         return np.zeros(grid.size, bool)
     bands = list(filter(_is_satellite, cytobands(assembly.build)))
-    regions = [
-        (contig, band.start - margin, band.end + margin)
-        for contig, chromosome in chromosomes_of(grid, assembly).items()
-        for band in bands
-        if band.chromosome == chromosome.name
-    ]
-    contigs, starts, ends = np.array(regions, int).reshape(-1, 3).T
-    return cover(grid.size, *grid.touching(contigs, starts, ends))
+    is_satellite = np.zeros(grid.size, bool)
+    for contig, chromosome in chromosomes_of(grid, assembly).items():
+        for band in bands:
+            if band.chromosome == chromosome.name and band.start - margin < grid.lengths[contig]:
+                touched = grid.bins_touching(contig, band.start - margin, band.end + margin)
+                is_satellite[touched] = True
+    return is_satellite
 
 
 def _is_satellite(band: Cytoband) -> bool:
@@ -73,7 +71,7 @@ def lost_from_y(
 
 
 def assembly_notices(grid: Grid, assembly: Assembly | None) -> list[str]:
-    if assembly is not None or not resembles_an_assembly(grid):
+    if assembly is not None or not looks_human(grid):
         return []
     return [
         "The contigs look human, but have the lengths of no known assembly. "
