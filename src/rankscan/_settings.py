@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 _PANEL_MODES = ("auto", "cohort", "none")
-_UNKNOWN_SEX = ("", ".", "?", "-", "0", "U", "NA", "N/A", "NONE", "UNKNOWN", "AUTO")
+_UNKNOWN_SEX = ("", ".", "?", "-", "0", "-9", "U", "NA", "N/A", "NONE", "UNKNOWN", "AUTO")
 _SEX_CHROMOSOMES = re.compile(r"X{1,8}(Y{0,8}|[0O])|Z{1,8}(W{0,8}|[0O])")
 
 
@@ -82,8 +82,9 @@ def sex_chromosomes(text: str, system: str = "XY") -> str | None:
     word = re.sub(r"^\d\d,\s*", "", text.strip().upper())  # as in 47,XXY
     if _SEX_CHROMOSOMES.fullmatch(word):
         return word.rstrip("0O")
-    if word in ("M", "MALE"):
+    word = word.removesuffix(".0")  # as pandas writes a column of numbers with gaps
+    if word in ("M", "MALE", "1"):  # 1 and 2 as in a PED file
         return "XY" if system == "XY" else "ZZ"
-    if word in ("F", "FEMALE"):
+    if word in ("F", "FEMALE", "2"):
         return "XX" if system == "XY" else "ZW"
     return "" if word in _UNKNOWN_SEX else None

@@ -54,7 +54,7 @@ def test_sample_sheet(tmp_path, how):
         tmp_path,
         SAVED[how]("Sample ID\tNotes\tPATH\n001\t\ta b.bam\nNA\tx\t/data/\xe9.cram\n\t\tc.bam\n"),
     )
-    assert read_sample_sheet(path) == [
+    assert read_sample_sheet(path).rows == [
         SheetRow(str(tmp_path / "a b.bam"), "001"),
         SheetRow("/data/\xe9.cram", "NA"),
         SheetRow(str(tmp_path / "c.bam")),

@@ -1,5 +1,5 @@
 $schema: https://json-schema.org/draft/2020-12/schema
-description: One row of the sample sheet. Other columns are ignored.
+description: One row of the sample sheet. Other columns are ignored, with a notice.
 type: object
 required: [path]
 properties:
@@ -15,12 +15,12 @@ properties:
     description: The heading of this sample's column, in a depth table of several samples.
     type: string
   sex:
-    description: As the config's key, for this sample.
+    description: As the config's key, for this sample; 1 is male and 2 female, as in a PED file.
     type: string
   role:
-    description: Either case or control. If any row is a control, only controls make the panel.
+    description: Either case (or tumour) or control (or normal). If any row is a control, only controls make the panel.
     type: string
-    pattern: "(?i)^(case|control)$"
+    pattern: "(?i)^(case|tumou?r|control|normal)$"
   snvs:
     description: As the config's key, for this sample. A relative path starts at the sheet's folder.
     type: string

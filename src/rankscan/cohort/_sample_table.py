@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from rankscan.formats._tables import as_text_cell
 from rankscan.model._metrics import METRICS, Metric
 from rankscan.model._result import Table
 from rankscan.model._sample import Failure, folder_name
@@ -15,15 +14,15 @@ def sample_table(summaries: Sequence[Summary], failures: Sequence[Failure]) -> T
     """A row for each sample of the run, those that failed last."""
     rows = [_row(summary) for summary in summaries]
     for name in dict.fromkeys(failure.sample for failure in failures):
-        rows.append([as_text_cell(name), ".", "failed", ".", *map(_no_value, METRICS)])
+        rows.append([name, ".", "failed", ".", *map(_no_value, METRICS)])
     return Table(_HEADINGS, rows)
 
 
 def _row(summary: Summary) -> list[object]:
     codes = dict.fromkeys(warning.code for warning in summary.warnings)
     row: list[object] = [
-        as_text_cell(summary.sample),
-        as_text_cell(folder_name(summary.sample)),
+        summary.sample,
+        folder_name(summary.sample),
         "warning" if codes else "sound",
         ",".join(codes) or ".",
     ]

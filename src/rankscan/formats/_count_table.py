@@ -9,25 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankscan._errors import InputError
-from rankscan.formats._depth_table import (
-    ANNOTATION_HEADINGS,
-    MAX_DEPTH,
-    check_no_extra_cells,
-    is_wig,
-    no_rows_error,
-    parse_depth,
-    read_depth_table,
-    sample_columns,
-    value_column,
-)
-from rankscan.formats._intervals import TOTALS, Interval, first_interval, read_intervals
-from rankscan.formats._targets import gene_name
-from rankscan.formats._text import find_columns, open_bytes, require_readable
+from rankscan.formats._columns import Columns, Parse, read_columns
+from rankscan.formats._depth_cells import MAX_DEPTH
+from rankscan.formats._depth_table import is_wig, read_depth_table
+from rankscan.formats._gene_names import genes_of_labels
+from rankscan.formats._intervals import TOTALS, Interval, read_intervals
+from rankscan.formats._plain_table import may_have_thousands_points, read_plain_table
+from rankscan.formats._text import require_readable
 from rankscan.model._genome import LONGEST_CONTIG, Grid
 from rankscan.model._regions import CountTable, Regions
 from rankscan.stats._arrays import Floats, Ints
 
-_COORDINATE_COLUMNS = 3  # contig, start and end
 _MISSING_FOR_PANDAS = ["NA", "NaN", "nan", ""]
 
 
@@ -38,22 +30,9 @@ class CountRows:
     contig_names: NDArray[np.object_]  # of each row
     starts: Ints
     ends: Ints
-    annotations: dict[str, NDArray[Any]]  # by the keys of ANNOTATION_HEADINGS
+    annotations: dict[str, NDArray[Any]]  # "gc", "mappability", and labels as "genes"
     counts: dict[str, Floats]  # by sample
     problems: dict[str, str] = field(default_factory=dict)  # of the samples that have no counts
-
-
-@dataclass(frozen=True)
-class _Columns:
-    """What to read, as indices among the cells of an Interval."""
-
-    samples: Mapping[str, int]
-    covariates: Mapping[str, int]  # GC and mappability
-    genes: int | None
-
-    @property
-    def numeric(self) -> list[int]:
-        return [*self.samples.values(), *self.covariates.values()]
 
 
 def read_count_table(path: Path) -> CountTable:
@@ -64,11 +43,8 @@ def read_count_table(path: Path) -> CountTable:
     if is_wig(path):
         grid, depths = read_depth_table(path)
         return CountTable(bins_as_regions(grid), {"": depths})
-    first = first_interval(path)
-    if first is None:
-        raise no_rows_error(path)
-    columns = _choose_columns(path, first)
-    rows = _read_with_pandas(path, first, columns) or _read_by_line(path, columns)
+    columns = read_columns(path)
+    rows = _read_with_pandas(columns) or _read_by_line(columns)
     return as_count_table(path, rows)
 
 
@@ -83,7 +59,7 @@ def as_count_table(path: Path, rows: CountRows) -> CountTable:
     import pandas as pd
 
     contigs, contig_names = pd.factorize(rows.contig_names)
-    annotations = dict(rows.annotations)
+    annotations: dict[str, Any] = dict(rows.annotations)
     if "genes" in annotations:
         annotations["genes"] = _gene_names(annotations["genes"])
     regions, order = Regions.in_order(
@@ -99,11 +75,14 @@ def as_count_table(path: Path, rows: CountRows) -> CountTable:
     return CountTable(regions.take(has_length), counts, rows.problems)
 
 
-def _gene_names(labels: NDArray[Any]) -> NDArray[np.object_]:
+def _gene_names(labels: NDArray[Any]) -> NDArray[np.object_] | None:
+    """None if no label names one, so that a file of targets can."""
     import pandas as pd
 
     codes, distinct = pd.factorize(labels)
-    names = [gene_name(str(label)) for label in distinct]
+    names = genes_of_labels([str(label) for label in distinct])
+    if not any(names):
+        return None
     names.append("")  # a missing label has the code -1
     return np.array(names, object)[codes]
 
@@ -116,62 +95,54 @@ def _check_no_repeats(path: Path, regions: Regions) -> None:
         raise InputError(path, cause, "Give each region once.")
 
 
-def _choose_columns(path: Path, first: Interval) -> _Columns:
-    samples = {sample: first.headings.index(sample) for sample in sample_columns(path)}
-    if not samples:
-        samples = {"": value_column(path, first, None)}
-    covariates = find_columns(first.headings, ANNOTATION_HEADINGS)
-    genes = covariates.pop("genes", None)
-    if not first.headings and samples[""] == 1:  # as mosdepth writes named regions
-        genes = 0
-    return _Columns(samples, covariates, genes)
+def _numeric(columns: Columns) -> list[int]:
+    return [*columns.values.values(), *columns.covariates.values()]
 
 
-def _read_with_pandas(path: Path, first: Interval, columns: _Columns) -> CountRows | None:
+def _read_with_pandas(columns: Columns) -> CountRows | None:
     """Tabs between plain cells, read many times as fast. Anything else gives None."""
-    import pandas as pd
+    first = columns.first
+    layout = first.layout
+    numeric = _numeric(columns)
+    if any(map(columns.is_log2, numeric)):
+        return None
+    list(columns.checked(columns.first_rows, numeric))  # all others must be as wide as the first
 
-    types: dict[Any, Any] = {0: object, 1: np.int64, 2: np.int64}
-    missing: dict[Any, Any] = {}
-    for column in columns.numeric:
-        types[_COORDINATE_COLUMNS + column] = np.float32
-        missing[_COORDINATE_COLUMNS + column] = _MISSING_FOR_PANDAS
-    if columns.genes is not None:
-        types[_COORDINATE_COLUMNS + columns.genes] = object
-    with open_bytes(path) as stream:
-        try:
-            table: pd.DataFrame = pd.read_csv(
-                stream,
-                sep="\t",
-                header=None,
-                skiprows=first.line - 1,
-                dtype=types,
-                na_values=missing,
-                keep_default_na=False,
-            )
-            arrays = {column: table[column].to_numpy() for column in types}
-        except (ValueError, OverflowError, KeyError):
-            return None
-
-    has_all_columns = table.shape[1] == _COORDINATE_COLUMNS + len(first.cells)
+    types: dict[int, Any] = dict(zip(layout.coordinates, (object, np.int64, np.int64), strict=True))
+    missing = {}
+    for position in map(layout.position_of, numeric):
+        types[position] = np.float32
+        missing[position] = _MISSING_FOR_PANDAS
+    if columns.labels is not None:
+        types[layout.position_of(columns.labels)] = object
+    table = read_plain_table(
+        columns.path, first.line, types, na_values=missing, keep_default_na=False
+    )
+    if table is None or table.shape[1] != len(layout.coordinates) + len(first.cells):
+        return None
     may_be_truncated = table.iloc[-1:, -1].isna().all()
-    if not has_all_columns or may_be_truncated:
+    if may_be_truncated:
         return None
 
     def cells(column: int) -> NDArray[Any]:
-        return arrays[_COORDINATE_COLUMNS + column]
+        return table[layout.position_of(column)].to_numpy()
 
-    if any(_has_impossible_value(cells(column)) for column in columns.numeric):
+    if any(_has_impossible_value(cells(column)) for column in numeric):
         return None
+    contig_names, starts, ends = (table[position].to_numpy() for position in layout.coordinates)
     rows = CountRows(
-        contig_names=arrays[0],
-        starts=arrays[1],
-        ends=arrays[2],
+        contig_names=contig_names,
+        starts=starts - layout.first_base,
+        ends=ends,
         annotations={key: cells(column) for key, column in columns.covariates.items()},
-        counts={sample: cells(column) for sample, column in columns.samples.items()},
+        counts={sample: cells(column) for sample, column in columns.values.items()},
     )
-    if columns.genes is not None:
-        rows.annotations["genes"] = cells(columns.genes)
+    if may_have_thousands_points(list(rows.counts.values())) and columns.has_thousands_points():
+        return None
+    if columns.labels is not None:
+        rows.annotations["genes"] = cells(columns.labels)
+    if 0 not in layout.coordinates and table[0].astype(str).str.startswith("#").any():
+        return None  # a comment
     return rows if _has_plain_coordinates(rows, first) else None
 
 
@@ -195,37 +166,30 @@ def _has_plain_coordinates(rows: CountRows, first: Interval) -> bool:
 def _is_plain_contig(name: str) -> bool:
     if not name or name != name.strip():
         return False
-    return not name.startswith("#") and name.lower() not in TOTALS
+    return not name.startswith(("#", "'")) and name.lower() not in TOTALS
 
 
-def _read_by_line(path: Path, columns: _Columns) -> CountRows:
-    last_column = max(columns.numeric)
+def _read_by_line(columns: Columns) -> CountRows:
+    path = columns.path
+    numeric = _numeric(columns)
+    parsers = {column: columns.parser(column) for column in numeric}
     coordinates = []
     labels = []
     values = []
     errors: dict[str, InputError] = {}
-    for row in read_intervals(path):
-        if last_column >= len(row.cells):
-            cause = "the row has fewer cells than the rows above"
-            raise InputError(path, cause, "Give each, or NA.", row.line)
-        check_no_extra_cells(path, row, last_column)
+    for row in columns.checked(read_intervals(path), numeric):
         coordinates.append((row.contig, row.start, row.end))
-        if columns.genes is not None:
-            label = row.cells[columns.genes] if columns.genes < len(row.cells) else ""
-            labels.append(require_readable(path, row.line, label))
-        numbers = _parse_counts(path, row, columns.samples, errors)
+        labels.append(require_readable(path, row.line, row.cell(columns.labels)))
+        numbers = _parse_counts(row, columns.values, parsers, errors)
         for column in columns.covariates.values():
-            numbers.append(parse_depth(path, row.line, row.cells[column]))
+            numbers.append(parsers[column](row.line, row.cells[column]))
         values.append(np.array(numbers, np.float32))
 
     contig_names, starts, ends = zip(*coordinates, strict=True)
-    arrays = dict(zip(columns.numeric, np.array(values).T, strict=True))
+    arrays = dict(zip(numeric, np.array(values).T, strict=True))
     annotations = {key: arrays[column] for key, column in columns.covariates.items()}
-    if columns.genes is not None:
-        annotations["genes"] = np.array(labels, object)
-    readable = {
-        sample: column for sample, column in columns.samples.items() if sample not in errors
-    }
+    annotations["genes"] = np.array(labels, object)
+    readable = {sample: column for sample, column in columns.values.items() if sample not in errors}
     return CountRows(
         contig_names=np.array(contig_names, object),
         starts=np.array(starts),
@@ -237,7 +201,10 @@ def _read_by_line(path: Path, columns: _Columns) -> CountRows:
 
 
 def _parse_counts(
-    path: Path, row: Interval, samples: Mapping[str, int], errors: dict[str, InputError]
+    row: Interval,
+    samples: Mapping[str, int],
+    parsers: Mapping[int, Parse],
+    errors: dict[str, InputError],
 ) -> list[float]:
     """One row's count for each sample.
 
@@ -247,7 +214,7 @@ def _parse_counts(
     counts = []
     for sample, column in samples.items():
         try:
-            counts.append(parse_depth(path, row.line, row.cells[column]))
+            counts.append(parsers[column](row.line, row.cells[column]))
         except InputError as error:
             errors.setdefault(sample, error)
             counts.append(np.nan)

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from rankscan._errors import InputError
+from rankscan.formats._columns import COVARIATE_HEADINGS, FIRST_ROWS, may_be_sample
 from rankscan.formats._count_table import CountRows, as_count_table
-from rankscan.formats._depth_table import ANNOTATION_HEADINGS, MAX_DEPTH, DepthRows, on_grid
-from rankscan.formats._text import find_column, find_columns, parse_number, plain_heading
+from rankscan.formats._depth_cells import MAX_DEPTH, is_number
+from rankscan.formats._depth_table import DepthRows, on_grid
+from rankscan.formats._gene_names import LABEL_HEADINGS, label_column
+from rankscan.formats._text import find_column, find_columns, plain_heading
 from rankscan.model._genome import LONGEST_CONTIG, Grid
 from rankscan.model._regions import CountTable
 from rankscan.stats._arrays import Flags, Floats, Ints
@@ -39,12 +42,14 @@ def read_count_frame(frame: pd.DataFrame, column: str | None) -> CountTable:
         annotations={},
         counts={},
     )
-    for key, index in find_columns(_headings(frame), ANNOTATION_HEADINGS).items():
-        cells = frame.iloc[:, index]
-        rows.annotations[key] = cells.to_numpy() if key == "genes" else _as_numbers(cells)
+    for key, index in find_columns(_headings(frame), COVARIATE_HEADINGS).items():
+        rows.annotations[key] = _as_numbers(frame.iloc[:, index])
+    labels = _label_column(frame)
+    if labels is not None:
+        rows.annotations["genes"] = frame.iloc[:, labels].to_numpy()
 
     if column:
-        for sample in _sample_headings(frame):
+        for sample in _sample_headings(frame, column):
             try:
                 rows.counts[sample] = _parse_depths(_column(frame, sample))
             except InputError as error:
@@ -58,23 +63,34 @@ def _headings(frame: pd.DataFrame) -> list[str]:
     return [str(label) for label in frame.columns]
 
 
-def _sample_headings(frame: pd.DataFrame) -> list[str]:
+def _label_column(frame: pd.DataFrame) -> int | None:
+    headed = find_column(_headings(frame), LABEL_HEADINGS)
+    if headed is None:
+        return None
+    first_rows = [list(map(str, row)) for row in frame.head(FIRST_ROWS).to_numpy()]
+    named = label_column(_headings(frame), first_rows)
+    return headed if named is None else named
+
+
+def _sample_headings(frame: pd.DataFrame, named: str) -> list[str]:
     headings = _headings(frame)
-    not_samples = {find_column(headings, [name]) for name in _COORDINATES}
-    not_samples.update(find_columns(headings, ANNOTATION_HEADINGS).values())
-    return [
-        heading
-        for index, heading in enumerate(headings)
-        if index not in not_samples and _is_sample(frame.iloc[:, index])
-    ]
+    coordinates = {find_column(headings, [name]) for name in _COORDINATES}
+    samples = []
+    for index, heading in enumerate(headings):
+        if index in coordinates or not (heading == named or may_be_sample(heading)):
+            continue
+        if _is_sample(frame.iloc[:, index]):
+            samples.append(heading)
+    return samples
 
 
 def _is_sample(cells: "pd.Series[Any]") -> bool:
-    """Whether a column is numeric, or would be but for a few cells of text."""
+    """Whether a column is numeric, or would be but for some cells that pandas could not read."""
     if pd.api.types.is_numeric_dtype(cells):
         return True
-    is_number = [parse_number(str(cell)) is not None for cell in cells.dropna()]
-    return not all(is_number) and 2 * sum(is_number) > len(cells)
+    given = cells.dropna()
+    numbers = sum(is_number(str(cell)) for cell in given)
+    return bool(np.isnan(_as_numbers(given)).any()) and 2 * numbers > len(cells)
 
 
 def _depth_rows(frame: pd.DataFrame, column: str | None) -> DepthRows:

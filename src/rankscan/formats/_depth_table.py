@@ -10,29 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from rankscan._errors import InputError
-from rankscan.formats._intervals import TOTALS, Interval, first_interval, read_intervals
-from rankscan.formats._text import (
-    MISSING,
-    find_column,
-    find_columns,
-    open_bytes,
-    parse_number,
-    read_lines,
-    require_readable,
-)
+from rankscan.formats._columns import no_rows_error, read_columns
+from rankscan.formats._depth_cells import MAX_DEPTH, DepthParser
+from rankscan.formats._intervals import TOTALS, read_intervals
+from rankscan.formats._plain_table import may_have_thousands_points, read_plain_table
+from rankscan.formats._text import open_bytes, read_lines, require_readable
 from rankscan.model._genome import LONGEST_CONTIG, MOST_CONTIGS, Grid, natural_order, place_key
 from rankscan.stats._arrays import Floats, Ints
 
-MAX_DEPTH = 1e12  # sums of such values still fit 32-bit floats
 _MIN_BIN_SIZE = 50  # bp; narrower rows share most of their reads
 _RESAMPLED_BIN_SIZE = 200  # bp, as for reads
 _MIN_SIZE_FOR_PANDAS = 500_000  # bytes
-
-_DEPTH_HEADINGS = ("depth", "count", "counts", "coverage", "meandepth", "mean", "reads", "value")
-_COVARIATE_HEADINGS = {"gc": ("gc",), "mappability": ("map", "mappability")}
-# Columns that describe the rows, and are never samples.
-ANNOTATION_HEADINGS = {**_COVARIATE_HEADINGS, "genes": ("name", "gene", "genes")}
-_ROWS_TO_TELL_SAMPLES = 20  # below the first, to tell a sample with a bad cell from text
 
 _PLAIN_CONTIG = re.compile(r"\w[\w.*:-]*")
 _PLAIN_ROW = re.compile(rb"\w[\w.*:-]*\t\d+\t\d+\t[\d.]+\n")
@@ -65,11 +53,6 @@ def check_start(path: Path, column: str | None, rows: int) -> None:
         raise no_rows_error(path)
 
 
-def no_rows_error(path: Path) -> InputError:
-    fix = "Give a BAM, a CRAM, or a table of chrom, start, end, depth."
-    return InputError(path, "it holds no rows of depth", fix)
-
-
 # What a table's columns hold
 
 
@@ -80,106 +63,28 @@ def is_wig(path: Path) -> bool:
 
 def is_bedgraph(path: Path) -> bool:
     """Whether it has rows with no headings."""
-    return not is_wig(path) and not _headings(path)
+    return not is_wig(path) and not read_columns(path).first.headings
 
 
 def covariate_columns(path: Path) -> dict[str, str]:
     """The headings of its "gc" and its "mappability", where it has them."""
     if is_wig(path):
         return {}
-    headings = _headings(path)
-    columns = find_columns(headings, _COVARIATE_HEADINGS)
-    return {key: headings[column] for key, column in columns.items()}
+    columns = read_columns(path)
+    return {key: columns.first.headings[column] for key, column in columns.covariates.items()}
 
 
 def sample_columns(path: Path) -> list[str]:
     """The headings of a table with one column per sample, or nothing for a table of one sample."""
-    first = None if is_wig(path) else first_interval(path)
-    if first is None:
-        return []
-    headings = [heading for heading in first.headings if heading]
-    if len(headings) < 2 or find_column(headings, _DEPTH_HEADINGS) is not None:
-        return []
-
-    samples = []
-    for column in _unannotated_columns(first):
-        if column >= len(first.headings) or not first.headings[column]:
-            continue
-        if _is_value(first.cells[column]) or _holds_numbers_below(path, column):
-            samples.append(first.headings[column])
-    # Beside GC or mappability, even a single column is taken for a sample of that name.
-    min_samples = 1 if find_columns(headings, _COVARIATE_HEADINGS) else 2
-    if len(samples) < min_samples:
-        return []
-    return [require_readable(path, first.line - 1, sample) for sample in samples]
+    return [] if is_wig(path) else list(read_columns(path).samples)
 
 
-def _holds_numbers_below(path: Path, column: int) -> bool:
-    """Whether a column with text in its first row is a sample's all the same.
-
-    It is if the next rows hold no text, and most of them a number. A column of text may have
-    many empty cells, but hardly that.
-    """
-    try:
-        rows = list(islice(read_intervals(path), 1, 1 + _ROWS_TO_TELL_SAMPLES))
-    except InputError:  # whoever reads the table reports it
-        return False
-    cells = [row.cells[column] for row in rows if column < len(row.cells)]
-    numbers = [cell for cell in cells if parse_number(cell) is not None]
-    return all(map(_is_value, cells)) and 2 * len(numbers) > len(rows)
-
-
-def value_column(path: Path, row: Interval, column: str | None) -> int:
-    """The index of the depth among a row's cells. ``column`` is its heading, if one was given."""
-    if column is not None:
-        if column not in row.headings:
-            fix = f"Choose from: {', '.join(row.headings)}."
-            raise InputError(path, f"it has no column {column!r}", fix)
-        return row.headings.index(column)
-    named = find_column(row.headings, _DEPTH_HEADINGS)
-    if named is not None:
-        return named
-    filled = [index for index in _unannotated_columns(row) if row.cells[index] not in ("", ".")]
-    candidates = [index for index in filled if _is_value(row.cells[index])]
-    if len(candidates) > 1:
-        fix = "Add a header line that names the column 'depth', or names each sample."
-        raise InputError(path, "more than one column could be the depth", fix, row.line)
-    return candidates[0] if candidates else 0
-
-
-def _headings(path: Path) -> list[str]:
-    first = first_interval(path)
-    return first.headings if first else []
-
-
-def _unannotated_columns(row: Interval) -> list[int]:
-    annotations = find_columns(row.headings, ANNOTATION_HEADINGS).values()
-    return [column for column in range(len(row.cells)) if column not in annotations]
-
-
-def _is_value(cell: str) -> bool:
-    return cell.lower() in MISSING or parse_number(cell) is not None
+def ignored_columns(path: Path) -> list[str]:
+    """The headings of the columns that are read neither as samples nor as anything else."""
+    return [] if is_wig(path) else read_columns(path).ignored()
 
 
 # Parsing the rows
-
-
-def parse_depth(path: Path, line: int, cell: str) -> float:
-    """NaN for a missing value."""
-    if cell.lower() in MISSING:
-        return np.nan
-    value = parse_number(cell)
-    if value is None or not 0 <= value <= MAX_DEPTH:
-        fix = "Give a number of 0 or more (no logarithm), or NA."
-        raise InputError(path, f"{cell[:40]!a} is not a depth", fix, line)
-    return value
-
-
-def check_no_extra_cells(path: Path, row: Interval, last_column: int) -> None:
-    width = max(last_column + 1, len(row.headings))
-    if any(row.cells[width:]):
-        cause = "the row has more cells than the rows above"
-        raise InputError(path, cause, "Correct the line.", row.line)
 
 
 def _read_with_pandas(path: Path) -> DepthRows | None:
@@ -192,20 +97,12 @@ def _read_with_pandas(path: Path) -> DepthRows | None:
             return None
         if not _PLAIN_ROW.match(stream.readline(1000)):
             return None
-        import pandas as pd
+    import pandas as pd
 
-        stream.seek(0)
-        try:
-            table = pd.read_csv(
-                stream,
-                sep="\t",
-                header=None,
-                dtype={0: "object", 1: "int64", 2: "int64", 3: "float32"},
-                na_filter=False,
-                skip_blank_lines=False,
-            )
-        except (ValueError, OverflowError):
-            return None
+    types = {0: "object", 1: "int64", 2: "int64", 3: "float32"}
+    table = read_plain_table(path, 1, types, na_filter=False, skip_blank_lines=False)
+    if table is None:
+        return None
 
     contigs, contig_names = pd.factorize(table[0].to_numpy())
     if table.shape[1] != 4 or len(contig_names) > MOST_CONTIGS:
@@ -218,6 +115,8 @@ def _read_with_pandas(path: Path) -> DepthRows | None:
     if not ((starts >= 0) & (starts < ends) & (ends <= LONGEST_CONTIG)).all():
         return None
     if not ((values >= 0) & (values <= MAX_DEPTH)).all():
+        return None
+    if may_have_thousands_points([values]) and read_columns(path).has_thousands_points():
         return None
     return DepthRows(
         contig_names=list(contig_names),
@@ -261,20 +160,17 @@ def _parse_rows(path: Path, column: str | None) -> Iterator[_Row]:
     return _parse_wig(path) if is_wig(path) else _parse_intervals(path, column)
 
 
-def _parse_intervals(path: Path, column: str | None) -> Iterator[_Row]:
-    index = None
-    for row in read_intervals(path):
-        if index is None:
-            index = value_column(path, row, column)
-        if index >= len(row.cells):
-            raise InputError(path, "the row has no depth", "Give one, or NA.", row.line)
-        check_no_extra_cells(path, row, index)
+def _parse_intervals(path: Path, heading: str | None) -> Iterator[_Row]:
+    columns = read_columns(path)
+    column = columns.depth(heading)
+    parse = columns.parser(column)
+    for row in columns.checked(read_intervals(path), [column]):
         if row.end > row.start:
-            depth = parse_depth(path, row.line, row.cells[index])
-            yield row.line, row.contig, row.start, row.end, depth
+            yield row.line, row.contig, row.start, row.end, parse(row.line, row.cells[column])
 
 
 def _parse_wig(path: Path) -> Iterator[_Row]:
+    depths = DepthParser(path, lambda: (text.strip() for _, text in read_lines(path)))
     contig = ""
     start = step = span = 0
     for line, text in read_lines(path):
@@ -290,7 +186,7 @@ def _parse_wig(path: Path) -> Iterator[_Row]:
         if start + span > LONGEST_CONTIG:
             cause = f"the contig runs past the limit of {LONGEST_CONTIG:,} bp"
             raise InputError(path, cause, "Check the step.", line)
-        yield line, contig, start, start + span, parse_depth(path, line, text.strip())
+        yield line, contig, start, start + span, depths.parse(line, text.strip())
         start += step
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from rankscan._errors import InputError
+from rankscan.formats._gene_names import GENE_HEADINGS
 from rankscan.formats._intervals import read_intervals
+from rankscan.formats._rows import Row
 from rankscan.formats._text import (
-    Row,
     find_column,
     parse_position,
     read_lines,
@@ -19,7 +20,6 @@ from rankscan.model._genome import LONGEST_CONTIG
 from rankscan.model._regions import Gene, join_genes, split_genes
 
 # Where a gene's name is looked for, in order of precedence.
-_NAME_HEADINGS = ("genename", "genesymbol", "symbol", "gene", "genes", "name", "geneid")
 _NAME_ATTRIBUTES = (
     "gene_name",
     "Name",
@@ -73,8 +73,7 @@ def _clean_names(label: str) -> list[str]:
 
 def _read_bed(path: Path) -> Iterator[Gene]:
     for row in read_intervals(path):
-        column = find_column(row.headings, _NAME_HEADINGS) or 0
-        name = row.cells[column] if column < len(row.cells) else ""
+        name = row.cell(find_column(row.headings, GENE_HEADINGS) or 0)
         require_readable(path, row.line, name)
         yield Gene(row.contig, row.start, row.end, name)
 

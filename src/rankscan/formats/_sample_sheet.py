@@ -1,17 +1,13 @@
 """The sample sheet: a path for each sample, and perhaps its name and more."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from rankscan._errors import InputError
 from rankscan._settings import SheetRow
-from rankscan.formats._text import (
-    MISSING,
-    Row,
-    find_column,
-    find_columns,
-    read_rows,
-    require_readable,
-)
+from rankscan.formats._rows import Row, read_rows
+from rankscan.formats._spreadsheets import from_text_cell, is_comment, is_error_value
+from rankscan.formats._text import MISSING, find_column, find_columns, require_readable
 
 _HEADINGS = {
     "sample": ("sample", "samplename", "sampleid", "name", "id"),
@@ -29,10 +25,10 @@ _HEADINGS = {
         "reads",
     ),
     "column": ("column",),
-    "sex": ("sex",),
+    "sex": ("sex", "gender"),
     "role": ("role",),
-    "normal": ("normal",),
-    "purity": ("purity",),
+    "normal": ("normal", "matchednormal", "pairednormal", "normalsample", "normalid"),
+    "purity": ("purity", "tumourpurity", "tumorpurity"),
     "father": ("father", "fatherid", "paternalid"),
     "mother": ("mother", "motherid", "maternalid"),
     "snvs": ("snvs", "snv"),
@@ -43,8 +39,13 @@ _FILE_KEYS = ("path", "snvs")
 _NO_VALUE = MISSING | {"-"}
 
 
-def read_sample_sheet(sheet: Path) -> list[SheetRow]:
-    """Each row's filled cells.
+class Sheet(NamedTuple):
+    rows: list[SheetRow]
+    notices: list[str]
+
+
+def read_sample_sheet(sheet: Path) -> Sheet:
+    """Each row's filled cells, and a notice if any column is not read.
 
     Names stay text (001, NA), and relative paths start at the sheet's folder.
     """
@@ -53,16 +54,27 @@ def read_sample_sheet(sheet: Path) -> list[SheetRow]:
     _, header = rows[header_index]
     columns = find_columns(header, _HEADINGS)
     samples = []
+    filled: set[int] = set()
     for line, cells in rows[header_index + 1 :]:
-        if cells[0].startswith("#") or cells == header:
+        if is_comment(cells[0]) or cells == header:
             continue
         if any(cells[len(header) :]):
             cause = "the row has more cells than the header"
             raise InputError(sheet, cause, "Put quotes around its path.", line)
         samples.append(_parse_row(sheet, line, cells, columns))
+        filled.update(column for column, cell in enumerate(cells) if cell)
     if not samples:
         raise InputError(sheet, "it lists no samples", "Add a row for each below the header.")
-    return samples
+    ignored = sorted(filled - set(columns.values()))
+    return Sheet(samples, [_ignored_notice(sheet, header, ignored)] if ignored else [])
+
+
+def _ignored_notice(sheet: Path, header: list[str], columns: list[int]) -> str:
+    names = [ascii(header[n][:40]) if header[n] else f"column {n + 1}" for n in columns]
+    return (
+        f"These columns of {sheet.name} were not understood or repeat another, and are ignored: "
+        f"{', '.join(names)}. A sheet may have: {', '.join(_HEADINGS)}."
+    )
 
 
 def _find_header(sheet: Path, rows: list[Row]) -> int:
@@ -87,8 +99,12 @@ def _parse_row(sheet: Path, line: int, cells: list[str], columns: dict[str, int]
         if column >= len(cells) or not cells[column]:
             continue
         cell = require_readable(sheet, line, cells[column])
-        if key in _NEVER_MISSING or cell.lower() not in _NO_VALUE:
-            values[key] = cell
+        if key not in _NEVER_MISSING and cell.lower() in _NO_VALUE:
+            continue
+        if is_error_value(cell):
+            cause = f"its {key} is {cell[:20]}, which a spreadsheet's formula has left"
+            raise InputError(sheet, cause, "Correct the cell.", line)
+        values[key] = from_text_cell(cell)
     if "path" not in values:
         cause = f"the row {cells[0][:40]!a} has no path"
         raise InputError(sheet, cause, "Give one, or put # before the line.", line)

@@ -2,12 +2,13 @@
 
 from array import array
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from rankscan._errors import InputError
-from rankscan.formats._text import open_bytes
+from rankscan.formats._text import LONGEST_LINE, long_line_error, open_bytes
 from rankscan.model._genome import LONGEST_CONTIG
 from rankscan.model._sites import HETEROZYGOUS, HOMOZYGOUS, SITE, UNKNOWN, Sites
 
@@ -133,7 +134,11 @@ def _vcf_lines(path: Path) -> Iterator[bytes]:
         is_bcf = stream.read(3) == b"BCF"
         stream.seek(0)
         if not is_bcf:
-            yield from stream
+            lines = iter(partial(stream.readline, LONGEST_LINE + 1), b"")
+            for number, line in enumerate(lines, 1):
+                if len(line) > LONGEST_LINE:
+                    raise long_line_error(path, number)
+                yield line
             return
     yield from _bcf_as_vcf_lines(path)
 

@@ -1,43 +1,43 @@
 """The tables that any preset may write, and the one writer of BED and TSV files."""
 
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from rankscan.formats._atomic import write_text
+from rankscan.formats._spreadsheets import as_text_cell, from_text_cell
 from rankscan.model._bins import Mask
 from rankscan.model._calls import Call, Field, Loh, RsiSegment, bed_fields
 from rankscan.model._messages import Code, Message
 from rankscan.model._result import Finished, Result, Table
 
+# Most rows hold nothing that a spreadsheet could misread, and a table may have 200,000.
+_NEEDS_CARE = re.compile(r'\t[=+@"-]|[^\t -~]')
+
 
 def write_table(path: Path, table: Table) -> None:
-    """The headings of a BED file are a comment."""
-    lines = ["\t".join(table.headings)]
+    """No cell is a formula to a spreadsheet. The headings of a BED file are a comment."""
+    lines = [_line_of(table.headings)]
     if path.suffix == ".bed":
         lines[0] = f"#{lines[0]}"
-    lines += ["\t".join(map(str, row)) for row in table.rows]
+    lines += map(_line_of, table.rows)
     write_text(path, "\n".join(lines) + "\n")
+
+
+def _line_of(row: Sequence[object]) -> str:
+    cells = list(map(str, row))
+    line = "\t".join(cells)
+    if line.count("\t") >= len(cells) or _NEEDS_CARE.search(f"\t{line}"):
+        return "\t".join(map(as_text_cell, cells))
+    return line
 
 
 def _read_rows(path: Path) -> list[list[str]]:
     """Of a table that we wrote."""
     lines = path.read_text(encoding="utf-8").split("\n")
-    return [line.split("\t") for line in lines[1:] if line]
-
-
-def as_text_cell(text: str) -> str:
-    """Users' text on one line, and so that a spreadsheet takes it for no formula or quotation."""
-    text = " ".join(text.replace("\t", " ").splitlines())
-    if text.startswith(("=", "+", "-", "@", '"')):
-        return f"'{text}"
-    return text
-
-
-def _from_text_cell(cell: str) -> str:
-    unmarked = cell.removeprefix("'")
-    return unmarked if as_text_cell(unmarked) == cell else cell
+    return [list(map(from_text_cell, line.split("\t"))) for line in lines[1:] if line]
 
 
 def table_of_calls(calls: Iterable[Call], fields: Sequence[Field]) -> Table:
@@ -106,12 +106,12 @@ def loh_table(result: Result) -> Table:
 
 
 def warning_table(warnings: Iterable[Message]) -> Table:
-    rows = [(warning.code, as_text_cell(warning.text)) for warning in warnings]
+    rows = [(warning.code, warning.text) for warning in warnings]
     return Table(("code", "message"), rows)
 
 
 def read_warnings(path: Path) -> list[Message]:
-    return [Message(Code(code), _from_text_cell(cell)) for code, cell in _read_rows(path)]
+    return [Message(Code(code), text) for code, text in _read_rows(path)]
 
 
 def rsi_table(segments: Iterable[RsiSegment]) -> Table:

@@ -1,10 +1,9 @@
 """Text as people and spreadsheets save it.
 
-Any usual encoding, separator and line ending is read, compressed or not.
+Any usual encoding and line ending is read, compressed or not.
 """
 
 import codecs
-import csv
 import gzip
 import io
 import re
@@ -35,12 +34,9 @@ _OTHER_FORMATS = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
     b"\x26\xfc\x8f\x88": "a bigWig file",
 }
-_SEPARATORS = "\t;,|"  # in order of precedence
 _UNREADABLE = re.compile("[\x00\udc80-\udcff]")
 _GROUPED_THOUSANDS = re.compile(r"\d{1,3}([,' \u00a0\u202f]\d{3})+|\d{1,3}(\.\d{3}){2,}")
 _DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?", re.ASCII)
-
-Row = tuple[int, list[str]]  # the number of a line, and its cells
 
 
 def require_file(path: Path) -> None:
@@ -79,12 +75,16 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
             while line := text.readline(LONGEST_LINE + 1):
                 number += 1
                 if len(line) > LONGEST_LINE:
-                    cause = f"the line has over {LONGEST_LINE:,} characters"
-                    raise InputError(path, cause, "Check the file.", number)
+                    raise long_line_error(path, number)
                 yield number, line.strip("\n\ufeff\x1a")
         except UnicodeError as error:
             cause = "the text is not valid UTF-16"
             raise InputError(path, cause, "Save it as UTF-8.", number + 1) from error
+
+
+def long_line_error(path: Path, line: int) -> InputError:
+    cause = f"the line has over {LONGEST_LINE:,} characters"
+    return InputError(path, cause, "Check the file.", line)
 
 
 def _guess_encoding(first_bytes: bytes) -> str:
@@ -96,41 +96,6 @@ def _guess_encoding(first_bytes: bytes) -> str:
     if first_bytes[::2] == b"\0\0":
         return "utf-16-be"
     return "utf-8"
-
-
-def read_rows(path: Path, *, split_on_spaces: bool = True) -> Iterator[Row]:
-    """The trimmed cells of each line that has any. A comment's first cell keeps its #."""
-    for number, line in read_lines(path):
-        if line.lower().startswith("sep="):  # Excel's note of the separator
-            continue
-        try:
-            cells = [cell.strip() for cell in _split_line(line, split_on_spaces)]
-        except csv.Error as error:
-            cause = f"the line cannot be split ({error})"
-            raise InputError(path, cause, "Check its quotes.", number) from error
-        if any(cells):
-            yield number, cells
-
-
-def _split_line(line: str, split_on_spaces: bool) -> list[str]:
-    has_quotes = '"' in line
-    unquoted = re.sub(r'"[^"]*"', "", line) if has_quotes else line
-    separator = "\t"
-    if "\t" not in unquoted.strip():
-        present = [candidate for candidate in _SEPARATORS if candidate in unquoted]
-        # The later cells of an interval may hold commas or semicolons of their own.
-        if split_on_spaces and (not present or _is_interval_with_spaces(unquoted)):
-            return line.split()
-        if present:
-            separator = present[0]
-    if has_quotes:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return line.split(separator)
-
-
-def _is_interval_with_spaces(line: str) -> bool:
-    words = line.split()
-    return len(words) > 2 and words[1].isdigit() and words[2].isdigit()
 
 
 def require_readable(path: Path, line: int, text: str) -> str:

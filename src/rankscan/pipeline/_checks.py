@@ -1,23 +1,23 @@
 """Check every input before any long work, and find all problems rather than the first."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from rankscan._errors import InputError, UserError, describe_os_error
 from rankscan._settings import Settings, SheetRow
 from rankscan.annotate._genes import check_genes, load_genes
-from rankscan.formats._depth_table import check_start
+from rankscan.formats._depth_table import check_start, ignored_columns
 from rankscan.formats._fasta import Reference, load_reference
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._snvs import vcf_samples
 from rankscan.formats._targets import read_targets
-from rankscan.model._genome import Grid, is_organelle, plain_name
+from rankscan.model._genome import Grid, is_organelle, plain_name, some_names
 from rankscan.model._messages import Message
 from rankscan.model._regions import Regions
 from rankscan.model._sample import Failure, Sample
-from rankscan.pipeline._config import refuse_unused, sheet_rows, unused_column_warnings
+from rankscan.pipeline._config import refuse_unused, sheet_of, unused_column_warnings
 from rankscan.pipeline._samples import (
     controls_among,
     join_lanes,
@@ -50,6 +50,7 @@ class Checked:
     failed: list[Failure] = field(default_factory=list)  # each of these costs one sample
     fatal: list[str] = field(default_factory=list)  # each of these would spoil all
     warnings: list[Message] = field(default_factory=list)  # of the whole run
+    notices: list[str] = field(default_factory=list)
 
     def leave_out(self, failures: Sequence[Failure]) -> None:
         """With all their lanes, and with the tumours that they are the normals of."""
@@ -89,7 +90,9 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
     preset = preset_named(settings.preset)
     rows = [SheetRow(str(path)) for path in inputs]
     with _noting(checked.fatal):
-        rows += sheet_rows(settings)
+        sheet = sheet_of(settings)
+        rows += sheet.rows
+        checked.notices += sheet.notices
     refuse_unused(settings, [Path(row.path) for row in rows])
     checked.warnings = unused_column_warnings(rows, settings)
     shared = _check_shared_files(settings, checked.fatal)
@@ -106,6 +109,7 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
     with _noting(checked.fatal):
         genomes.check_one_assembly()
     checked.fatal += map(str, name_clashes(checked.samples))
+    checked.notices += _ignored_column_notices(checked.samples)
     if checked.samples:
         paths = dict.fromkeys(sample.path for sample in checked.samples)
         reads = [path for path in paths if has_reads(path)] if genomes.grids else []
@@ -114,6 +118,24 @@ def check_inputs(inputs: list[Path], settings: Settings) -> Checked:
     for grid in genomes.grids.values():
         _check_against(grid, settings, shared, checked.fatal)
     return checked
+
+
+def _ignored_column_notices(samples: list[Sample]) -> list[str]:
+    """A sample may have been taken for something else. Tables that are alike share a notice."""
+    named: dict[Path, set[str | None]] = {}
+    for sample in samples:
+        named.setdefault(sample.path, set()).add(sample.column)
+    first_with: dict[str, Path] = {}
+    for path, columns in named.items():
+        with suppress(UserError, OSError):  # it is not clear which is the depth, but a row says
+            headings = ignored_columns(path) if kind_of(path) == "table" else []
+            ignored = [ascii(heading[:40]) for heading in headings if heading not in columns]
+            if ignored:
+                first_with.setdefault(some_names(ignored), path)
+    return [
+        f"These columns of {path.name} were not taken for samples, and are ignored: {headings}."
+        for headings, path in first_with.items()
+    ]
 
 
 def _of_whole_samples(

@@ -17,7 +17,7 @@ from rankscan._errors import InputError, OptionError
 from rankscan._settings import Settings, SheetRow, StudySettings, is_panel_mode, sex_chromosomes
 from rankscan._workflow import workflow_folder
 from rankscan.formats._json import from_json, to_json
-from rankscan.formats._sample_sheet import read_sample_sheet
+from rankscan.formats._sample_sheet import Sheet, read_sample_sheet
 from rankscan.formats._text import read_lines, require_readable
 from rankscan.model._messages import Code, Message
 from rankscan.model._sample import Failure
@@ -109,18 +109,18 @@ def is_set_in(config: Path, key: str) -> bool:
     return key in _read_config(config)
 
 
-def sheet_rows(settings: Settings) -> list[SheetRow]:
+def sheet_of(settings: Settings) -> Sheet:
     if not isinstance(settings.samples, str):
-        return list(settings.samples or ())
-    sheet = Path(settings.samples)
-    rows = read_sample_sheet(sheet)
+        return Sheet(list(settings.samples or ()), [])
+    path = Path(settings.samples)
+    sheet = read_sample_sheet(path)
     validator = jsonschema.Draft202012Validator(_schema("samples"))
-    for row in rows:
+    for row in sheet.rows:
         error = next(validator.iter_errors(_filled(row)), None)
         if error:
             cause = f"the row of {row.path} is not valid ({error.message[:200]})"
-            raise InputError(sheet, cause, "Correct it.")
-    return rows
+            raise InputError(path, cause, "Correct it.")
+    return sheet
 
 
 def as_config(settings: Settings, rows: Iterable[SheetRow], told: FromLauncher) -> str:

@@ -28,6 +28,8 @@ def run(inputs: list[Path], settings: Settings, execution: Execution) -> Checked
         )
     files = RunFiles(Path(settings.out).absolute())
     checked = check_inputs(inputs, settings)
+    for notice in checked.notices:
+        say(f"note: {notice}")
     if files.out.exists() and not files.out.is_dir():
         checked.fatal.append(f"{files.out}: it is a file, not a folder. Give another --out.")
     if checked.fatal or not checked.samples:

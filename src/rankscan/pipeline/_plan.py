@@ -24,7 +24,7 @@ from rankscan.pipeline._config import (
     complete,
     is_path,
     refuse_unused,
-    sheet_rows,
+    sheet_of,
     unused_column_warnings,
 )
 from rankscan.pipeline._samples import (
@@ -64,10 +64,12 @@ class Plan:
         try:
             self.settings = complete(**given)
             self._preset = preset_named(self.settings.preset)
-            self._rows = sheet_rows(self.settings)
+            self._rows, notices = sheet_of(self.settings)
             self.samples = {sample.folder: sample for sample in self._list_samples()}
         except UserError as error:
             raise SystemExit(f"rankscan: error: {error}") from None
+        for notice in notices:  # the launcher gives no sheet, and has said them
+            say(NOTICE + notice)
         self._config = to_json(self.settings)
         self.files = RunFiles(Path(self.settings.out))
         self.each = self.files.sample("{sample}")

@@ -19,6 +19,13 @@ from rankscan.prepare._allele_counts import column_of, has_reads, no_depths
 from rankscan.reads._header import kind_of, read_header
 
 _NO_PARENT = "0"  # as in a PED file
+_ROLES = {
+    "case": "case",
+    "tumour": "case",
+    "tumor": "case",
+    "control": "control",
+    "normal": "control",
+}
 
 
 def absolute(path: Path) -> Path:
@@ -37,7 +44,7 @@ def name_samples(row: SheetRow) -> list[Sample]:
         path=path,
         column=column,
         sex=row.sex,
-        role=row.role.lower() if row.role else None,
+        role=_role(row),
         snvs=absolute(Path(row.snvs)) if row.snvs else None,
         normal=row.normal,
         purity=_number(row, "purity", row.purity, above=0, most=1),
@@ -75,6 +82,15 @@ def _cached_columns(path: Path, changed: int) -> list[str]:
     with suppress(InputError, OSError):
         return sample_columns(path) if kind_of(path) == "table" else []
     return []
+
+
+def _role(row: SheetRow) -> str | None:
+    if row.role is None:
+        return None
+    if row.role.lower() not in _ROLES:
+        cause = f"its role in the sheet, {row.role[:20]!a}, is not valid"
+        raise InputError(row.path, cause, f"Give one of: {', '.join(_ROLES)}.")
+    return _ROLES[row.role.lower()]
 
 
 def _number(row: SheetRow, key: str, cell: str | None, above: float, most: float) -> float | None:

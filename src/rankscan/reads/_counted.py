@@ -14,7 +14,7 @@ from rankscan.formats._fasta import Reference
 from rankscan.formats._records import region_arrays, stored_regions
 from rankscan.formats._targets import read_targets
 from rankscan.model._genome import Grid, match_names, naming_notice, other_genome, some_names
-from rankscan.model._regions import CountTable, Regions
+from rankscan.model._regions import CountTable, Regions, join_genes
 from rankscan.reads._fragments import RegionCounter
 from rankscan.reads._htslib import Fields
 from rankscan.reads._reader import Alignments
@@ -197,7 +197,9 @@ def _rows_on_targets(path: Path, table: CountTable, targets_file: Path) -> Count
         raise InputError(targets_file, cause, "Leave --targets out: the rows are those.")
     rows = rows.take(kept)
     if rows.genes is None and targets.genes is not None:
-        rows = replace(rows, genes=targets.genes[firsts[kept]])
+        spans = zip(firsts[kept].tolist(), lasts[kept].tolist(), strict=True)
+        genes = [join_genes(targets.genes_of(slice(first, last))) for first, last in spans]
+        rows = replace(rows, genes=np.array(genes, object))
     columns = {heading: values[kept] for heading, values in table.columns.items()}
     return replace(table, regions=rows, columns=columns)
 
