@@ -32,9 +32,11 @@ from helpers import genome_of, rewrite_bam, simulate_bam
 from rankscan._errors import UserError
 from rankscan.detect.genome._junctions import find_junctions
 from rankscan.formats import _bgzf
+from rankscan.formats._count_table import read_count_table
 from rankscan.formats._depth_table import read_depth_table, sample_columns
 from rankscan.formats._intervals import read_intervals
 from rankscan.formats._sample_sheet import read_sample_sheet
+from rankscan.formats._targets import read_targets
 from rankscan.model import _genome
 from rankscan.pipeline._config import complete
 from rankscan.reads._coverage import measure_coverage
@@ -84,6 +86,14 @@ TEXTS = {
         read_depth_table,
     ),
     "trio.tsv": (b"chrom\tstart\tend\tA\tB\n1\t0\t200\t3\t4\n", sample_columns),
+    "counts.tsv": (
+        b'chr\tstart\tend\tgene\twidth\tA\tB\n1\t1\t9\t"G"\t9\t1,234\t400\n1\t21\t29\tG\t9\t5\t6\n',
+        read_count_table,
+    ),
+    "manifest.txt": (
+        b"[Header]\n[Regions]\nName\tChromosome\tStart\tEnd\nref|A_1,GENE_ID=B\t1\t5\t9\n",
+        read_targets,
+    ),
     "regions.bed": (
         b"track name=x\nchr1\t5\t10\tname\nchr2\t0\t7\n",
         lambda path: list(read_intervals(path)),

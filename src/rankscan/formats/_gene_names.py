@@ -14,17 +14,15 @@ from rankscan.formats._text import MISSING, plain_heading
 from rankscan.model._regions import join_genes
 
 # The headings of columns that name genes or targets, in order of precedence.
-GENE_HEADINGS = (
-    *("genename", "genesymbol", "hgncsymbol", "symbol", "gene", "genes"),
-    *("name", "geneid"),
-)
+_SYMBOL_HEADINGS = ("genename", "genesymbol", "hgncsymbol", "symbol", "gene", "genes")
+GENE_HEADINGS = (*_SYMBOL_HEADINGS, "name", "geneid")
 LABEL_HEADINGS = (
     *GENE_HEADINGS,
     *("names", "targetname", "target", "targeta", "exon", "attributes"),
 )
 _GENE_KEYS = frozenset((*GENE_HEADINGS, "ensemblgeneid", "locustag"))
 
-_KEY_AND_VALUE = re.compile(r'([A-Za-z]\w*)(?:=|\s+(?="))(.*)')  # as in GFF3, or in GTF
+_KEY_AND_VALUE = re.compile(r'([A-Za-z]\w*)(?:=|\s+(?="|\d+$))(.*)')  # as in GFF3, or in GTF
 _SOURCE = re.compile(r"([a-z]+|mi?RNA)\|")  # as in ref|BRCA1
 _SOURCES_OF_TRANSCRIPTS = ("mRNA", "ccds")
 
@@ -105,12 +103,10 @@ def _label_candidates(headings: Sequence[str], rows: Sequence[Sequence[str]]) ->
     """In order of precedence. A stated gene comes before the name of a target."""
     plain = [plain_heading(heading) for heading in headings]
     headed = [plain.index(heading) for heading in LABEL_HEADINGS if heading in plain]
-    of_genes = [column for column in headed if plain[column].startswith("gene")]
+    of_genes = [column for column in headed if plain[column] in _SYMBOL_HEADINGS]
     with_keys = {column for row in rows for column, cell in enumerate(row) if _has_gene_key(cell)}
     others = headed or range(max(map(len, rows)))
-    if of_genes and of_genes[0] == headed[0]:
-        return [headed[0], *sorted(with_keys), *others]
-    return [*sorted(with_keys), *others]
+    return list(dict.fromkeys([*of_genes, *sorted(with_keys), *others]))
 
 
 def _has_gene_key(cell: str) -> bool:
@@ -126,9 +122,8 @@ def _best_names(label: str) -> list[str]:
 
 
 def _names_in(label: str) -> list[_Name]:
-    entries = list(_entries(label))
     names = []
-    for key, entry in entries:
+    for key, entry in _entries(label):
         if key and key not in _GENE_KEYS:
             continue
         source = _SOURCE.match(entry)
@@ -183,6 +178,6 @@ def _genes_of_numbered(names: Iterable[str]) -> dict[str, str]:
             continue
         stem, number = numbered.groups()
         stems[name] = stem
-        if len(number) < _SHORTEST_LOCUS_NUMBER and stem.lower() not in ("gene", "nm", "nr"):
+        if len(number) < _SHORTEST_LOCUS_NUMBER and stem.lower() != "gene":
             genes.add(stem)
     return {name: stem for name, stem in stems.items() if stem in genes}

@@ -188,6 +188,8 @@ def _not_an_interval(path: Path, line: int, cells: list[str]) -> InputError:
     fix = "Correct the line, or put # before it."
     if any(_LIST_OF_POSITIONS.fullmatch(cell) for cell in cells):
         fix = "Give a row for each interval, as featureCounts does with -f."
+    elif any(re.fullmatch(r"\d{1,3}\.\d{3}", cell) for cell in cells[1:3]):
+        fix = "Save the positions with no thousands separators."
     return InputError(path, cause, fix, line)
 
 

@@ -19,10 +19,14 @@ def read_rows(path: Path, *, split_on_spaces: bool = True) -> Iterator[Row]:
     """The trimmed cells of each row that has any. A comment's first cell keeps its #."""
     lines = read_lines(path)
     separator = "\t"
+    width = 0  # of the row above
     for number, line in lines:
         if line[:4].lower() == "sep=":  # Excel's note of the separator
             continue
-        separator = _separator_of(line, split_on_spaces) or separator
+        unquoted = _QUOTED.sub("_", line) if '"' in line else line
+        likeliest = _separator_of(unquoted, split_on_spaces) or separator
+        if likeliest != separator and not _is_like_row_above(unquoted, separator, width, likeliest):
+            separator = likeliest
         if '"' not in line:
             cells = line.split(None if separator == _SPACES else separator)
         else:
@@ -33,26 +37,35 @@ def read_rows(path: Path, *, split_on_spaces: bool = True) -> Iterator[Row]:
                 raise InputError(path, cause, "Remove the quote.", number) from error
         cells = [cell.strip() for cell in cells]
         if any(cells):
+            width = len(cells)
             yield number, cells
 
 
 def _separator_of(line: str, split_on_spaces: bool) -> str | None:
-    """None if the line does not show it."""
-    unquoted = _QUOTED.sub("_", line) if '"' in line else line
-    if "\t" in unquoted.strip():
+    """None if the line, which has no quoted cells, does not show it."""
+    if "\t" in line.strip():
         return "\t"
-    present = [candidate for candidate in _SEPARATORS if candidate in unquoted]
-    # The later cells of an interval may hold commas or semicolons of their own.
-    if split_on_spaces and _is_interval_with_spaces(unquoted):
-        return _SPACES
-    if split_on_spaces and not present and '"' not in unquoted:
-        return _SPACES
+    present = [candidate for candidate in _SEPARATORS if candidate in line]
+    if split_on_spaces:
+        # The later cells of an interval may hold commas or semicolons of their own.
+        for candidate in (_SPACES, *present):
+            if _is_interval(line, candidate):
+                return candidate
+        if not present and '"' not in line:
+            return _SPACES
     return present[0] if present else None
 
 
-def _is_interval_with_spaces(line: str) -> bool:
-    words = line.split(maxsplit=3)
-    return len(words) > 2 and words[1].isdigit() and words[2].isdigit()
+def _is_interval(line: str, separator: str) -> bool:
+    cells = line.split(None if separator == _SPACES else separator, 3)
+    return len(cells) > 2 and cells[1].isdigit() and cells[2].isdigit()
+
+
+def _is_like_row_above(line: str, separator: str, width: int, rival: str) -> bool:
+    """Then a rival separator is only text in a cell, as a semicolon between commas."""
+    if _SPACES in (separator, rival):
+        return False
+    return line.count(separator) + 1 == width and line.count(rival) < width
 
 
 def _split_quoted(line: str, separator: str, later: Iterator[tuple[int, str]]) -> list[str]:

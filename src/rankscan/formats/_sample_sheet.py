@@ -118,7 +118,7 @@ def _resolve_path(folder: Path, cell: str) -> Path:
     path = folder / cell
     if cell.startswith("~/"):
         path = folder / Path.home() / cell[2:]
-    from_windows = folder / cell.replace("\\", "/")
-    if not path.exists() and from_windows.exists():
-        return from_windows
+    as_meant = folder / cell.replace("\\", "/").replace("\xa0", " ")  # from Windows, or pasted
+    if not path.exists() and as_meant.exists():
+        return as_meant
     return path

@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
@@ -27,6 +26,7 @@ from rankscan.pipeline._config import (
     sheet_of,
     unused_column_warnings,
 )
+from rankscan.pipeline._outdated import outdated_counts
 from rankscan.pipeline._samples import (
     absolute,
     controls_among,
@@ -40,7 +40,7 @@ from rankscan.pipeline._samples import (
 from rankscan.pipeline._stamps import Stamps
 from rankscan.presets import preset_named
 from rankscan.presets._preset import GridPreset
-from rankscan.reads._coverage import base_bin_size_for, is_outdated
+from rankscan.reads._coverage import base_bin_size_for
 
 NOTICE = "rankscan: note: "  # the launcher passes on lines of Snakemake's log that start so
 _BATCH = 16  # samples under each of the released targets call_batch_1, call_batch_2 and so on
@@ -335,19 +335,13 @@ class Plan:
         """Note the inputs as they are now, and drop the counts that must be made again."""
         if not dry_run:
             self._stamps.remember(self._all_inputs())
-        for sample in self.samples.values():
-            files = self._files_of(sample)
-            with suppress(UserError, OSError):
-                # Counts whose reads are gone are kept, and their job says what is missing.
-                if not sample.path.exists() or not is_outdated(files.coverage):
-                    continue
-                why = f"{sample.name} has long reads that an earlier rankscan counted"
-                say(f"{NOTICE}{why}, so it is read again.")
-                if not dry_run:
-                    files.coverage.unlink()
-                    # Snakemake makes a missing file only for a job that must itself be run.
-                    files.detected.unlink(missing_ok=True)
-                    files.calls.unlink(missing_ok=True)
+        for outdated in outdated_counts(self.files, self.samples.values(), self.settings.targets):
+            say(f"{NOTICE}{outdated.why}, so it is read again.")
+            if not dry_run:
+                outdated.counts.unlink()
+                # Snakemake makes a missing file only for a job that must itself be run.
+                outdated.files.detected.unlink(missing_ok=True)
+                outdated.files.calls.unlink(missing_ok=True)
 
     def clear_status(self) -> None:
         _status.clear(self.files)

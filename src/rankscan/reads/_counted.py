@@ -21,6 +21,7 @@ from rankscan.reads._reader import Alignments
 from rankscan.stats._arrays import Bytes, Floats, Ints
 
 _KIND = "counts"
+_PARSERS = 2  # raise it when a table or a file of targets is read otherwise than before
 _LEAST_ON_TARGET = 0.1  # of the fragments; even a poor capture has more
 
 
@@ -40,6 +41,7 @@ class _Description:
     headings: tuple[str, ...]
     notices: tuple[str, ...]
     problems: dict[str, str] = field(default_factory=dict)
+    parsers: int = 1
 
 
 class _StoredColumns(Mapping[str, Floats]):
@@ -88,6 +90,7 @@ class Counted:
             tuple(table.columns),
             self.notices,
             dict(table.problems),
+            _PARSERS,
         )
         columns = {f"column{n}": values for n, values in enumerate(table.columns.values())}
         _store.save(path, _KIND, description, **region_arrays(table.regions), **columns)
@@ -100,6 +103,23 @@ class Counted:
         columns = _StoredColumns(store, description.headings)
         table = CountTable(regions, columns, description.problems)
         return cls(description.source, table, description.notices)
+
+
+def has_earlier_parsers(stored: Path) -> bool:
+    """Whether an earlier release read the table or the targets of these counts."""
+    return _store.Store(stored, _KIND).facts(_Description).parsers < _PARSERS
+
+
+def has_targets(stored: Path, targets: Regions) -> bool:
+    """Whether stored counts have the starts and the genes of these targets."""
+    regions = Counted.load(stored).table.regions
+    found = targets.find(regions)
+    is_last = np.append(np.diff(regions.contigs) != 0, True)  # its contig's end may have cut it
+    if (found[~is_last] < 0).any():
+        return False
+    if regions.genes is None or targets.genes is None:
+        return regions.genes is targets.genes
+    return bool((regions.genes == targets.genes[found])[found >= 0].all())
 
 
 def commonest_regions(samples: Sequence[Counts]) -> Counts:

@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rankscan.formats._atomic import atomic, write_text
+from rankscan.formats._spreadsheets import as_text_cell
 
 ALPHA = 0.05
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -47,8 +48,14 @@ class Trials:
 
 
 def write_table(path: Path, table: pd.DataFrame, digits: int = 6) -> None:
+    texts = table.select_dtypes(exclude="number").map(_as_cell)
+    table = table.assign(**{str(heading): texts[heading] for heading in texts})
     text = table.to_csv(sep="\t", index=False, float_format=f"%.{digits}g", na_rep="NA")
     write_text(path, text)
+
+
+def _as_cell(value: object) -> object:
+    return as_text_cell(value) if isinstance(value, str) else value
 
 
 def write_figure(path: Path, figure: Figure) -> None:
