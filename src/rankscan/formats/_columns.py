@@ -169,7 +169,8 @@ class Columns:
         """Refuse a row whose numbers may stand under the wrong headings."""
         headings = self.first.headings
         last_read = max(read)
-        fewest = 1 + max([last_read, *filter(self._holds_numbers, range(len(headings)))])
+        later = range(len(headings) - 1, last_read, -1)
+        fewest = 1 + next(filter(self._holds_numbers, later), last_read)
         most = max(last_read + 1, len(headings))
         for row in rows:
             if len(row.cells) < fewest:
@@ -215,6 +216,9 @@ class Columns:
     def _is_filled(self, column: int) -> bool:
         return any(cell not in ("", ".") for cell in self._cells(column))
 
+    def _is_missing(self, column: int) -> bool:
+        return all(cell.lower() in MISSING for cell in self._cells(column))
+
     def _holds_numbers(self, column: int) -> bool:
         """A sample may have bad cells, and a column of text may have some numbers."""
         if is_number(self.first.cell(column)):
@@ -236,8 +240,7 @@ class Columns:
             is_row_number = not heading and column < min(self.first.layout.coordinates)
             if is_row_number or not may_be_sample(heading):
                 continue
-            is_missing = all(cell.lower() in MISSING for cell in self._cells(column))
-            if is_missing or self._holds_numbers(column):
+            if self._holds_numbers(column) or self._is_missing(column):
                 columns.append(column)
         return columns
 

@@ -16,6 +16,8 @@ MAX_DEPTH = 1e12  # sums of such values still fit 32-bit floats
 _NO_READS_LOG2 = -20  # CNVkit's stand-in for the logarithm of 0
 _CELLS_TO_TELL_MARK = 1000  # among so many decimals, some have other than three places
 
+# Nearly every cell: below MAX_DEPTH, and not with the three places that could be thousands.
+_PLAIN = re.compile(r"\d{1,12}(\.\d\d?|\.\d{4,})?", re.ASCII)
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(
     r"(?P<whole>[1-9]\d{0,2}(?P<mark>[.,' \u2019\u00a0\u202f])\d{3}((?P=mark)\d{3})*)"
@@ -27,7 +29,7 @@ _HUNDREDS = re.compile(r"[1-9]\d\d([.,]\d+)?", re.ASCII)
 
 def is_number(cell: str) -> bool:
     """Or a spreadsheet's error in place of one."""
-    if parse_number(cell) is not None or _GROUPED.fullmatch(cell):
+    if _PLAIN.fullmatch(cell) or parse_number(cell) is not None or _GROUPED.fullmatch(cell):
         return True
     return is_error_value(cell) and cell.lower() not in MISSING
 
@@ -45,8 +47,8 @@ class DepthParser:
 
     def parse(self, line: int, cell: str) -> float:
         """NaN for a missing value."""
-        if cell.isdigit() and cell.isascii():
-            return _checked(self._path, line, cell, float(cell))
+        if _PLAIN.fullmatch(cell):
+            return float(cell)
         if cell.lower() in MISSING:
             return np.nan
         grouped = _GROUPED.fullmatch(cell)

@@ -6,7 +6,7 @@ A *label* is a cell such as ``ref|BRCA1,ens|ENST00000357654`` or ``GENE_ID=BRCA1
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from rankscan.formats._spreadsheets import is_error_value
@@ -71,7 +71,7 @@ class _Name(NamedTuple):
 
 def genes_of_labels(labels: Sequence[str]) -> list[str]:
     """For each label of a file, its genes as ``join_genes`` writes them."""
-    names_of = {label: _best_names(label) for label in set(labels)}
+    names_of = {label: _best_names(label) for label in dict.fromkeys(labels)}
     gene_of = _genes_of_numbered({name for names in names_of.values() for name in names})
     cells = {}
     for label, names in names_of.items():
@@ -122,17 +122,28 @@ def _best_names(label: str) -> list[str]:
 
 
 def _names_in(label: str) -> list[_Name]:
-    names = []
+    names: list[_Name] = []
     for key, entry in _entries(label):
         if key and key not in _GENE_KEYS:
             continue
-        source = _SOURCE.match(entry)
-        for word in entry[source.end() if source else 0 :].split("|"):
-            text = _without_additions(word)
-            if text.lower() in MISSING or is_error_value(text) or _NO_GENE.fullmatch(text):
-                continue
-            names.append(_Name(_kind_of(text, source[1] if source else ""), text))
+        names += _names_in_entry(entry)
     return names
+
+
+@lru_cache(maxsize=1000)  # neighbouring targets share most of their entries
+def _names_in_entry(entry: str) -> tuple[_Name, ...]:
+    prefix = _SOURCE.match(entry)
+    source = prefix[1] if prefix else ""
+    names = []
+    for word in entry[prefix.end() if prefix else 0 :].split("|"):
+        if _IS_TRANSCRIPT.fullmatch(word):
+            names.append(_Name(_Kind.TRANSCRIPT, word))
+            continue
+        text = _without_additions(word)
+        if text.lower() in MISSING or is_error_value(text) or _NO_GENE.fullmatch(text):
+            continue
+        names.append(_Name(_kind_of(text, source), text))
+    return tuple(names)
 
 
 def _entries(label: str) -> Iterator[tuple[str, str]]:

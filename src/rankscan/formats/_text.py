@@ -10,6 +10,7 @@ import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -105,6 +106,7 @@ def require_readable(path: Path, line: int, text: str) -> str:
     return text
 
 
+@lru_cache(maxsize=10_000)  # a table of many samples is opened for each
 def plain_heading(cell: str) -> str:
     """A column's heading without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", cell.lower())
