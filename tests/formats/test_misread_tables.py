@@ -233,6 +233,15 @@ def test_columns_that_are_not_read_get_a_notice(tmp_path):
     assert "'Total', 'mean', 'notes'" in notice
 
 
+def test_a_column_that_a_sheet_names_is_not_replaced_by_another(tmp_path):
+    rows = table()
+    rows[0][-1] = "depth"
+    named = (SheetRow(str(saved(tmp_path, rows)), column="a"),)
+    (failure,) = check_inputs([], Settings(samples=named, preset="tumour")).failed
+    assert "its column 'a' is not taken for a sample" in failure.message
+    assert not check_inputs([], Settings(samples=named)).failed
+
+
 def test_the_log2_of_an_older_cnvkit_is_a_depth_and_its_ratios_are_not(tmp_path):
     rows = [["chromosome", "start", "end", "gene", "log2"]]
     rows += [["c", 100 * n, 100 * n + 100, "G", log2] for n, log2 in enumerate((3, 0, -1, -20))]

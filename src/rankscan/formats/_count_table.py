@@ -48,6 +48,16 @@ def read_count_table(path: Path) -> CountTable:
     return as_count_table(path, rows)
 
 
+def check_column(path: Path, heading: str) -> None:
+    """Refuse a column that ``read_count_table`` does not read: another would stand in for it."""
+    if is_wig(path):
+        return
+    columns = read_columns(path)
+    if columns.depth(heading) not in columns.values.values():
+        fix = "Rename it, and remove any column such as 'depth' that makes a table of one sample."
+        raise InputError(path, f"its column {heading!r} is not taken for a sample", fix)
+
+
 def bins_as_regions(grid: Grid) -> Regions:
     indices = np.arange(grid.size)
     contigs, starts, ends = grid.locate(indices, indices)

@@ -8,6 +8,7 @@ from pathlib import Path
 from rankscan._errors import InputError, UserError, describe_os_error
 from rankscan._settings import Settings, SheetRow
 from rankscan.annotate._genes import check_genes, load_genes
+from rankscan.formats._count_table import check_column
 from rankscan.formats._depth_table import check_start, ignored_columns
 from rankscan.formats._fasta import Reference, load_reference
 from rankscan.formats._intervals import read_intervals
@@ -34,6 +35,7 @@ from rankscan.prepare._allele_counts import has_reads
 from rankscan.prepare._exclusions import excluded_bins
 from rankscan.prepare._sex_contigs import find_sex_contigs
 from rankscan.presets import preset_named
+from rankscan.presets._preset import RegionPreset
 from rankscan.reads._counted import on_contigs_of
 from rankscan.reads._coverage import BASE_BIN_SIZE
 from rankscan.reads._header import kind_of, read_header
@@ -189,6 +191,8 @@ class _Genomes:
         if kind == "table":
             rows = _ROWS_OF_A_FILE if sample.column is None else _ROWS_OF_A_COLUMN
             check_start(sample.path, sample.column, rows)
+            if sample.column and isinstance(preset_named(self._settings.preset), RegionPreset):
+                check_column(sample.path, sample.column)
             return
         if self._settings.reference and self._reference is None:  # its own problem has been noted
             read_header(sample.path, kind)
