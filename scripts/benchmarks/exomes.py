@@ -3,6 +3,7 @@
 import argparse
 import shutil
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ _SETS = {
 _FALSE_CALLS = (0.02, 0.05, 0.1, 0.2, Settings.false_calls, 1, 2)
 
 
-def _table(path: Path) -> pd.DataFrame:
+def read_table(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, sep="\t", dtype={"chrom": str, "sample": str})
 
 
@@ -36,7 +37,7 @@ def _calls(folder: Path) -> dict[str, list[Call]]:
     """At the loosest setting; a call's p-value says which stricter ones keep it."""
     settings = Settings(preset="exome", false_calls=max(_FALSE_CALLS))
     calls = {}
-    for file, rows in _table(folder / "samples.tsv").groupby("file"):
+    for file, rows in read_table(folder / "samples.tsv").groupby("file"):
         path = folder / str(file)
         controls = [Sample(name, path) for name in rows["sample"][rows["reference"] == 1]]
         tested = [Sample(name, path) for name in rows["sample"][rows["test"] == 1]]
@@ -49,52 +50,66 @@ def _touches(call: Call, rows: pd.DataFrame) -> pd.Series:
     return (rows.chrom == call.contig) & (rows.start < call.end) & (rows.end > call.start)
 
 
-def accuracy(folder: Path) -> None:
-    figure, rows = Figure(figsize=(11, 3), layout="constrained"), []
-    for axes, (name, peers) in zip(figure.subplots(1, len(_SETS)), _SETS.items(), strict=True):
-        data = real_data() / "exome" / name
-        own = data.parent / "ignore.tsv"
-        truth, ignored = (
-            _table(data / "truth.tsv"),
-            _table(own if own.exists() else data.parents[1] / "conrad_common_cnv.hg19.tsv"),
-        )
-        best, extra, samples = np.ones(len(truth)), [], _calls(data)
-        for sample, call in ((sample, call) for sample, calls in samples.items() for call in calls):
+class _Accuracy(NamedTuple):
+    found: float  # per cent
+    single_targets: float  # per cent found
+    extra_calls: float  # in a sample
+
+    def __str__(self) -> str:
+        return f"{self.found:.0f} / {self.extra_calls:.2f}"
+
+
+def _accuracy_by_setting(name: str) -> dict[float, _Accuracy]:
+    folder = real_data() / "exome" / name
+    truth = read_table(folder / "truth.tsv")
+    ignored_path = folder.parent / "ignore.tsv"
+    if not ignored_path.exists():
+        ignored_path = folder.parents[1] / "conrad_common_cnv.hg19.tsv"
+    ignored = read_table(ignored_path)
+    samples = _calls(folder)
+    best = np.ones(len(truth))  # the least p-value of a call on each event
+    extra = []
+    for sample, calls in samples.items():
+        for call in calls:
             touched = _touches(call, truth) & (truth["sample"] == sample)
-            best = np.where(
-                touched & (truth.type == call.kind), np.minimum(best, call.p_value), best
-            )
-            extra += [call.p_value] * (not touched.any() and not _touches(call, ignored).any())
-        limits = {stated: -np.expm1(-stated) for stated in _FALSE_CALLS}
-        curve = {
-            stated: (100 * np.mean(best <= p), np.sum(np.array(extra) <= p) / len(samples))
-            for stated, p in limits.items()
-        }
-        single = 100 * np.mean(best[truth.n_targets == 1] <= limits[Settings.false_calls])
-        cells = [
-            f"{found:.0f} / {calls:.2f}"
-            for found, calls in (curve[Settings.false_calls], curve[0.1], *peers)
-        ]
-        rows.append([name, cells[0], f"{single:.0f}", *cells[1:]])
-        axes.plot(
-            *np.transpose(list(curve.values()))[::-1], ".-", color="#0072B2", label="rankscan"
+            is_found = touched & (truth.type == call.kind)
+            best[is_found] = np.minimum(best[is_found], call.p_value)
+            if not touched.any() and not _touches(call, ignored).any():
+                extra.append(call.p_value)
+    by_setting = {}
+    for false_calls in _FALSE_CALLS:
+        limit = -np.expm1(-false_calls)
+        by_setting[false_calls] = _Accuracy(
+            found=100 * np.mean(best <= limit),
+            single_targets=100 * np.mean(best[truth.n_targets == 1] <= limit),
+            extra_calls=np.sum(np.array(extra) <= limit) / len(samples),
         )
-        axes.plot(*curve[Settings.false_calls][::-1], "o", color="#0072B2", label="its default")
+    return by_setting
+
+
+def planted_sets() -> list[str]:
+    """The accuracy on each, at the default setting."""
+    return [str(_accuracy_by_setting(name)[Settings.false_calls]) for name in _SETS]
+
+
+def accuracy(folder: Path) -> None:
+    figure = Figure(figsize=(11, 3), layout="constrained")
+    rows = []
+    for axes, (name, peers) in zip(figure.subplots(1, len(_SETS)), _SETS.items(), strict=True):
+        by_setting = _accuracy_by_setting(name)
+        default = by_setting[Settings.false_calls]
+        peer_cells = [f"{found} / {extra:.2f}" for found, extra in peers]
+        rows.append([name, default, f"{default.single_targets:.0f}", by_setting[0.1], *peer_cells])
+        found = [point.found for point in by_setting.values()]
+        extra = [point.extra_calls for point in by_setting.values()]
+        axes.plot(extra, found, ".-", color="#0072B2", label="rankscan")
+        axes.plot(default.extra_calls, default.found, "o", color="#0072B2", label="its default")
         axes.plot(*np.transpose(peers)[::-1], "s", color="#D55E00", label="ExomeDepth")
         axes.set(title=name, xlabel="Extra calls in a sample", ylabel="Found, %", xlim=(0, None))
     axes.legend(frameon=False)
     figure.savefig(folder / "exomes.png", dpi=100)
-    print_table(
-        [
-            "Set",
-            "rankscan",
-            "Single targets, %",
-            "At 0.1 false calls",
-            "ExomeDepth",
-            "With DECoN's setting",
-        ],
-        rows,
-    )
+    ours = ["rankscan", "Single targets, %", "At 0.1 false calls"]
+    print_table(["Set", *ours, "ExomeDepth", "With DECoN's setting"], rows)
 
 
 def scale(folder: Path, samples: int, targets: int) -> None:

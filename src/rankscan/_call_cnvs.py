@@ -32,7 +32,7 @@ from rankscan.presets._preset import Preset
 
 _FILTER = Field(str, "Why it did not pass", "filter")
 # Of the tables other than those of calls.
-_TEXT_COLUMNS = ("chrom", "type", "note", "gene", "detectable", "result", "subclonal")
+_TEXT_COLUMNS = ("chrom", "type", "note", "gene", "detectable", "unchanged", "result", "subclonal")
 _REAL_COLUMNS = ("estimate", "fraction", "p_value")
 # The result has attributes of its own for the first two, and a genome's masks are too many.
 _NOT_AMONG_TABLES = ("contigs.tsv", "mosaic.bed", "masked.bed")

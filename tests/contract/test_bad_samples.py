@@ -54,7 +54,10 @@ def test_a_bad_sample_is_named_and_has_no_calls(mixed_run, kind):
 
 def test_the_table_of_samples_says_which_failed(mixed_run, kind):
     samples = mixed_run.samples()
-    has_failed = samples.verdict == "failed"
+    if kind == "exome":
+        assert samples.verdict["empty_library"] == "failed"
+    has_failed = samples.folder == "."
+    assert set(samples.verdict[has_failed]) == {"failed"}
     assert sorted(samples.index[has_failed]) == sorted(failing(kind))
     assert sorted(samples.index[~has_failed]) == sorted(finishing(mixed_run, kind))
     assert samples.loc[has_failed, ["depth", "losses", "gains"]].isna().all(axis=None)

@@ -55,9 +55,11 @@ def test_a_junction_gives_edges_to_the_base(run):
 @pytest.mark.parametrize("kind", TWO_SIDED)
 def test_a_weak_event_has_a_far_larger_p_value_than_a_strong_one(run, kind):
     calls = run.table("cnv.bed")
-    assert 1e-30 < call_at(calls, WEAK[kind]).p_value <= ALPHA
+    # A whole gene of an exome is off by a few per cent, which limits the evidence of many targets.
+    weakest, strongest = (1e-15, 1e-20) if kind == "exome" else (1e-30, 1e-40)
+    assert weakest < call_at(calls, WEAK[kind]).p_value <= ALPHA
     for event in (STRONG, LOSS):
-        assert 0 < call_at(calls, event).p_value < 1e-40
+        assert 0 < call_at(calls, event).p_value < strongest
 
 
 def test_the_papers_p_values_are_those_of_a_thousand_permutations(run_of):

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import pysam
 import pytest
+from exome.batches import called
 from helpers import codes_of, rankscan, read_bed, rewrite_bam, steps_run, text_of
 
 from rankscan import InputError, OptionError, call_cnvs
 from rankscan._settings import Settings
-from rankscan.detect.exome._likelihood import MIN_SEGMENT_SCORE
+from rankscan.detect.exome._segments import MIN_SEGMENT_SCORE
 from rankscan.detect.exome._tables import gene_results, target_table
 from rankscan.formats._count_table import read_count_table
-from rankscan.formats._depth_frame import FRAME, read_count_frame
 from rankscan.formats._targets import read_targets
 from rankscan.model._messages import Code
 from rankscan.model._sample import Sample
@@ -37,16 +37,6 @@ def change(table, sample, rows, ratio):
     table.loc[rows, sample] = (
         rng.binomial(counts, ratio) if ratio < 1 else (counts * ratio).round().astype(int)
     )
-
-
-def called(table, sex=None, **settings):
-    samples = [
-        Sample(name, FRAME, name, (sex or {}).get(name))
-        for name in table.columns
-        if name[1].isdigit()
-    ]
-    counted = Counted(FRAME, read_count_frame(table, "s01"))
-    return call_batch(counted, samples, Settings(preset="exome", **settings), controls=samples)
 
 
 def sure_calls(one):
@@ -110,19 +100,21 @@ def test_the_stated_false_calls_hold(false_calls):
 def test_a_detectable_loss_is_found_and_an_empty_gene_is_not_called_normal():
     table = counts_of(depth=150)
     table.loc[50:59, "s01":] //= 100
-    before = called(table)["s02"]
-    genes = {gene.gene: gene.result for gene in gene_results(before)}
+    batch = called(table)
+    genes = {gene.gene: gene.result for gene in gene_results(batch["s02"])}
     assert genes["GENE6"] == "not seen" and {"normal", "partly seen"} <= set(genes.values())
-    detectable = np.array([row[-1] == "yes" for row in target_table(before).rows])
-    change(table, "s02", rows := list(range(100, 2000, 25)), 0.5)
-    calls = called(table)["s02"].result.passing
-    found = np.array(
-        [
-            any(c.contig == table.chrom[at] and c.start <= table.start[at] < c.end for c in calls)
-            for at in rows
-        ]
-    )
-    assert found[detectable[rows]].mean() >= 0.9 > found[~detectable[rows]].mean()
+    planted = {name: range(100 + number, 2000, 400) for number, name in enumerate(batch)}
+    detectable = []
+    for name, rows in planted.items():
+        cells = [row[8] for row in target_table(batch[name]).rows]
+        detectable += [cells[row] == "yes" for row in rows]
+        change(table, name, list(rows), 0.5)
+    found = []
+    for name, finished in called(table).items():
+        starts = {(call.contig, call.start) for call in finished.result.passing}
+        found += [(table.chrom[row], table.start[row]) in starts for row in planted[name]]
+    found = np.array(found)
+    assert found[detectable].mean() >= 0.9 > found[np.logical_not(detectable)].mean()
 
 
 def test_common_cnvs_and_relatives():
@@ -258,7 +250,7 @@ def test_a_batch_from_reads_to_genes_and_a_saved_panel(reads, tmp_path):
     ]
     rankscan(*words)
     (call,) = read_bed(out / "s01/s01.cnv.bed")
-    assert (*call[:5], *call[-2:]) == ("chr1", 30_000, 32_150, "DEL", "1", "GENE2", "2")
+    assert (*call[:5], *call[-3:]) == ("chr1", 30_000, 32_150, "DEL", "1", "GENE2", "2", ".")
     with pysam.VariantFile(out / "cohort.vcf.gz") as vcf:
         assert [
             sample["CN"] for sample in next(vcf.fetch("chr1", 30_000, 30_100)).samples.values()

@@ -23,13 +23,19 @@ def _row(summary: Summary) -> list[object]:
     row: list[object] = [
         summary.sample,
         folder_name(summary.sample),
-        "warning" if codes else "sound",
+        _verdict(summary),
         ",".join(codes) or ".",
     ]
     for metric in METRICS:
         value = metric.value(summary)
         row.append(_no_value(metric) if value is None else value)
     return row
+
+
+def _verdict(summary: Summary) -> str:
+    if summary.has_failed:
+        return "failed"
+    return "warning" if summary.warnings else "sound"
 
 
 def _no_value(metric: Metric) -> str:

@@ -7,14 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from rankscan.detect.genome._short_reads import SPREAD_LENGTH
-from rankscan.finish._karyotype import WHOLE_CONTIG, aneuploidy_warnings, first_few, karyotype
+from rankscan.finish._karyotype import (
+    WHOLE_CONTIG,
+    aneuploidy_warnings,
+    change_of,
+    karyotype,
+    mosaic_warnings,
+)
 from rankscan.model._bins import Bins, Mask, Role
 from rankscan.model._calls import Call, Filter, bases_under
 from rankscan.model._genome import some_names
 from rankscan.model._messages import Code, Message
 from rankscan.model._result import Result
 from rankscan.model._summary import ContigCopies, ContigNote, MaskedBases, Summary
-from rankscan.model._words import bases, counted
+from rankscan.model._words import counted
 from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._robust import level_of
 from rankscan.stats._scan import prefix_sums
@@ -104,7 +110,7 @@ def _whole_changes(bins: Bins, calls: Sequence[Call], sizes: Ints) -> dict[int, 
         if not call.is_shown:
             continue
         contig = bins.layout.numbers[call.contig]
-        key = (contig, _change_of(call))
+        key = (contig, change_of(call))
         start = max(call.start, reached.get(key, 0))
         touched = bins.callable_within(contig, start, call.end)
         changed_bins[key] += max(touched.stop - touched.start, 0)
@@ -116,18 +122,10 @@ def _whole_changes(bins: Bins, calls: Sequence[Call], sizes: Ints) -> dict[int, 
     }
 
 
-def _change_of(call: Call) -> ContigNote:
-    if call.is_mosaic:
-        return ContigNote.MOSAIC_GAIN if call.is_gain else ContigNote.MOSAIC_LOSS
-    return ContigNote.GAIN if call.is_gain else ContigNote.LOSS
-
-
 def _large_changes(summary: Summary, calls: Sequence[Call]) -> Iterator[Message]:
     yield from aneuploidy_warnings(summary.karyotype)
-    mosaics = [call for call in calls if call.is_mosaic]
-    whole = {contig.name for contig in summary.karyotype if contig.note.is_mosaic}
-    yield from first_few([_mosaic(call) for call in mosaics if call.contig not in whole], "mosaic")
-    if mosaics and not summary.is_corrected:
+    yield from mosaic_warnings(calls, summary.karyotype)
+    if any(call.is_mosaic for call in calls) and not summary.is_corrected:
         text = "With neither a reference nor a panel, GC bias can pass for a mosaic."
         yield Message(Code.NO_GC_CORRECTION, text)
     if _is_like_a_tumour(summary):
@@ -136,11 +134,6 @@ def _large_changes(summary: Summary, calls: Sequence[Call]) -> Iterator[Message]
             "Many contigs are off their normal copies, as in a tumour. "
             "If it is one, or plasma, use --preset tumour.",
         )
-
-
-def _mosaic(call: Call) -> Message:
-    change = f"a {_change_of(call)}, in about {call.fraction:.0%} of cells"
-    return Message(Code.MOSAIC, f"{call.locus} ({bases(call.length)}) has {change}.")
 
 
 def _is_like_a_tumour(summary: Summary) -> bool:

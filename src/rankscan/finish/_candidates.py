@@ -21,6 +21,7 @@ class Breakpoint(NamedTuple):
     splits: int = 0  # reads that support it
     pairs: int = 0
     clips: int = 0
+    is_open: bool = False  # whether it may lie further out than its range
 
     @classmethod
     def exactly(cls, position: int) -> "Breakpoint":
@@ -51,6 +52,7 @@ class Candidate:
     is_significant: bool = True
     masked_as: Mask = Mask.NONE  # what it lies in, if that is no callable sequence
     is_uneven: bool = False
+    is_sample_noisy: bool = False
     may_be_mosaic: bool = False  # long, and off by more than normal depth deviates
     callable_fraction: float = 1.0
     varied_controls: float = 0.0  # the fraction of the controls that have a CNV at its start
@@ -60,6 +62,10 @@ class Candidate:
         """In copies, in its own direction."""
         gained = self.estimate.copies - self.estimate.normal
         return gained if self.is_gain else -gained
+
+
+def _is_in_noisy_sample(candidate: Candidate) -> bool:
+    return candidate.is_sample_noisy
 
 
 def _may_be_gap(candidate: Candidate) -> bool:
@@ -109,6 +115,7 @@ def _is_unconfirmed(candidate: Candidate) -> bool:
 # A call gets the first filter that it fails. Those of its place come first, since a mosaic must
 # pass them too.
 _FILTERS: tuple[tuple[Filter, Callable[[Candidate], bool]], ...] = (
+    (Filter.NOISY, _is_in_noisy_sample),
     (Filter.NO_READS, _may_be_gap),
     (Filter.ALTERNATE, _is_loss_on_alternate),
     (Filter.SATELLITE, _is_in_satellite),
@@ -153,7 +160,14 @@ def build_call(candidate: Candidate) -> Call:
         by_depth=candidate.by_depth,
         targets=candidate.targets,
         prominence=candidate.prominence,
+        open_edge=_open_edge(left, right),
     )
+
+
+def _open_edge(start: Breakpoint, end: Breakpoint) -> str | None:
+    if start.is_open:
+        return "both" if end.is_open else "start"
+    return "end" if end.is_open else None
 
 
 def _copy_number(candidate: Candidate) -> int:

@@ -1,10 +1,11 @@
-"""Whole contigs: those that a report shows, and the warnings of those that have changed."""
+"""The contigs that a report shows, and the warnings of whole contigs and of mosaics."""
 
 from collections.abc import Sequence
 
+from rankscan.model._calls import Call
 from rankscan.model._messages import Code, Message
 from rankscan.model._summary import ContigCopies, ContigNote
-from rankscan.model._words import counted
+from rankscan.model._words import bases, counted
 
 WHOLE_CONTIG = 0.9  # of its callable bins; the rest may be telomeres and repeats
 _MOST_SHOWN = 60  # contigs; more than nearly any species has chromosomes
@@ -36,6 +37,24 @@ def aneuploidy_warnings(contigs: Sequence[ContigCopies]) -> list[Message]:
         elif contig.note.is_change:
             warnings.append(Message(Code.ANEUPLOIDY, _change_in_words(contig)))
     return first_few(warnings, "contig")
+
+
+def change_of(call: Call) -> ContigNote:
+    if call.is_mosaic:
+        return ContigNote.MOSAIC_GAIN if call.is_gain else ContigNote.MOSAIC_LOSS
+    return ContigNote.GAIN if call.is_gain else ContigNote.LOSS
+
+
+def mosaic_warnings(calls: Sequence[Call], contigs: Sequence[ContigCopies]) -> list[Message]:
+    """Of the mosaics that are no whole contig."""
+    whole = {contig.name for contig in contigs if contig.note.is_mosaic}
+    warnings = []
+    for call in calls:
+        if call.is_mosaic and call.contig not in whole:
+            change = f"a {change_of(call)}, in about {call.fraction:.0%} of cells"
+            text = f"{call.locus} ({bases(call.length)}) has {change}."
+            warnings.append(Message(Code.MOSAIC, text))
+    return first_few(warnings, "mosaic")
 
 
 def first_few(warnings: list[Message], noun: str) -> list[Message]:

@@ -38,6 +38,7 @@ class Filter(StrEnum):
     SATELLITE = "Satellite"
     UNSTEADY = "Unsteady"
     UNEVEN = "Uneven"
+    NOISY = "Noisy"
 
 
 FILTER_MEANINGS = {
@@ -61,6 +62,7 @@ FILTER_MEANINGS = {
     Filter.SATELLITE: "It lies in a centromere, in heterochromatin or on an acrocentric arm",
     Filter.UNSTEADY: "It lies where the depth of the panel's samples is no guide to their copies",
     Filter.UNEVEN: "Its depth is ragged, as in a repeat, and not level as in a CNV",
+    Filter.NOISY: "Its sample is too noisy to be judged",
 }
 
 
@@ -158,6 +160,15 @@ class Call:
             "Its change over how far depth varies at that place, in this sample and in its panel",
             format=".1f",
             in_bed=_never,
+        ),
+    ] = None
+    open_edge: Annotated[
+        str | None,
+        Field(
+            str,
+            "The edge that may lie beyond its range, since no target is near: start, end or both",
+            in_bed=lambda summary: summary.targets is not None,
+            of_site=True,
         ),
     ] = None
 

@@ -14,6 +14,7 @@ class Code(StrEnum):
     LITTLE_CALLABLE = auto()
     NO_READS_ON_TARGETS = auto()
     POOR_FIT = auto()
+    TOO_NOISY = auto()
     MANY_CALLS = auto()
     CAPPED_COPIES = auto()
     UNCALLED_CHANGE = auto()
@@ -26,6 +27,7 @@ class Code(StrEnum):
     UNIPARENTAL_DISOMY = auto()
     LIKE_A_TUMOUR = auto()
     UNUSUAL_SEX = auto()
+    UNCERTAIN_SEX = auto()
     # Of who it is.
     SEX_MISMATCH = auto()
     PARENT_SEX = auto()
@@ -33,6 +35,8 @@ class Code(StrEnum):
     WRONG_NORMAL = auto()
     # Of the whole run.
     FEW_CONTROLS = auto()
+    FEW_GENES = auto()
+    CHANGED_IN_MOST = auto()
     MASKED_BY_PANEL = auto()
     NO_GC_CORRECTION = auto()
     UNUSED_COLUMN = auto()
@@ -44,8 +48,19 @@ class Code(StrEnum):
         """Whether it is true of the whole run, and so said once and held against no sample."""
         return self in _OF_RUN
 
+    @property
+    def fails_sample(self) -> bool:
+        return self in (Code.NO_READS_ON_TARGETS, Code.TOO_NOISY)
 
-_OF_RUN = (Code.FEW_CONTROLS, Code.MASKED_BY_PANEL, Code.NO_GC_CORRECTION, Code.UNUSED_COLUMN)
+
+_OF_RUN = (
+    Code.FEW_CONTROLS,
+    Code.FEW_GENES,
+    Code.CHANGED_IN_MOST,
+    Code.MASKED_BY_PANEL,
+    Code.NO_GC_CORRECTION,
+    Code.UNUSED_COLUMN,
+)
 
 
 @dataclass(frozen=True)

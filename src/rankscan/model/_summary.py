@@ -111,6 +111,9 @@ class TargetFacts:
     controls_noise: float
     false_calls: float  # to expect, at most
     least_score: float | None = None  # the log likelihood ratio that a call needs
+    # The variance of the mean of 1, 2, 4 and more targets, over that of independent ones.
+    loss_inflation: tuple[float, ...] = ()
+    gain_inflation: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -199,6 +202,11 @@ class Summary(Facts):
     def of(cls, facts: Facts, **more: Any) -> Self:
         inherited = {field.name: getattr(facts, field.name) for field in fields(Facts)}
         return cls(**inherited, **more)
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether it could not be judged, so that its lack of calls says nothing."""
+        return any(warning.code.fails_sample for warning in self.warnings)
 
     @property
     def smallest_loss(self) -> int | None:

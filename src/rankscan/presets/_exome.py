@@ -18,7 +18,7 @@ from rankscan.detect.exome._panel import (
 )
 from rankscan.detect.exome._tables import exome_gene_table, target_table
 from rankscan.formats._count_table import read_count_table
-from rankscan.formats._tables import contig_table
+from rankscan.formats._tables import contig_table, mosaic_table
 from rankscan.model._regions import CountTable
 from rankscan.model._summary import Summary
 from rankscan.presets._preset import RANK_SCAN_PAPER, TUMOUR_SETTINGS, RegionPreset, Words
@@ -33,7 +33,12 @@ class _Exome(RegionPreset):
     unused_settings = (*TUMOUR_SETTINGS, "bin_size", "seed", "reads")
     unused_columns = TUMOUR_SETTINGS
     tables = MappingProxyType(
-        {"contigs.tsv": contig_table, "targets.tsv": target_table, "genes.tsv": exome_gene_table}
+        {
+            "contigs.tsv": contig_table,
+            "mosaic.bed": mosaic_table,
+            "targets.tsv": target_table,
+            "genes.tsv": exome_gene_table,
+        }
     )
     most_controls = MOST_CONTROLS
     counts_false_calls = True
@@ -87,7 +92,7 @@ class _Exome(RegionPreset):
             "Expected counts came from a ridge regression on "
             f"{summary.targets.controls} control samples.",
             "Segments of targets were scored by a heavy-tailed likelihood ratio "
-            "for each number of copies.",
+            "for each number of copies, scaled by the sample's own noise over as many targets.",
             "The threshold was calibrated by permutation, on the residuals of the controls, each "
             f"left out in turn, for at most {summary.targets.false_calls:.2g} false calls in a "
             "sample.",

@@ -44,6 +44,8 @@ def _describe(summary: Summary) -> list[str]:
 
 
 def _calls(summary: Summary) -> str:
+    if summary.has_failed:
+        return "failed"
     phrases = []
     if summary.called_bases:
         extent = bases(summary.called_bases)

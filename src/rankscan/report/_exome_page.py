@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from rankscan.detect.exome._tables import GeneResult, gene_results
 from rankscan.formats._layout import SampleFiles
 from rankscan.model._bins import Bins
-from rankscan.model._calls import Call, Field
+from rankscan.model._calls import Call, Field, Filter
 from rankscan.model._result import Finished
 from rankscan.model._words import counted
 from rankscan.report._exome_view import ExomeSample, TargetView
@@ -73,7 +73,8 @@ def exome_body(files: SampleFiles, finished: Finished) -> Body:
     named_bins = replace(bins, layout=finished.targets)
     sample = ExomeSample.of(named_bins, drawn_sites(files, result.summary))
     all_targets = slice(0, len(finished.targets))
-    whole = sample.view(all_targets, result.passing, _POINTS_OF_ALL_TARGETS)
+    shown = [call for call in result.calls if call.is_shown]
+    whole = sample.view(all_targets, shown, _POINTS_OF_ALL_TARGETS)
     calls = [result.calls[index] for index in strongest_calls(result.calls, _MOST_CARDS)]
     fields = fields_in_use(calls, but=["targets"])
     genes = sorted(gene_results(finished), key=_gene_order)
@@ -104,6 +105,10 @@ def _card(sample: ExomeSample, call: Call, fields: list[Field], folder: str) -> 
 
 def _call_in_words(call: Call, fields: list[Field]) -> str:
     copies = counted(call.copy_number, "copy", "copies")
+    if call.is_mosaic:
+        copies = f"in about {call.fraction:.0%} of cells"
+    elif call.filter == Filter.FRACTIONAL:
+        copies = "less than a whole copy"
     phrases = [
         counted(call.targets or 0, "target"),
         f"{copies} (estimate {call.estimate:.2f}, normally {call.normal_copies})",

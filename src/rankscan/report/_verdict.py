@@ -26,12 +26,16 @@ class Measure(NamedTuple):
 
 def headline(summary: Summary) -> str:
     """Warnings that are true of the whole run do not count."""
+    if summary.has_failed:
+        return "Failed"
     if summary.warnings:
         return counted(len(summary.warnings), "warning")
     return "Sound"
 
 
 def calls_in_words(summary: Summary) -> str:
+    if summary.has_failed:
+        return "It could not be judged, so the lack of a call says nothing."
     has_calls = summary.losses + summary.gains > 0
     sentences = []
     if has_calls:

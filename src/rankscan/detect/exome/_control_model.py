@@ -1,39 +1,31 @@
-"""What the control samples say to expect of each target, and how often noise gives a call.
+"""What the control samples say to expect of each target, and how often noise gives a call."""
 
-Each control is left out in turn and fitted by the others. Its residuals give the noise of each
-target and, shifted along the targets, the null distribution of the segments' scores.
-"""
-
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from rankscan.detect.exome._initial_fit import initial_fit
+from rankscan.detect.exome._baseline import normal_level
 from rankscan.detect.exome._likelihood import (
     OUTLIER_SDS,
     PRIOR_SAMPLES,
     PSEUDOCOUNT,
     Expectation,
     NoiseTrend,
-    cap_squared_z,
-    find_segments,
 )
-from rankscan.detect.exome._regression import RidgeRegression, covariate_bias
-from rankscan.stats._arrays import Flags, Floats, Ints, Records
+from rankscan.detect.exome._own_noise import Inflation, own_noise
+from rankscan.detect.exome._regression import RidgeRegression
+from rankscan.detect.exome._segments import Residuals, Segment, covered_by
+from rankscan.stats._arrays import Flags, Floats, Ints
 from rankscan.stats._robust import thinned
-from rankscan.stats._runs import cover
 
 # A few controls cannot show rare outliers, so a likelihood ratio is corrected for as many tests.
 _MIN_TESTS = 500
 _MAX_TREND_TARGETS = 20_000  # that a sample's noise trend is measured on
-_FIT_ROUNDS = 3  # of predicting a sample's depth and finding its CNVs
-_MAX_INITIAL_LOG_RATIO = 0.5  # from a sample's median, until its noise is known
+_FIT_ROUNDS = 2  # of predicting a sample's depth outside its CNVs, and finding those again
+_FEWEST_FITTED = 10  # targets; with fewer outside its CNVs, a sample is fitted on all
 _MIN_EXPECTED_COUNT = 0.1
-_NULL_TARGETS = 4_000_000  # scanned for the null distribution, over all its samples
-_MAX_NULL_SAMPLES = 400  # enough for a rate of one false call in 20 samples
 
 
 class TargetCounts(NamedTuple):
@@ -46,22 +38,36 @@ class TargetCounts(NamedTuple):
 class SampleFit(NamedTuple):
     """One sample against the controls. The arrays have a value for each usable target."""
 
-    residuals: Floats  # log of the observed over the expected count; 0 where not callable
-    expected: Expectation
-    is_callable: Flags
-    segments: Records  # the candidate CNVs
-    cleaned_log_ratios: Floats  # without CNVs, outliers and covariate bias: its row as a control
+    predicted: Floats  # its log ratios, if it had no CNV
+    residuals: Residuals
+    segments: list[Segment]  # the candidate CNVs
+    sure: list[Segment]  # those of them that are kept out of its fit and its noise
+    inflation: Inflation
 
     @property
     def noise(self) -> float:
         """The standard deviation at the median target, as a fraction of its depth."""
-        sds = self.expected.sd_at(self.expected.copies)
-        return float(np.median(sds[self.is_callable]))
+        return float(np.median(self.residuals.sds[self.residuals.is_callable]))
 
-    def z_scores(self) -> Floats:
-        expected = self.expected
-        variances = expected.trend.variance_at(expected.counts) * expected.relative_variance
-        return self.residuals / np.sqrt(variances)
+    @property
+    def is_unchanged(self) -> Flags:
+        return self.residuals.is_callable & ~covered_by(self.sure, len(self.predicted))
+
+    @property
+    def is_fractional(self) -> Flags:
+        """The targets that are surely changed, and by less than a copy."""
+        fractional = list(filter(self.residuals.is_fractional, self.sure))
+        return covered_by(fractional, len(self.predicted))
+
+    def cleaned_log_ratios(self) -> Floats:
+        """As they would be without its CNVs and its outliers."""
+        values = self.residuals.values.copy()
+        for segment in self.sure:
+            has_copies = self.residuals.expected.copies[segment.start] + segment.change > 0
+            values[segment.targets] -= self.residuals.mean_of(segment.targets)
+            values[segment.targets] *= has_copies
+        limits = OUTLIER_SDS * self.residuals.sds
+        return self.predicted + np.clip(values, -limits, limits) * self.residuals.is_callable
 
 
 @dataclass(frozen=True)
@@ -69,12 +75,15 @@ class ControlModel:
     """All that was learnt of the usable targets from the control samples."""
 
     log_count_per_copy: Floats  # in a sample of the median size
-    covariates: Floats  # a row for each property of the targets that a sample's depth may follow
     bounds: Ints  # of the contigs
+    parts: Ints  # the bounds of the contigs' parts
     regression: RidgeRegression
     # A row for each control, in units of its noise trend; NaN where it says nothing of the noise.
     squared_residuals: Floats
-    cnv_frequency: Floats  # for each target, the fraction of the controls that carry a common CNV
+    cnv_frequency: Floats  # for each target, the fraction of the controls with a common variant
+    is_unsteady: Flags  # the targets at which the controls do not show where normal depth lies
+    # Those at which most of them have a CNV. The counts fit the opposite change in the rest too.
+    is_mostly_changed: Flags
     noise: float  # that of the median control
     null_scores: Floats  # of the segments of all null samples, sorted
     null_samples: int
@@ -94,39 +103,20 @@ class ControlModel:
 
         `left_out` marks the controls that are this sample.
         """
-        is_callable = np.isfinite(sample.counts) & (sample.expected_copies > 0)
-        copies = np.maximum(sample.expected_copies, 1)
-        counts = np.where(is_callable, sample.counts, 0)
-        log_counts = np.log(counts + PSEUDOCOUNT, dtype=np.float32)
-        log_ratios = log_counts - self.log_count_per_copy - np.log(copies, dtype=np.float32)
-        regression = self.regression.without(left_out)
-        relative_variance = self._relative_variance(left_out)
-
-        cleaned = _clipped_about_median(log_ratios, is_callable)
-        is_fitted = is_callable
-        for _ in range(_FIT_ROUNDS):
-            bias = covariate_bias(self.covariates, cleaned, regression.weights)
-            predicted = bias + regression.predict(cleaned - bias)
-            residuals = (log_ratios - predicted) * is_callable
-            expected_counts = np.exp(log_counts - log_ratios + predicted) - PSEUDOCOUNT
-            expected_counts = np.maximum(expected_counts, _MIN_EXPECTED_COUNT)
-            trend = _noise_trend(residuals / relative_variance**0.5, expected_counts, is_fitted)
-            expected = Expectation(expected_counts, copies, trend, relative_variance)
-
-            likelihood_ratios = expected.log_likelihood_ratios(residuals) * is_callable
-            segments = find_segments(likelihood_ratios, self.bounds)
-            is_fitted = _targets_to_fit(is_callable, segments)
-            limits = OUTLIER_SDS * expected.sd_at(copies)
-            cleaned = predicted + np.clip(residuals, -limits, limits) * is_fitted
-        return SampleFit(
-            residuals=residuals,
-            expected=expected,
-            is_callable=is_callable,
-            segments=segments,
-            cleaned_log_ratios=cleaned - bias,
+        observed = Observed.of(sample, self, left_out)
+        predicted = self.regression.predict_from_steps(
+            observed.log_ratios, observed.is_callable, left_out
         )
+        fit = observed.first_fit(predicted)
+        for _ in range(_FIT_ROUNDS):
+            is_fitted = fit.is_unchanged
+            if is_fitted.sum() < _FEWEST_FITTED:
+                is_fitted = observed.is_callable
+            predicted = self.regression.predict(fit.cleaned_log_ratios(), is_fitted, left_out)
+            fit = observed.fit(predicted, is_fitted)
+        return fit
 
-    def _relative_variance(self, left_out: Flags) -> Floats:
+    def relative_variance(self, left_out: Flags) -> Floats:
         """Each target's variance over the trend's, by the other controls, shrunk towards 1."""
         sums, control_counts = self._residual_totals
         dropped = self.squared_residuals[left_out]
@@ -145,121 +135,49 @@ class ControlModel:
         return np.asarray(sums), control_counts
 
 
-def _clipped_about_median(log_ratios: Floats, is_callable: Flags) -> Floats:
-    median = float(np.median(log_ratios[is_callable]))
-    deviations = np.clip(log_ratios - median, -_MAX_INITIAL_LOG_RATIO, _MAX_INITIAL_LOG_RATIO)
-    return np.where(is_callable, deviations, 0) + median
+@dataclass(frozen=True)
+class Observed:
+    """A sample, ready to be compared with any prediction of its log ratios."""
 
+    model: ControlModel
+    log_ratios: Floats  # of its counts to those of its expected copies in the median control
+    copies: Ints  # expected; 1 or more
+    is_callable: Flags
+    relative_variance: Floats
 
-def _noise_trend(residuals: Floats, expected_counts: Floats, is_fitted: Flags) -> NoiseTrend:
-    return NoiseTrend.fit(
-        thinned(residuals[is_fitted], _MAX_TREND_TARGETS),
-        thinned(expected_counts[is_fitted], _MAX_TREND_TARGETS),
-    )
+    @classmethod
+    def of(cls, sample: TargetCounts, model: ControlModel, left_out: Flags) -> "Observed":
+        is_callable = np.isfinite(sample.counts) & (sample.expected_copies > 0)
+        copies = np.maximum(sample.expected_copies, 1).astype(int)
+        counts = np.where(is_callable, sample.counts, 0)
+        log_per_copy = np.log((counts + PSEUDOCOUNT) / copies, dtype=np.float32)
+        log_ratios = log_per_copy - model.log_count_per_copy
+        return cls(model, log_ratios, copies, is_callable, model.relative_variance(left_out))
 
+    def first_fit(self, shape: Floats) -> SampleFit:
+        """Against a prediction that lacks its level, with any share of the targets in CNVs."""
+        deviations = np.where(self.is_callable, self.log_ratios - shape, np.nan)
+        predicted = shape + normal_level(deviations, self.copies, self.model.parts)
+        steps = np.diff(deviations[self.is_callable], prepend=0) / np.sqrt(2)
+        noise = np.zeros_like(deviations)
+        noise[self.is_callable] = steps
+        return self._fit(predicted, noise, self.is_callable)
 
-def _targets_to_fit(is_callable: Flags, segments: Records) -> Flags:
-    """The callable targets outside sure CNVs; or all of them, if that leaves half or fewer."""
-    is_unchanged = is_callable & ~_in_sure_cnvs(segments, len(is_callable))
-    if 2 * is_unchanged.sum() > is_callable.sum():
-        return is_unchanged
-    return is_callable
+    def fit(self, predicted: Floats, is_fitted: Flags) -> SampleFit:
+        return self._fit(predicted, self.log_ratios - predicted, is_fitted)
 
-
-def _in_sure_cnvs(segments: Records, target_count: int) -> Flags:
-    """The targets of the segments whose likelihood ratio exceeds the number of targets.
-
-    They are kept out of what is expected, and out of the null distribution.
-    """
-    sure = segments[segments["score"] >= np.log(target_count)]
-    return cover(target_count, sure["start"], sure["end"])
-
-
-def fit_control_model(
-    controls: list[TargetCounts], properties: list[Floats], bounds: Ints
-) -> ControlModel:
-    """Learn each target's depth and noise, and the scores that noise alone reaches.
-
-    `properties` are those of the targets that depth may follow, such as GC and log length. No
-    segment crosses one of the `bounds`, which are indices of targets.
-    """
-    model, carries_common_cnv = _initial_model(controls, properties, bounds)
-    null_samples = min(_NULL_TARGETS // len(model.log_count_per_copy) + 1, _MAX_NULL_SAMPLES)
-    draws = math.ceil(null_samples / len(controls))
-    # Only the second pass is against controls whose own CNVs have been taken out.
-    model, _ = _leave_one_out(model, controls, carries_common_cnv, null_draws=0)
-    model, null = _leave_one_out(model, controls, carries_common_cnv, null_draws=draws)
-    return replace(model, null_scores=np.sort(np.concatenate(null)), null_samples=len(null))
-
-
-def _initial_model(
-    controls: list[TargetCounts], properties: list[Floats], bounds: Ints
-) -> tuple[ControlModel, Flags]:
-    """A model with no null distribution yet; and where each control carries a common CNV."""
-    counts = [control.counts for control in controls]
-    expected_copies = [
-        np.where(control.expected_copies > 0, control.expected_copies, np.float32("nan"))
-        for control in controls
-    ]
-    initial = initial_fit(counts, expected_copies, properties)
-    relative_variance = initial.relative_variance.astype(np.float16)
-    model = ControlModel(
-        log_count_per_copy=initial.log_count_per_copy,
-        covariates=initial.covariates,
-        bounds=bounds,
-        regression=RidgeRegression(initial.log_ratios, initial.weights),
-        squared_residuals=np.tile(relative_variance, (len(controls), 1)),
-        cnv_frequency=initial.carries_common_cnv.mean(axis=0),
-        noise=0,
-        null_scores=np.empty(0),
-        null_samples=1,
-    )
-    return model, initial.carries_common_cnv
-
-
-def _leave_one_out(
-    model: ControlModel, controls: list[TargetCounts], carries_common_cnv: Flags, null_draws: int
-) -> tuple[ControlModel, list[Floats]]:
-    """Fit each control by the others, and rebuild the model from those fits.
-
-    Also returns the segment scores of `null_draws` null samples for each control.
-    """
-    rng = np.random.default_rng(0)
-    log_ratios = np.empty(carries_common_cnv.shape, np.float16)
-    squared_residuals = np.empty_like(model.squared_residuals)
-    noises = []
-    null = []
-    for index, control in enumerate(controls):
-        fit = model.fit(control, left_out=np.arange(len(controls)) == index)
-        in_cnv = _in_sure_cnvs(fit.segments, len(fit.residuals)) | carries_common_cnv[index]
-        is_noise = fit.is_callable & ~in_cnv
-        z_scores = fit.z_scores()
-        squares = cap_squared_z(z_scores**2) * fit.expected.relative_variance
-
-        log_ratios[index] = fit.cleaned_log_ratios
-        squared_residuals[index] = np.where(is_noise, squares, np.nan)
-        noises.append(fit.noise)
-        for _ in range(null_draws):
-            null.append(_null_scores(fit, z_scores[is_noise], model.bounds, rng))
-    refitted = replace(
-        model,
-        regression=RidgeRegression(log_ratios.astype(np.float32), model.regression.weights),
-        squared_residuals=squared_residuals,
-        noise=float(np.median(noises)),
-    )
-    return refitted, null
-
-
-def _null_scores(
-    fit: SampleFit, z_scores: Floats, bounds: Ints, rng: np.random.Generator
-) -> Floats:
-    """The segment scores of a sample's own noise, shifted along the targets at random.
-
-    Neighbours stay neighbours. An outlier that fitted no copy number where it was may fit one
-    where it lands.
-    """
-    shift = rng.integers(max(len(z_scores), 1))
-    shifted = np.resize(np.roll(z_scores, shift), len(fit.residuals))
-    residuals = shifted * fit.expected.sd_at(fit.expected.copies)
-    likelihood_ratios = fit.expected.log_likelihood_ratios(residuals) * fit.is_callable
-    return find_segments(likelihood_ratios, bounds)["score"]
+    def _fit(self, predicted: Floats, noise: Floats, is_noise: Flags) -> SampleFit:
+        counts = self.copies * np.exp(self.model.log_count_per_copy + predicted) - PSEUDOCOUNT
+        counts = np.maximum(counts, _MIN_EXPECTED_COUNT, dtype=np.float32)
+        trend = NoiseTrend.fit(
+            thinned((noise / self.relative_variance**0.5)[is_noise], _MAX_TREND_TARGETS),
+            thinned(counts[is_noise], _MAX_TREND_TARGETS),
+        )
+        residuals = Residuals(
+            (self.log_ratios - predicted) * self.is_callable,
+            Expectation(counts, self.copies, trend, self.relative_variance),
+            self.is_callable,
+        )
+        segments = residuals.segments(self.model.bounds)
+        inflation, sure = own_noise(residuals, segments)
+        return SampleFit(predicted, residuals, segments, sure, inflation)

@@ -1,14 +1,16 @@
-"""The noise of a target's count, the likelihood of each copy number, and the best segments.
+"""The noise of a target's count, and the likelihood of each copy number.
 
 A residual is the natural log of a target's observed count over its expected count.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from rankscan.stats._arrays import Floats, Ints, Records
-from rankscan.stats._segmentation import likeliest_path
+from rankscan.stats._arrays import Floats, Ints
+
+Copies = Ints | Floats | float  # for each target, or for all
 
 PSEUDOCOUNT = 0.5
 # Of the expected count: misplaced reads leave as much where no copy is left.
@@ -16,23 +18,24 @@ MISMAPPED_FRACTION = 0.02
 # Copies above the expected number that the scan tells apart; any more count as that.
 MAX_EXTRA_COPIES = 3
 # The noise trend counts for as many control samples in a target's variance.
-PRIOR_SAMPLES = 30
+PRIOR_SAMPLES = 20
 # Standard deviations; a value is clipped to this, so that it has no say in its own prediction.
 OUTLIER_SDS = 4.0
-# Log likelihood ratio: 150 to 1, and a CNV begins at fewer targets than one in as many.
-MIN_SEGMENT_SCORE = 5.0
+# Of log depth. A whole gene is off by about this much, however many targets and reads it has.
+GENE_NOISE = 0.03
 
-_DEGREES_OF_FREEDOM = 20.0  # of Student's t; real residuals have tails about this heavy
+DEGREES_OF_FREEDOM = 20.0  # of Student's t; real residuals have tails about this heavy
+_ROOT = 1 / 4  # of a count (Hawkins and Wixley, 1986)
 _MAX_SQUARED_Z = 9.0  # three standard deviations
 _VARIANCE_AFTER_CAP = 0.995  # what that cap leaves of a normal variance
 _ZERO_COPY_VARIANCE = np.float32(0.5)  # of a residual; the number of misplaced reads is unknown
 _TREND_ITERATIONS = 12
 _MIN_TREND = (1e-3, 1e-6)  # the counting and the capture term
-# Of the length of two segments with the same copies; fewer targets between them are noise.
-_MAX_GAP_FRACTION = 0.15
 
-# Start and end are indices of targets, and the score is a log likelihood ratio.
-SEGMENT = np.dtype([("start", "i8"), ("end", "i8"), ("copies", "i8"), ("score", "f8")])
+
+def without_skew(residuals: Floats) -> Floats:
+    """The log of a count has a long tail downwards. Its fourth root is close to normal."""
+    return np.expm1(_ROOT * residuals) / _ROOT
 
 
 def cap_squared_z(squared_z: Floats) -> Floats:
@@ -76,76 +79,41 @@ class Expectation(NamedTuple):
     trend: NoiseTrend
     relative_variance: Floats  # the target's variance over the trend's
 
-    def mean_at(self, copies: Ints | int) -> Floats:
+    def mean_at(self, copies: Copies) -> Floats:
         """The mean of each residual, if the sample has these copies."""
         counts = self._counts_at(copies)
         return np.log((counts + PSEUDOCOUNT) / (self.counts + PSEUDOCOUNT))
 
-    def sd_at(self, copies: Ints | int) -> Floats:
+    def sd_at(self, copies: Copies) -> Floats:
         """The standard deviation of each residual, if the sample has these copies."""
         trend_variances = self.trend.variance_at(self._counts_at(copies))
         mismapping = np.where(np.equal(copies, 0), _ZERO_COPY_VARIANCE, 0)
         return np.sqrt(self.relative_variance * trend_variances + mismapping)
 
-    def _counts_at(self, copies: Ints | int) -> Floats:
+    def ratios_of(self, residuals: Floats, targets: slice) -> Floats:
+        """Observed over expected counts, from the residuals of these targets."""
+        expected = self.counts[targets]
+        observed = (expected + PSEUDOCOUNT) * np.exp(residuals) - PSEUDOCOUNT
+        return np.maximum(observed, 0) / expected
+
+    def _counts_at(self, copies: Copies) -> Floats:
         ratios = np.divide(copies, self.copies, dtype=np.float32)
         return self.counts * np.maximum(ratios, MISMAPPED_FRACTION)
 
-    def log_likelihoods(self, residuals: Floats, copies: Ints | int) -> Floats:
+    def log_likelihoods(self, residuals: Floats, copies: Copies) -> Floats:
         """The log density of each residual under Student's t, up to a constant."""
         sds = self.sd_at(copies)
-        z_scores = (residuals - self.mean_at(copies)) / sds
-        power = (_DEGREES_OF_FREEDOM + 1) / 2
-        return -np.log(sds) - power * np.log1p(z_scores**2 / _DEGREES_OF_FREEDOM)
+        deviations = residuals - self.mean_at(copies)
+        z_scores = without_skew(deviations) / sds
+        power = (DEGREES_OF_FREEDOM + 1) / 2
+        log_heights = _ROOT * deviations - np.log(sds)
+        return log_heights - power * np.log1p(z_scores**2 / DEGREES_OF_FREEDOM)
 
-    def log_likelihood_ratios(self, residuals: Floats) -> Floats:
-        """Each copy number against the expected one: a row for each from 0, a column per target."""
-        max_copies = self.copies + MAX_EXTRA_COPIES
-        residuals = np.clip(residuals, self.mean_at(0), self.mean_at(max_copies))
+    def log_likelihood_ratios(self, residuals: Floats, states: Iterable[Copies]) -> Floats:
+        """Each of these copies against the expected ones: a row for each, a column per target."""
+        residuals = np.clip(
+            residuals, self.mean_at(0), self.mean_at(self.copies + MAX_EXTRA_COPIES)
+        )
         unchanged = self.log_likelihoods(residuals, self.copies)
-        states = range(int(max_copies.max()) + 1)
         ratios = [self.log_likelihoods(residuals, copies) - unchanged for copies in states]
         return np.array(ratios, np.float32)
-
-
-class _Segment(NamedTuple):
-    start: int
-    end: int
-    copies: int
-    score: float
-
-
-def find_segments(likelihood_ratios: Floats, bounds: Ints) -> Records:
-    """The intervals of targets that one copy number explains better than the expected one.
-
-    `likelihood_ratios` are logs, with a row for each copy number. Returns SEGMENT records in
-    order, none of which crosses one of the bounds.
-    """
-    by_target = np.ascontiguousarray(likelihood_ratios.T)
-    states = likeliest_path(by_target, bounds, MIN_SEGMENT_SCORE)
-    state_changes = np.flatnonzero(np.diff(states)) + 1
-    breakpoints = np.union1d(state_changes, bounds)
-    is_changed = states[breakpoints[:-1]] >= 0
-    starts = breakpoints[:-1][is_changed].tolist()
-    ends = breakpoints[1:][is_changed].tolist()
-
-    segments: list[_Segment] = []
-    for start, end in zip(starts, ends, strict=True):
-        copies = int(states[start])
-        while segments and _continues(segments[-1], start, end, copies, bounds):
-            start = segments.pop().start
-        score = float(likelihood_ratios[copies, start:end].sum(dtype=float))
-        segments.append(_Segment(start, end, copies, score))
-    return np.array(segments, SEGMENT)
-
-
-def _continues(previous: _Segment, start: int, end: int, copies: int, bounds: Ints) -> bool:
-    """Whether an interval is the same event as the segment before it."""
-    if previous.copies != copies:
-        return False
-    gap = start - previous.end
-    total_length = previous.end - previous.start + end - start
-    if gap > _MAX_GAP_FRACTION * total_length:
-        return False
-    block_start = bounds[bounds.searchsorted(start, "right") - 1]
-    return block_start <= previous.start

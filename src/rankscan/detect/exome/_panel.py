@@ -10,7 +10,9 @@ import numpy as np
 
 from rankscan._errors import InputError, OptionError
 from rankscan._settings import Settings
-from rankscan.detect.exome._control_model import ControlModel, TargetCounts, fit_control_model
+from rankscan.detect.exome._baseline import LARGEST_GENE_PANEL, parts_of_contigs
+from rankscan.detect.exome._control_fit import fit_control_model
+from rankscan.detect.exome._control_model import ControlModel, TargetCounts
 from rankscan.detect.exome._regression import RidgeRegression
 from rankscan.detect.exome._sex import SexModel
 from rankscan.formats import _store
@@ -27,6 +29,7 @@ FEWEST_CONTROLS = 3  # with two, neither can outvote the other's CNV
 MOST_CONTROLS = 120  # more add little but time
 _LEAST_COUNT = 10  # in the better controls; with fewer, not even a loss of all copies can be seen
 _FEWEST_TARGETS = 20  # usable; a sample's level and noise are measured on them
+_MOST_OF_PANEL_LOST = 0.75  # of a gene panel's targets; with more empty, the capture has failed
 _READ_LENGTH = 150  # bp; for the number of reads behind a mean depth
 
 
@@ -38,6 +41,7 @@ class _Description:
     ploidy: int
     noise: float
     null_samples: int
+    has_working_y: bool = True
 
 
 class _Control(NamedTuple):
@@ -63,6 +67,7 @@ class TargetPanel:
             self.sex.ploidy,
             model.noise,
             model.null_samples,
+            self.sex.has_working_y,
         )
         _store.save(
             path,
@@ -70,10 +75,12 @@ class TargetPanel:
             description,
             **region_arrays(self.regions),
             centre=model.log_count_per_copy,
-            covariates=model.covariates,
+            covariates=model.regression.covariates,
             bounds=model.bounds,
             squares=model.squared_residuals,
             varied=model.cnv_frequency,
+            unsteady=model.is_unsteady,
+            mostly_changed=model.is_mostly_changed,
             null_scores=model.null_scores,
             rows=model.regression.log_ratios.astype(np.float16),
             weights=model.regression.weights,
@@ -87,19 +94,35 @@ class TargetPanel:
         require_file(path)
         store = _store.Store(path, _KIND)
         description = store.facts(_Description)
+        regions = stored_regions(store, description.grid)
+        rows = store["rows"].astype(np.float32)
+
+        def flags_if_stored(name: str) -> Flags:
+            """The panels of release 0.2.0 lack some."""
+            stored = store.get(name)
+            return np.zeros(rows.shape[1], bool) if stored is None else stored
+
         model = ControlModel(
             log_count_per_copy=store["centre"],
-            covariates=store["covariates"],
             bounds=store["bounds"],
-            regression=RidgeRegression(store["rows"].astype(np.float32), store["weights"]),
+            parts=parts_of_contigs(regions.take(store["usable"])),
+            regression=RidgeRegression(rows, store["covariates"], store["weights"]),
             squared_residuals=store["squares"],
             cnv_frequency=store["varied"],
+            is_unsteady=flags_if_stored("unsteady"),
+            is_mostly_changed=flags_if_stored("mostly_changed"),
             noise=description.noise,
             null_scores=store["null_scores"],
             null_samples=description.null_samples,
         )
-        sex = SexModel(store["kinds"], store["usual"], description.system, description.ploidy)
-        regions = stored_regions(store, description.grid)
+        sex = SexModel(
+            regions,
+            linkage=store["kinds"],
+            median_logs=store["usual"],
+            system=description.system,
+            ploidy=description.ploidy,
+            has_working_y=description.has_working_y,
+        )
         return cls(regions, store["usable"], description.members, sex, model, path)
 
     def check(self, sample: Counts) -> None:
@@ -131,7 +154,11 @@ def as_fragments(sample: Counts) -> Floats:
 
 
 def has_enough_reads(counts: Floats) -> bool:
-    return bool((counts >= _LEAST_COUNT).sum() >= _FEWEST_TARGETS and np.nanmedian(counts) > 0)
+    """Half of an exome's targets must have some. A patient may lack more of a gene panel."""
+    if (counts >= _LEAST_COUNT).sum() < _FEWEST_TARGETS:
+        return False
+    most_empty = _MOST_OF_PANEL_LOST if len(counts) <= LARGEST_GENE_PANEL else 0.5
+    return bool(np.nanquantile(counts, most_empty) > 0)
 
 
 def fit_target_panel(
@@ -170,7 +197,7 @@ def fit_target_panel(
     observed = list(map(TargetCounts, counts[:, usable], copies[:, usable]))
     linkage_changes = np.flatnonzero(np.diff(sex.linkage[usable])) + 1
     bounds = np.union1d(targets.offsets, linkage_changes)
-    model = fit_control_model(observed, _properties(targets), bounds)
+    model = fit_control_model(observed, _properties(targets), bounds, parts_of_contigs(targets))
     return TargetPanel(regions, usable, members, sex, model)
 
 
