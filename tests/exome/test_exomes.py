@@ -314,3 +314,12 @@ def test_events_planted_in_real_counts(data, name, least_found, most_extra):
     assert np.mean(found) >= least_found and sum(map(len, calls.values())) - sum(
         found
     ) <= most_extra * len(calls)
+
+
+def test_a_panel_whose_starts_were_counted_from_one_still_serves(tmp_path):
+    table = counts_of(6, 200)
+    table.assign(start=table.start + 1).to_csv(tmp_path / "old.tsv", sep="\t", index=False)
+    rankscan("run", tmp_path / "old.tsv", "--preset", "exome", "--out", tmp_path / "old")
+    change(table, "s01", [20, 21, 22], 0.5)
+    result = call_cnvs(table, column="s01", preset="exome", panel=tmp_path / "old/cohort.panel")
+    assert result.calls.start.tolist() == [table.start[20]]

@@ -139,7 +139,7 @@ class Regions:
         contigs = match_names(others.genome.names, self.genome.names)[others.contigs]
         keys = place_key(contigs, others.starts)
         nearest = np.minimum(self._start_keys.searchsorted(keys), len(self) - 1)
-        starts_alike = self._start_keys[nearest] == keys
+        starts_alike = _are_same_starts(self._start_keys[nearest], keys)
         ends_alike = 4 * np.abs(self.ends[nearest] - others.ends) <= others.widths()
         return np.where(starts_alike & ends_alike, nearest, -1)
 
@@ -186,7 +186,8 @@ class Regions:
         contigs = match_names(self.genome.names, other.genome.names)[self.contigs]
         places = np.array([contigs, self.starts, self.ends])
         other_places = np.array([other.contigs, other.starts, other.ends])
-        if np.array_equal(places, other_places):
+        is_alike = np.array_equal(contigs, other.contigs) and np.array_equal(self.ends, other.ends)
+        if is_alike and _are_same_starts(other.starts, self.starts).all():
             return None
         phrases = []
         more = _missing_from(other_places, places)
@@ -196,6 +197,11 @@ class Regions:
         if fewer:
             phrases.append(f"{len(fewer):,} fewer, such as {other.place(fewer[0])}")
         return " and ".join(phrases) or "some of them twice"
+
+
+def _are_same_starts(stored: Ints, given: Ints) -> Flags:
+    """Panels of release 0.2.0 have starts one too high, if their file counted from 1."""
+    return (stored == given) | (stored == given + 1)
 
 
 def _missing_from(places: Ints, wanted: Ints) -> list[int]:

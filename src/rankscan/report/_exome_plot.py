@@ -31,7 +31,7 @@ def plot_exomes(path: Path, samples: Sequence[SampleFiles], typed_region: str | 
         point = "a target"
         if view.targets_per_point > 1:
             point = f"the median of {view.targets_per_point} targets"
-        axes.set_xlabel(f"Each point is {point}; the band holds 95 % of the controls")
+        axes.set_xlabel(f"Each point is {point}; the band holds 95 % of its noise")
 
 
 def _draw_view(axes: Axes, view: TargetView) -> None:

@@ -15,7 +15,7 @@ from rankscan.model._sites import Sites
 from rankscan.stats._arrays import Floats
 from rankscan.stats._robust import known_medians, thinned
 
-_BAND_Z = 1.96  # standard deviations: 95 % of the controls
+_BAND_Z = 1.96  # standard deviations: 95 % of the sample's noise
 _MOST_SITES = 4000
 _HIGHEST = 8  # copies on the axis
 _MOST_TARGETS_FOR_GENES = 3  # in a point; larger points are labelled by their contigs

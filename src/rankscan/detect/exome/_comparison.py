@@ -110,7 +110,7 @@ def _least_score(model: ControlModel, false_calls: float) -> float:
 def _loss_scores(expected: Expectation, margin: float) -> Floats:
     """Of a loss of one copy whose depth is ``margin`` standard deviations above its mean."""
     fewer = expected.copies - 1
-    residuals = expected.mean_at(fewer) + margin * expected.sd_at(fewer)
+    residuals = np.minimum(expected.mean_at(fewer) + margin * expected.sd_at(fewer), 0)
     as_loss = expected.log_likelihoods(residuals, fewer)
     as_normal = expected.log_likelihoods(residuals, expected.copies)
     return (as_loss - as_normal) * (residuals < 0)

@@ -18,6 +18,7 @@ from rankscan.stats._arrays import Floats, Ints
 
 _NULL_TARGETS = 4_000_000  # scanned for the null distribution, over all its samples
 _MAX_NULL_SAMPLES = 400  # enough for a rate of one false call in 20 samples
+_MOST_VARIANCE = 500  # times the trend's; capped squares of it still fit 16 bits after two passes
 _LARGEST_FAMILY = 4  # carriers in one batch
 # People do not share a mosaic. If this fraction of the controls seem to, and so many at least,
 # the normal depth is wrong there, as when it lies between the clusters of a common CNV.
@@ -52,7 +53,7 @@ def _initial_model(
     """
     initial = initial_fit(controls, properties, parts)
     rows = initial.batch_effects  # each is replaced once it has been used
-    relative_variance = initial.relative_variance.astype(np.float16)
+    relative_variance = np.minimum(initial.relative_variance, _MOST_VARIANCE).astype(np.float16)
     model = ControlModel(
         log_count_per_copy=initial.log_count_per_copy,
         bounds=bounds,

@@ -26,6 +26,8 @@ _MAX_TREND_TARGETS = 20_000  # that a sample's noise trend is measured on
 _FIT_ROUNDS = 2  # of predicting a sample's depth outside its CNVs, and finding those again
 _FEWEST_FITTED = 10  # targets; with fewer outside its CNVs, a sample is fitted on all
 _MIN_EXPECTED_COUNT = 0.1
+# Log ratio beyond all of a sample's own. From a few fitted targets, a prediction can run away.
+_FURTHEST = 3.0
 
 
 class TargetCounts(NamedTuple):
@@ -161,10 +163,15 @@ class Observed:
         steps = np.diff(deviations[self.is_callable], prepend=0) / np.sqrt(2)
         noise = np.zeros_like(deviations)
         noise[self.is_callable] = steps
-        return self._fit(predicted, noise, self.is_callable)
+        return self._fit(self._within_reach(predicted), noise, self.is_callable)
 
     def fit(self, predicted: Floats, is_fitted: Flags) -> SampleFit:
+        predicted = self._within_reach(predicted)
         return self._fit(predicted, self.log_ratios - predicted, is_fitted)
+
+    def _within_reach(self, predicted: Floats) -> Floats:
+        observed = self.log_ratios[self.is_callable]
+        return np.clip(predicted, observed.min() - _FURTHEST, observed.max() + _FURTHEST)
 
     def _fit(self, predicted: Floats, noise: Floats, is_noise: Flags) -> SampleFit:
         counts = self.copies * np.exp(self.model.log_count_per_copy + predicted) - PSEUDOCOUNT

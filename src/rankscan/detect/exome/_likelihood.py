@@ -25,7 +25,7 @@ OUTLIER_SDS = 4.0
 GENE_NOISE = 0.03
 
 DEGREES_OF_FREEDOM = 20.0  # of Student's t; real residuals have tails about this heavy
-_ROOT = 1 / 4  # of a count (Hawkins and Wixley, 1986)
+_ROOT = 0.2  # of a count: between the cube root that suits counting, and the log that suits capture
 _MAX_SQUARED_Z = 9.0  # three standard deviations
 _VARIANCE_AFTER_CAP = 0.995  # what that cap leaves of a normal variance
 _ZERO_COPY_VARIANCE = np.float32(0.5)  # of a residual; the number of misplaced reads is unknown
@@ -34,7 +34,7 @@ _MIN_TREND = (1e-3, 1e-6)  # the counting and the capture term
 
 
 def without_skew(residuals: Floats) -> Floats:
-    """The log of a count has a long tail downwards. Its fourth root is close to normal."""
+    """The log of a count has a long tail downwards. A root of it is close to normal."""
     return np.expm1(_ROOT * residuals) / _ROOT
 
 
