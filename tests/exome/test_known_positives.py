@@ -6,6 +6,7 @@ import pytest
 from exome.batches import CANCER_GENES, WITH_DMD, WITH_Y, Batch, called, codes, genes_of
 
 from rankscan.detect.exome._regression import RidgeRegression
+from rankscan.detect.exome._tables import target_table
 
 
 def assert_events(batch, results, expected):
@@ -158,6 +159,13 @@ def test_no_planted_event_is_normal():
     assert "normal" not in planted
     assert "partly seen" in planted, "some events must be too weak to be called"
     assert untouched.count("normal") > len(untouched) / 4
+
+
+def test_in_a_noisy_target_a_count_that_is_only_nearer_to_normal_rules_out_no_gain():
+    batch = Batch(depth=5000, noise=0.1)
+    batch.log_noise.loc[[3, 40], "s01"] = np.log([2.35 / 2, 1])
+    rows = list(target_table(batch.called()["s01"]).rows)
+    assert (rows[3][-1], rows[40][-1]) == ("no", "yes")
 
 
 def test_no_target_has_a_say_in_its_own_prediction():

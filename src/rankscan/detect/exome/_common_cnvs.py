@@ -191,7 +191,7 @@ def _are_clusters(changes: Ints, normal: Bytes, misfits: Floats, least_variance:
     chosen = has_copies & np.isin(changes, states[largest])
     size = int(chosen.sum())
     levels = np.log1p(changes[chosen] / normal[chosen]) + misfits[chosen]
-    within = max(np.mean(misfits[chosen] ** 2), least_variance, GENE_NOISE**2)
+    within = max(float(np.mean(misfits[chosen] ** 2)), least_variance, GENE_NOISE**2)
     of_fewer = np.mean(misfits[chosen & (changes == states[largest[0]])] ** 2)
     if max(within, of_fewer) > _MOST_MISFIT**2 * (least_variance + GENE_NOISE**2):
         return False

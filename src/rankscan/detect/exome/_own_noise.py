@@ -41,8 +41,8 @@ class Inflation(NamedTuple):
     def measured(cls, z_scores: Floats) -> Self:
         sums = prefix_sums(z_scores)
         stride = len(z_scores) // _MOST_RUNS + 1
-        losses = []
-        gains = []
+        losses: list[float] = []
+        gains: list[float] = []
         for length in _LENGTHS:
             share = max(_TAIL, _FEWEST_IN_TAIL * length / max(len(z_scores), 1))
             if share > _WIDEST_TAIL:
