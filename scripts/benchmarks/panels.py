@@ -233,7 +233,7 @@ def cardio_genes(seed: int) -> None:
 
 
 def melanoma_genes(seed: int) -> None:
-    """The same from another kit, whose noise is far greater. No setting was chosen on these."""
+    """The same from another kit, whose noise is far greater."""
     table = _normal_tissues().drop(columns=list(_NOISY_NORMALS))
     _print_small_panels("Genes of melanoma_panel", table[table.name != "CGH"], seed)
 
