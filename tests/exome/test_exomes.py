@@ -317,6 +317,7 @@ def test_events_planted_in_real_counts(data, name, least_found, most_extra):
 
 
 def test_a_panel_whose_starts_were_counted_from_one_still_serves(tmp_path):
+    """The sample is all but one of its controls, too, and so has next to no noise."""
     table = counts_of(6, 200)
     table.assign(start=table.start + 1).to_csv(tmp_path / "old.tsv", sep="\t", index=False)
     rankscan("run", tmp_path / "old.tsv", "--preset", "exome", "--out", tmp_path / "old")

@@ -11,6 +11,7 @@ from rankscan.model._calls import Filter
 
 # What makes the loss of ``call_of`` fail each filter, in the order of their precedence.
 FAULTS = {
+    Filter.NOISY: {"is_sample_noisy": True},
     Filter.NO_READS: {"masked_as": Mask.NO_READS},
     Filter.ALTERNATE: {"contig": "chr6_GL000250v2_alt"},
     Filter.SATELLITE: {"masked_as": Mask.SATELLITE},

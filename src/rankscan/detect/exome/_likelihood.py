@@ -68,7 +68,9 @@ class NoiseTrend(NamedTuple):
         return cls(counting, capture)
 
     def variance_at(self, expected_counts: Floats) -> Floats:
-        return self.counting / (expected_counts + PSEUDOCOUNT) + self.capture
+        """No target is surer than its gene, even in a sample whose twin is among the controls."""
+        variances = self.counting / (expected_counts + PSEUDOCOUNT) + self.capture
+        return np.maximum(variances, GENE_NOISE**2)
 
 
 class Expectation(NamedTuple):
