@@ -140,3 +140,11 @@ def test_a_manifest_of_illumina_is_1_based(tmp_path, kind):
 def test_a_title_in_brackets_makes_no_manifest(tmp_path):
     path = saved(tmp_path, ("[Draft]",), ("chr17", 100, 200, "BRCA1"))
     assert places(read_targets(path)) == [(100, 200, "BRCA1")]
+
+
+@pytest.mark.parametrize(("rows", "genes"), [(2, {"G3"}), (20, {"G3_1", "G3_2"})])
+def test_a_numbered_name_of_many_targets_is_a_gene(tmp_path, rows, genes):
+    lines = [f"c\t{1000 * n}\t{1000 * n + 99}\tG3_{n // rows + 1}\t7\n" for n in range(2 * rows)]
+    (path := tmp_path / "counts.tsv").write_text("chrom\tstart\tend\tname\ts\n" + "".join(lines))
+    assert set(read_count_table(path).regions.genes) == genes
+    assert set(read_targets(path).genes) == genes

@@ -89,12 +89,8 @@ def _gene_names(labels: NDArray[Any]) -> NDArray[np.object_] | None:
     """None if no label names one, so that a file of targets can."""
     import pandas as pd
 
-    codes, distinct = pd.factorize(labels)
-    names = genes_of_labels([str(label) for label in distinct])
-    if not any(names):
-        return None
-    names.append("")  # a missing label has the code -1
-    return np.array(names, object)[codes]
+    names = genes_of_labels(pd.Series(labels, dtype=object).fillna("").astype(str).tolist())
+    return np.array(names, object) if any(names) else None
 
 
 def _check_no_repeats(path: Path, regions: Regions) -> None:

@@ -4,9 +4,11 @@ A *label* is a cell such as ``ref|BRCA1,ens|ENST00000357654`` or ``GENE_ID=BRCA1
 """
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
 from functools import cache, lru_cache
+from statistics import median
 from typing import NamedTuple
 
 from rankscan.formats._spreadsheets import is_error_value
@@ -53,6 +55,7 @@ _NO_GENE = re.compile(
 _NUMBERED = re.compile(r"(.+)_(\d{1,3})")
 # Digits. A locus tag is padded to this or more (MG_001), while exons are counted from 1 or 01.
 _SHORTEST_LOCUS_NUMBER = 3
+_MOST_ROWS_OF_EXON = 4  # of baits; if the usual numbered name has more, each is a gene of its own
 _SYMBOLS_WITH_NUMBERS = ("C4B_2", "GTF2H2C_2")  # of the human genome
 
 
@@ -72,7 +75,7 @@ class _Name(NamedTuple):
 def genes_of_labels(labels: Sequence[str]) -> list[str]:
     """For each label of a file, its genes as ``join_genes`` writes them."""
     names_of = {label: _best_names(label) for label in dict.fromkeys(labels)}
-    gene_of = _genes_of_numbered({name for names in names_of.values() for name in names})
+    gene_of = _genes_of_numbered(Counter(name for label in labels for name in names_of[label]))
     cells = {}
     for label, names in names_of.items():
         genes = [gene_of.get(name, name) for name in names]
@@ -179,16 +182,17 @@ def _kind_of(name: str, source: str) -> _Kind:
     return _Kind.SYMBOL
 
 
-def _genes_of_numbered(names: Iterable[str]) -> dict[str, str]:
+def _genes_of_numbered(rows_by_name: Counter[str]) -> dict[str, str]:
     """The gene of each name such as BRCA1_1. It takes the whole file to tell it from MG_101."""
     stems = {}
-    genes = set()
-    for name in names:
+    rows_of_pieces = defaultdict(list)
+    for name, rows in rows_by_name.items():
         numbered = _NUMBERED.fullmatch(name)
         if not numbered or name in _SYMBOLS_WITH_NUMBERS:
             continue
         stem, number = numbered.groups()
         stems[name] = stem
         if len(number) < _SHORTEST_LOCUS_NUMBER and stem.lower() != "gene":
-            genes.add(stem)
+            rows_of_pieces[stem].append(rows)
+    genes = {stem for stem, rows in rows_of_pieces.items() if median(rows) <= _MOST_ROWS_OF_EXON}
     return {name: stem for name, stem in stems.items() if stem in genes}
