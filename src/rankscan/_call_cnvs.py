@@ -25,6 +25,7 @@ from rankscan.model._result import Finished, Table
 from rankscan.model._sample import Sample
 from rankscan.model._summary import Summary
 from rankscan.pipeline._config import complete, refuse_unused
+from rankscan.pipeline._off_target_tables import with_cnvkits_off_target
 from rankscan.pipeline._samples import name_samples, related, with_allele_sources
 from rankscan.pipeline._steps import count_inputs, preset_of, run_steps
 from rankscan.presets import preset_named
@@ -32,7 +33,10 @@ from rankscan.presets._preset import Preset
 
 _FILTER = Field(str, "Why it did not pass", "filter")
 # Of the tables other than those of calls.
-_TEXT_COLUMNS = ("chrom", "type", "note", "gene", "detectable", "unchanged", "result", "subclonal")
+_TEXT_COLUMNS = (
+    *("chrom", "type", "note", "gene", "detectable", "unchanged", "result"),
+    *("subclonal", "state", "copies_known", "partial", "loh", "arm"),
+)
 _REAL_COLUMNS = ("estimate", "fraction", "p_value")
 # The result has attributes of its own for the first two, and a genome's masks are too many.
 _NOT_AMONG_TABLES = ("contigs.tsv", "mosaic.bed", "masked.bed")
@@ -119,6 +123,7 @@ def call_cnvs(
         else:
             named = _one_sample(SheetRow(os.fspath(source), sample, column))
         refuse_unused(checked, [named.path])
+        named = with_cnvkits_off_target(named, checked)
         work = Work(named, checked, _shared(checked), cores)
         preset = preset_of(work)
         if isinstance(source, pd.DataFrame):

@@ -24,6 +24,7 @@ class SheetRow:
     tumour_ploidy: str | None = None
     father: str | None = None
     mother: str | None = None
+    off_target: str | None = None
 
 
 @dataclass(frozen=True)

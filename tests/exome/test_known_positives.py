@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from exome.batches import CANCER_GENES, WITH_DMD, WITH_Y, Batch, called, codes, genes_of
 
-from rankscan.detect.exome._regression import RidgeRegression
 from rankscan.detect.exome._tables import target_table
+from rankscan.stats._regression import RidgeRegression
 
 
 def assert_events(batch, results, expected):

@@ -14,7 +14,8 @@ rule count_regions:
         runtime=plan.minutes("count_regions"),
     params:
         job=plan.job(
-            "count_regions", "preset", "path", "lanes", "reference", "targets", "bin_size"
+            "count_regions",
+            "preset", "path", "lanes", "off_target", "reference", "targets", "bin_size",
         ),
     conda:
         ENVIRONMENT
@@ -76,10 +77,31 @@ rule call_regions:
     params:
         job=plan.job(
             "call_regions",
-            "name", "path", "column", "counted_with", "sex", "snvs",
+            "name", "path", "column", "counted_with", "sex", "snvs", "role", "is_normal",
             "normal", "normals", "purity", "tumour_ploidy", "father", "mother", "parents",
             "settings", "panel_file",
         ),
+    conda:
+        ENVIRONMENT
+    shell:
+        STEP
+
+
+rule tumour_cohort:
+    """The tumours' segments and genes, for GISTIC and cBioPortal."""
+    localrule: True
+    input:
+        plan.for_all(each.calls, each.result("genes.tsv")),
+    output:
+        plan.files.of_tumours,
+    log:
+        plan.files.log("tumour_cohort"),
+    threads: 1
+    resources:
+        mem_mb=plan.memory("tumour_cohort"),
+        runtime=plan.minutes("tumour_cohort"),
+    params:
+        job=plan.job("tumour_cohort", "folders_of_tumours"),
     conda:
         ENVIRONMENT
     shell:

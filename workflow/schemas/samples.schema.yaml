@@ -33,6 +33,9 @@ properties:
   tumour_ploidy:
     description: As the config's key, for this sample.
     type: string
+  off_target:
+    description: For a tumour given as a table of targets, the table of the bins between them.
+    type: string
   father:
     description: The name of the row that is this sample's father; 0 stands for none.
     type: string

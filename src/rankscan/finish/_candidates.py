@@ -41,6 +41,7 @@ class Candidate:
     p_value: float  # genome-wide, and of this event alone
     mean_depth: float
     by_depth: bool = True  # False if only its junction is significant
+    copy_number: int | None = None  # if the detector knows better than to take the nearest
     targets: int | None = None
     prominence: float | None = None
     # False for the paper's segments, which claim raised depth and not another copy.
@@ -172,6 +173,8 @@ def _open_edge(start: Breakpoint, end: Breakpoint) -> str | None:
 
 def _copy_number(candidate: Candidate) -> int:
     """The likeliest one in the call's direction."""
+    if candidate.copy_number is not None:
+        return candidate.copy_number
     if not candidate.has_other_copies:
         return candidate.estimate.nearest
     return int(_a_copy_or_more(candidate, candidate.estimate.nearest))

@@ -12,7 +12,7 @@ from rankscan._errors import InputError
 from rankscan.formats._columns import Columns, Parse, read_columns
 from rankscan.formats._depth_cells import MAX_DEPTH
 from rankscan.formats._depth_table import is_wig, read_depth_table
-from rankscan.formats._gene_names import genes_of_labels
+from rankscan.formats._gene_names import OFF_TARGET_LABELS, genes_of_labels
 from rankscan.formats._intervals import TOTALS, Interval, read_intervals
 from rankscan.formats._plain_table import may_have_thousands_points, read_plain_table
 from rankscan.formats._text import require_readable
@@ -58,6 +58,16 @@ def check_column(path: Path, heading: str) -> None:
         raise InputError(path, f"its column {heading!r} is not taken for a sample", fix)
 
 
+def is_off_target_table(path: Path) -> bool:
+    """Whether all its rows are labelled as bins between targets. The first mostly tell."""
+    if is_wig(path):
+        return False
+    columns = read_columns(path)
+    if not all(row.cell(columns.labels) in OFF_TARGET_LABELS for row in columns.first_rows):
+        return False
+    return bool(read_count_table(path).regions.is_off_target.all())
+
+
 def bins_as_regions(grid: Grid) -> Regions:
     indices = np.arange(grid.size)
     contigs, starts, ends = grid.locate(indices, indices)
@@ -71,6 +81,9 @@ def as_count_table(path: Path, rows: CountRows) -> CountTable:
     contigs, contig_names = pd.factorize(rows.contig_names)
     annotations: dict[str, Any] = dict(rows.annotations)
     if "genes" in annotations:
+        is_off_target = pd.Series(annotations["genes"], dtype=object).isin(OFF_TARGET_LABELS)
+        if is_off_target.any():
+            annotations["off_target"] = is_off_target.to_numpy()
         annotations["genes"] = _gene_names(annotations["genes"])
     regions, order = Regions.in_order(
         list(contig_names), contigs, rows.starts, rows.ends, **annotations

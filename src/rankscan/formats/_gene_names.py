@@ -22,6 +22,7 @@ LABEL_HEADINGS = (
     *GENE_HEADINGS,
     *("names", "targetname", "target", "targeta", "exon", "attributes"),
 )
+OFF_TARGET_LABELS = ("Antitarget", "Background")  # CNVkit's, for the bins between targets
 _GENE_KEYS = frozenset((*GENE_HEADINGS, "ensemblgeneid", "locustag"))
 
 _KEY_AND_VALUE = re.compile(r'([A-Za-z]\w*)(?:=|\s+(?="|\d+$))(.*)')  # as in GFF3, or in GTF
@@ -49,7 +50,7 @@ _NO_GENE = re.compile(
     rf"|{_PLACE}.*|[^:]+:\d+-\d+|chr\w+:\d+"
     rf"|(?i:{_PIECE})([_:. -]?\d.*)?|(?i:bin|amp|roi)_\d+"
     r"|rs\d{3,}|COS[MV]\d+|ClinID-\d+|[ACGTN]{15,}"  # variants, and a probe's bases
-    r"|Antitarget|Background|CEX"  # CNVkit's bins between targets, and Illumina's exome
+    rf"|{'|'.join(OFF_TARGET_LABELS)}|CEX"  # the last is Illumina's exome
 )
 
 _NUMBERED = re.compile(r"(.+)_(\d{1,3})")

@@ -141,6 +141,11 @@ class RunFiles:
         return self.out / "cohort.vcf.gz"
 
     @property
+    def of_tumours(self) -> tuple[Path, Path]:
+        """Their segments, and the states of their genes."""
+        return self.out / "cohort.seg", self.out / "cohort.genes.tsv"
+
+    @property
     def sample_table(self) -> Path:
         return self.out / "cohort.samples.tsv"
 

@@ -40,6 +40,7 @@ def region_arrays(regions: Regions) -> dict[str, NDArray[Any] | None]:
         "names": genes,
         "gc": regions.gc,
         "mappability": regions.mappability,
+        "off_target": regions.off_target,
     }
 
 
@@ -56,6 +57,7 @@ def stored_regions(store: Store, genome: Grid) -> Regions:
         genes=genes,
         gc=store.get("gc"),
         mappability=store.get("mappability"),
+        off_target=store.get("off_target"),
     )
 
 

@@ -33,9 +33,10 @@ _HEADINGS = {
     "mother": ("mother", "motherid", "maternalid"),
     "snvs": ("snvs", "snv"),
     "tumour_ploidy": ("tumourploidy", "tumorploidy"),
+    "off_target": ("offtarget", "antitarget", "antitargets"),
 }
 _NEVER_MISSING = ("sample", "path", "column")  # there, NA is a name
-_FILE_KEYS = ("path", "snvs")
+_FILE_KEYS = ("path", "snvs", "off_target")
 _NO_VALUE = MISSING | {"-"}
 
 

@@ -40,6 +40,14 @@ def _read_rows(path: Path) -> list[list[str]]:
     return [list(map(from_text_cell, line.split("\t"))) for line in lines[1:] if line]
 
 
+def read_column_pairs(path: Path, first: str, second: str) -> list[tuple[str, str]]:
+    """Two columns of a table that we wrote, by their headings."""
+    with path.open(encoding="utf-8") as stream:
+        headings = stream.readline().rstrip("\n").split("\t")
+    left, right = headings.index(first), headings.index(second)
+    return [(row[left], row[right]) for row in _read_rows(path)]
+
+
 def table_of_calls(calls: Iterable[Call], fields: Sequence[Field]) -> Table:
     rows = [[field.text(call) for field in fields] for call in calls]
     return Table([field.name for field in fields], rows)

@@ -14,7 +14,7 @@ from rankscan.formats._tables import write_table
 from rankscan.model._bins import AnyBins
 from rankscan.model._calls import Call
 from rankscan.model._genome import Grid
-from rankscan.model._result import Table
+from rankscan.model._result import Table, TumourSegment
 from rankscan.stats._arrays import Floats, Ints
 from rankscan.stats._runs import cover
 
@@ -108,6 +108,14 @@ def seg_rows(bins: AnyBins, calls: Sequence[Call]) -> list[SegRow]:
         size = touched.stop - touched.start
         rows.append(SegRow(call.contig, start, end, size, call.estimate, call.normal_copies))
     return sorted(rows, key=lambda row: (genome.numbers[row.contig], row.start))
+
+
+def seg_rows_of_tumour(segments: Sequence[TumourSegment]) -> list[SegRow]:
+    """The measured ratios, against the tumour's baseline. No fit of copies enters them."""
+    return [
+        SegRow(one.contig, one.start, one.end, one.bins, 2 ** (one.centred_log2_ratio or 0), 1)
+        for one in segments
+    ]
 
 
 def _side_by_side(calls: Sequence[Call]) -> Iterator[tuple[Call, int, int]]:

@@ -50,7 +50,10 @@ FILTER_MEANINGS = {
     ),
     Filter.AMBIGUOUS: "Its mappability is low, or most of its fragments have a low mapping quality",
     Filter.MASKED: "Less than a quarter of it is callable",
-    Filter.UNCONFIRMED: "Reads cross a junction and depth agrees, but not significantly",
+    Filter.UNCONFIRMED: (
+        "Reads cross a junction and depth agrees, but not significantly; "
+        "or depth alone cannot vouch for it, in a sample with no tumour found"
+    ),
     Filter.NO_READS: "It has no reads, but may be a gap in the assembly and not a loss",
     Filter.ALTERNATE: (
         "It is a loss on an alternate or decoy contig, whose reads mostly align elsewhere"

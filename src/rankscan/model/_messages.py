@@ -19,6 +19,10 @@ class Code(StrEnum):
     CAPPED_COPIES = auto()
     UNCALLED_CHANGE = auto()
     AMBIGUOUS_FIT = auto()
+    UNCERTAIN_PURITY = auto()
+    NOISY_TARGETS = auto()
+    NO_COMPARISON = auto()
+    UNCONFIRMED_AMPLIFICATION = auto()
     # Of what it carries.
     ANEUPLOIDY = auto()
     CONTIG_WITHOUT_READS = auto()

@@ -31,6 +31,23 @@ def _tumour_ploidy(summary: Summary) -> float | None:
     return summary.tumour.ploidy
 
 
+def _of_tumour(name: str, title: str, meaning: str) -> Metric:
+    """One that tumour.json has under the same name."""
+
+    def value(summary: Summary) -> float | None:
+        return getattr(summary.tumour, name) if summary.tumour else None
+
+    return Metric(name, title, meaning, value, in_multiqc=False)
+
+
+def _of_scars(name: str, meaning: str) -> Metric:
+    def value(summary: Summary) -> int | None:
+        scars = summary.tumour.hrd if summary.tumour else None
+        return getattr(scars, name) if scars else None
+
+    return Metric(f"hrd_{name}", f"HRD {name}", meaning, value, "count", in_multiqc=False)
+
+
 # A released table gains columns only at its end.
 METRICS = (
     Metric(
@@ -146,4 +163,16 @@ METRICS = (
         lambda summary: summary.tumour.altered_share if summary.tumour else None,
         in_multiqc=False,
     ),
+    _of_tumour(
+        "fraction_genome_altered",
+        "FGA",
+        "Fraction of the genome with a log2 ratio beyond 0.2, as cBioPortal has it",
+    ),
+    _of_tumour("purity_low", "Purity from", "Lower end of the purity's 95 % interval"),
+    _of_tumour("purity_high", "Purity to", "Upper end of the purity's 95 % interval"),
+    _of_tumour("detection_limit", "Limit", "Least purity at which a usual tumour would be found"),
+    _of_scars("loh", "Losses of heterozygosity of over 15 Mb, short of a whole chromosome"),
+    _of_scars("tai", "Allelic imbalances that reach a telomere"),
+    _of_scars("lst", "Large-scale state transitions"),
+    _of_scars("sum", "The sum of the three scores of homologous-recombination deficiency"),
 )

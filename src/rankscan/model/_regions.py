@@ -46,6 +46,7 @@ class Regions:
     genes: NDArray[np.object_] | None = None  # of each region, as ``join_genes`` writes them
     gc: Floats | None = None
     mappability: Floats | None = None
+    off_target: Flags | None = None  # the wide bins between a capture's targets, if it has any
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -80,7 +81,45 @@ class Regions:
             genes=chosen_of(self.genes),
             gc=chosen_of(self.gc),
             mappability=chosen_of(self.mappability),
+            off_target=chosen_of(self.off_target),
         )
+
+    @property
+    def is_off_target(self) -> Flags:
+        return np.zeros(len(self), bool) if self.off_target is None else self.off_target
+
+    def with_off_target(self, bins: "Regions") -> tuple[Self, Ints]:
+        """These targets among some bins, and the number that each had: the bins come last.
+
+        The contigs of the bins may be other ones, or be named otherwise.
+        """
+        known = self.genome.names
+        matches = match_names(bins.genome.names, known)
+        is_new = matches < 0
+        matches[is_new] = len(known) + np.arange(is_new.sum())
+        names = [*known, *np.array(bins.genome.names, object)[is_new]]
+
+        def both(ours: Floats | None, theirs: Floats | None) -> Floats | None:
+            if ours is None:
+                return None
+            usual = np.full(len(bins), np.nanmedian(ours))
+            return np.append(ours, usual if theirs is None else theirs)
+
+        no_genes = np.full(len(bins), "", object)
+        regions, order = self.in_order(
+            names,
+            np.append(self.contigs, matches[bins.contigs]),
+            np.append(self.starts, bins.starts),
+            np.append(self.ends, bins.ends),
+            genes=None if self.genes is None else np.append(self.genes, no_genes),
+            gc=both(self.gc, bins.gc),
+            mappability=both(self.mappability, bins.mappability),
+            off_target=np.append(self.is_off_target, np.ones(len(bins), bool)),
+        )
+        lengths = np.zeros(len(names), int)
+        for genome in (self.genome, bins.genome):
+            np.maximum.at(lengths, match_names(genome.names, regions.genome.names), genome.lengths)
+        return replace(regions, genome=Grid(regions.genome.names, lengths, 1)), order
 
     @cached_property
     def offsets(self) -> Ints:
@@ -143,13 +182,17 @@ class Regions:
         ends_alike = 4 * np.abs(self.ends[nearest] - others.ends) <= others.widths()
         return np.where(starts_alike & ends_alike, nearest, -1)
 
-    def groups_of(self, size: int) -> Ints:
-        """The first of each ``size`` neighbours on a contig."""
-        number_on_contig = np.arange(len(self)) - self.offsets[self.contigs]
-        return np.flatnonzero(number_on_contig % size == 0)
+    def groups_of(self, size: int | Ints, breaks: Flags | None = None) -> Ints:
+        """The first of each ``size`` neighbours on a contig. A group begins at each break too."""
+        begins_run = np.diff(self.contigs, prepend=-1) != 0
+        if breaks is not None:
+            begins_run |= breaks
+        numbers = np.arange(len(self))
+        number_in_run = numbers - np.maximum.accumulate(numbers * begins_run)
+        return np.flatnonzero(number_in_run % size == 0)
 
     def joined(self, firsts: Ints) -> Self:
-        """One region for each group of neighbours, with their mean GC and with no genes."""
+        """One region for each group of neighbours, with their mean GC and the first one's genes."""
         sizes = np.diff(firsts, append=len(self))
 
         def means(values: Floats | None) -> Floats | None:
@@ -158,7 +201,6 @@ class Regions:
         return replace(
             self.take(firsts),
             ends=np.maximum.reduceat(self.ends, firsts),
-            genes=None,
             gc=means(self.gc),
             mappability=means(self.mappability),
         )

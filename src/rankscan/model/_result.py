@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from typing import NamedTuple, Self
 
 from rankscan.model._bins import AnyBins
@@ -9,6 +10,21 @@ from rankscan.model._calls import Call, Loh
 from rankscan.model._messages import Message
 from rankscan.model._regions import Regions
 from rankscan.model._summary import ContigCopies, Summary
+
+
+class CopyState(StrEnum):
+    """Against a tumour's own baseline. The values are released."""
+
+    DEEP_DELETION = "deep deletion"
+    LOSS = "loss"
+    NEUTRAL = "neutral"
+    GAIN = "gain"
+    AMPLIFICATION = "amplification"
+
+    @property
+    def score(self) -> int:
+        """From -2 to 2, as GISTIC and cBioPortal have it."""
+        return list(CopyState).index(self) - 2
 
 
 @dataclass(frozen=True)
@@ -24,6 +40,22 @@ class TumourSegment:
     minor_copy_number: int | None
     is_subclonal: bool
     bins: int
+    # None in what a release before 0.3.0 stored.
+    centred_log2_ratio: float | None = None  # against the baseline
+    estimate_range: tuple[float, float] | None = None
+    state: CopyState | None = None  # None too where depth says nothing of copies
+    has_known_copies: bool = False  # else ``copy_number`` is only the likeliest
+
+    @property
+    def length(self) -> int:
+        return self.end - self.start
+
+    @property
+    def has_loh(self) -> bool | None:
+        """None without alleles. Where there is no copy, there is nothing to be homozygous."""
+        if self.minor_copy_number is None:
+            return None
+        return self.minor_copy_number == 0 and self.copy_number > 0
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ RUN_RESULTS = (
     "cohort.samples.tsv",
     "cohort.warnings.tsv",
     "cohort.panel",
+    "cohort.seg",
+    "cohort.genes.tsv",
     "cohort.vcf.gz",
     "cohort.vcf.gz.csi",
     "cohort.vcf.gz.tbi",
@@ -34,6 +36,13 @@ class Sample:
     lanes: tuple[Path, ...] = ()  # more files of its reads
     snv_column: int | None = None  # its column in ``snvs``; None to count alleles from its reads
     counted_with: str | None = None  # the folder that holds the counts of its file
+    off_target: Path | None = None  # a table of the bins between the targets of its own table
+    is_normal: bool = False  # the matched one of some tumour
+
+    @property
+    def is_healthy(self) -> bool:
+        """Whether it was given as a normal or a control, and so is no tumour of the cohort."""
+        return self.is_normal or self.role == "control"
 
     @property
     def folder(self) -> str:
@@ -46,6 +55,11 @@ class Sample:
     @property
     def files(self) -> tuple[Path, ...]:
         return self.path, *self.lanes
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """All that its counts are made of."""
+        return (*self.files, self.off_target) if self.off_target else self.files
 
     @property
     def parents(self) -> dict[str, str]:

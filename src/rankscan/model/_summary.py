@@ -130,6 +130,16 @@ class TumourFit:
 
 
 @dataclass(frozen=True)
+class Scars:
+    """The three scores of homologous-recombination deficiency (HRD), and their sum."""
+
+    loh: int
+    tai: int
+    lst: int
+    sum: int
+
+
+@dataclass(frozen=True)
 class TumourFacts:
     """The content of tumour.json. With no tumour found, the purity is 0."""
 
@@ -140,6 +150,13 @@ class TumourFacts:
     compared_with: str
     altered_share: float
     subclonal_share: float
+    purity_low: float | None = None  # the 95 % interval
+    purity_high: float | None = None
+    detection_limit: float | None = None  # the least purity that could have been seen
+    baseline_copies: int | None = None  # those of most of the genome
+    fraction_genome_altered: float | None = None  # as cBioPortal defines it
+    hrd: Scars | None = None
+    is_tested: bool = True  # a normal with nothing to be compared with is not
 
 
 @dataclass(frozen=True, kw_only=True)

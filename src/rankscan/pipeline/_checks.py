@@ -19,6 +19,7 @@ from rankscan.model._messages import Message
 from rankscan.model._regions import Regions
 from rankscan.model._sample import Failure, Sample
 from rankscan.pipeline._config import refuse_unused, sheet_of, unused_column_warnings
+from rankscan.pipeline._off_target_tables import fold_off_target_tables
 from rankscan.pipeline._samples import (
     controls_among,
     join_lanes,
@@ -39,6 +40,7 @@ from rankscan.presets._preset import RegionPreset
 from rankscan.reads._counted import on_contigs_of
 from rankscan.reads._coverage import BASE_BIN_SIZE
 from rankscan.reads._header import kind_of, read_header
+from rankscan.reads._off_target import check_off_target
 from rankscan.reads._reader import Alignments
 
 _MOST_CHECKED = 3  # columns of one table; each takes a pass over its first rows
@@ -188,6 +190,8 @@ class _Genomes:
 
     def check_sample(self, sample: Sample) -> None:
         kind = kind_of(sample.path)
+        if sample.off_target and preset_named(self._settings.preset).counts_off_target:
+            check_off_target(sample)
         if kind == "table":
             rows = _ROWS_OF_A_FILE if sample.column is None else _ROWS_OF_A_COLUMN
             check_start(sample.path, sample.column, rows)
@@ -246,7 +250,7 @@ def _check_row(row: SheetRow, genomes: _Genomes) -> tuple[list[Sample], list[Fai
 
 def _relate(checked: Checked, rows: list[SheetRow], settings: Settings, genomes: _Genomes) -> None:
     """Join lanes, pair tumours with their normals, and see where each one's alleles come from."""
-    samples = join_lanes(checked.samples, rows)
+    samples = join_lanes(fold_off_target_tables(checked.samples, settings), rows)
     checked.samples = related(samples, settings)
     for added_normal in checked.samples[len(samples) :]:
         genomes.check_sample(added_normal)

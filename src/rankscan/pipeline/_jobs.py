@@ -14,6 +14,7 @@ from rankscan._settings import Settings
 from rankscan.annotate._genes import load_genes
 from rankscan.cohort._sample_table import sample_table
 from rankscan.cohort._sites import genotype_cohort
+from rankscan.cohort._tumours import cohort_genes, cohort_segments
 from rankscan.detect._work import SavedPanel, Shared, Slot, Work
 from rankscan.detect.paper._rsi import rsi_segments
 from rankscan.formats._atomic import atomic
@@ -46,6 +47,7 @@ class _Options:
     controls: tuple[Sample, ...] = ()
     folders: tuple[str, ...] = ()
     folders_with_snvs: tuple[str, ...] = ()
+    folders_of_tumours: tuple[str, ...] = ()  # not those of normals and controls
     inputs_in_out: tuple[Path, ...] = ()  # the user's inputs that lie among the results
     failed: tuple[Failure, ...] = ()
     run_warnings: tuple[Message, ...] = ()
@@ -183,6 +185,13 @@ def _cohort(job: Job) -> None:
     write_cohort_vcf(job.run.cohort, cohort, job.reference)
 
 
+def _tumour_cohort(job: Job) -> None:
+    tumours = [job.run.sample(folder) for folder in job.options.folders_of_tumours]
+    segments, genes = job.run.of_tumours
+    write_table(segments, cohort_segments(tumours))
+    write_table(genes, cohort_genes(tumours))
+
+
 def _summarise_run(job: Job) -> None:
     run = job.run
     options = job.options
@@ -205,6 +214,8 @@ def _results_and_inputs(job: Job) -> set[Path]:
     paths.update(run.out / path for path in options.inputs_in_out)
     if options.panel_file == run.panel:
         paths.add(run.panel)
+    if not job.preset.is_germline:
+        paths.update(run.of_tumours)
     if len(options.folders) > 1:
         paths.update(with_indexes(run.cohort))
     for folder in options.folders:
@@ -242,6 +253,7 @@ JOBS: dict[str, Callable[[Job], None]] = {
     "plot_histograms": _plot_histograms,
     "sample_report": _sample_report,
     "cohort": _cohort,
+    "tumour_cohort": _tumour_cohort,
     "summarise_run": _summarise_run,
     "report": _report,
 }

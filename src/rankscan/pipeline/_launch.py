@@ -60,7 +60,7 @@ def messages_of(failures: Sequence[Failure]) -> list[str]:
 def _leave_out_failed(files: RunFiles, checked: Checked) -> None:
     """After Snakemake has failed. Raises if that was not the fault of single samples."""
     of_all_samples = [files.report, files.sample_table, files.warnings, *with_indexes(files.cohort)]
-    set_aside(files, of_all_samples)
+    set_aside(files, [*of_all_samples, *files.of_tumours])
     statuses = _status.failures(files)
     shared = [status.message for status in statuses if status.sample is None]
     if shared or not statuses:
@@ -77,11 +77,11 @@ def _failures(samples: Sequence[Sample], statuses: Sequence[_status.Status]) -> 
     by_folder = {status.sample: status.message for status in statuses}
     uncounted = {status.sample for status in statuses if status.step == "count_regions"}
     by_file = {
-        sample.path: by_folder[sample.folder] for sample in samples if sample.folder in uncounted
+        sample.inputs: by_folder[sample.folder] for sample in samples if sample.folder in uncounted
     }
     failures = []
     for sample in samples:
-        cause = by_folder.get(sample.folder) or by_file.get(sample.path)
+        cause = by_folder.get(sample.folder) or by_file.get(sample.inputs)
         if cause:
             failures.append(Failure(sample.name, f"sample {sample.name}: {cause}"))
     return failures

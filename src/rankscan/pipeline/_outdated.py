@@ -22,9 +22,9 @@ class Outdated(NamedTuple):
 
 
 def outdated_counts(
-    run: RunFiles, samples: Iterable[Sample], targets: Path | None
+    run: RunFiles, samples: Iterable[Sample], targets: Path | None, off_target: bool = False
 ) -> Iterator[Outdated]:
-    """A table is soon read again. Reads are not, so only if their targets now read otherwise."""
+    """A table is soon read again. Reads are not, so only if they would now be counted otherwise."""
     read_once = cache(read_targets)
     for sample in samples:
         if not sample.path.exists():  # its counts are kept, and its job says what is missing
@@ -39,6 +39,9 @@ def outdated_counts(
                 continue
             if kind_of(sample.path) == "table":
                 why = f"{sample.path.name} is a table that an earlier rankscan read"
+                yield Outdated(files, files.counts, why)
+            elif targets and off_target:
+                why = f"{sample.name} was counted without its off-target reads"
                 yield Outdated(files, files.counts, why)
             elif targets and not has_targets(files.counts, read_once(targets)):
                 why = f"{sample.name} was counted on targets that an earlier rankscan misread"

@@ -26,6 +26,7 @@ from rankscan.pipeline._config import (
     sheet_of,
     unused_column_warnings,
 )
+from rankscan.pipeline._off_target_tables import fold_off_target_tables
 from rankscan.pipeline._outdated import outdated_counts
 from rankscan.pipeline._samples import (
     absolute,
@@ -45,7 +46,10 @@ from rankscan.reads._coverage import base_bin_size_for
 NOTICE = "rankscan: note: "  # the launcher passes on lines of Snakemake's log that start so
 _BATCH = 16  # samples under each of the released targets call_batch_1, call_batch_2 and so on
 _SAMPLE_KEYS = frozenset(field.name for field in fields(Sample))
-_FILE_KEYS = ("path", "reference", "cram_reference", "exclude", "genes", "par", "targets", "snvs")
+_FILE_KEYS = (
+    *("path", "off_target", "snvs"),
+    *("reference", "cram_reference", "exclude", "genes", "par", "targets"),
+)
 # An upgrade redoes the calls, but not the reading: these rules keep the version that their jobs
 # have always had, until what they make changes.
 _PINNED_VERSIONS = {"summarise_reference": "0.2.0", **dict.fromkeys(_resources.READING_RULES)}
@@ -78,7 +82,7 @@ class Plan:
         self._stamps = Stamps(self.files.input_dates)
 
         typed = [self.settings.normal, self.settings.snvs]
-        typed += [path for row in self._rows for path in (row.path, row.snvs)]
+        typed += [path for row in self._rows for path in (row.path, row.snvs, row.off_target)]
         self._as_typed = {absolute(Path(path)): os.path.relpath(path) for path in typed if path}
 
     def _list_samples(self) -> list[Sample]:
@@ -86,19 +90,22 @@ class Plan:
         samples = [sample for row in self._rows for sample in name_samples(row)]
         refuse_unused(self.settings, [sample.path for sample in samples])
         samples = without_columns(samples, self._preset.unused_columns)
+        samples = fold_off_target_tables(samples, self.settings)
         samples = related(join_lanes(samples, self._rows), self.settings)
         clashes = name_clashes(samples)
         if clashes:
             raise clashes[0]
         samples = sorted(with_allele_sources(samples), key=lambda sample: sample.name)
-        first_folders = {sample.path: sample.folder for sample in reversed(samples)}
-        return [replace(sample, counted_with=first_folders[sample.path]) for sample in samples]
+        first_folders = {sample.inputs: sample.folder for sample in reversed(samples)}
+        return [replace(sample, counted_with=first_folders[sample.inputs]) for sample in samples]
 
     # What a run makes.
 
     def targets(self) -> list[str]:
         """Every result, so that one that was deleted is made again."""
         paths = [self.files.report, self.files.sample_table, self.files.warnings]
+        if not self._preset.is_germline:
+            paths += self.files.of_tumours
         if len(self.samples) > 1:
             paths += [self.files.cohort, Path(f"{self.files.cohort}.csi")]
         return [str(path) for path in (*paths, *self._results_of(self.samples.values()))]
@@ -139,7 +146,7 @@ class Plan:
         return lambda wildcards: _as_input(value) if is_path(key, value) else []
 
     def reads(self, wildcards: Wildcards) -> list[str]:
-        paths = self.samples[wildcards.sample].files
+        paths = self.samples[wildcards.sample].inputs
         return [spelling for path in paths for spelling in self._spelled(path)]
 
     def snvs(self, wildcards: Wildcards) -> list[str]:
@@ -228,8 +235,9 @@ class Plan:
         def describe(wildcards: Wildcards) -> str:
             folder = wildcards.get("sample")
             options = {key: self._option(key, folder) for key in keys}
-            if not options.get("lanes"):  # so that the jobs of 0.1.0 keep their text
-                options.pop("lanes", None)
+            for key in ("lanes", "off_target"):  # so that earlier releases' jobs keep their text
+                if not options.get(key):
+                    options.pop(key, None)
             job = {
                 "step": step,
                 "out": str(self.files.out),
@@ -271,6 +279,8 @@ class Plan:
                 return list(self.samples)
             case "folders_with_snvs":
                 return [folder for folder, sample in self.samples.items() if sample.snvs]
+            case "folders_of_tumours":
+                return [folder for folder, sample in self.samples.items() if not sample.is_healthy]
             case "inputs_in_out":
                 return self._inputs_in_out()
             case "failed":
@@ -285,7 +295,7 @@ class Plan:
     def _all_inputs(self) -> list[Path]:
         paths = [Path(self._config[key]) for key in PATH_KEYS if is_path(key, self._config[key])]
         for sample in self.samples.values():
-            paths += filter(None, (*sample.files, sample.snvs))
+            paths += filter(None, (*sample.inputs, sample.snvs))
         return list(dict.fromkeys(paths))
 
     def _inputs_in_out(self) -> list[str]:
@@ -335,7 +345,8 @@ class Plan:
         """Note the inputs as they are now, and drop the counts that must be made again."""
         if not dry_run:
             self._stamps.remember(self._all_inputs())
-        for outdated in outdated_counts(self.files, self.samples.values(), self.settings.targets):
+        counting = (self.settings.targets, self._preset.counts_off_target)
+        for outdated in outdated_counts(self.files, self.samples.values(), *counting):
             say(f"{NOTICE}{outdated.why}, so it is read again.")
             if not dry_run:
                 outdated.counts.unlink()

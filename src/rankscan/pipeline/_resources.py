@@ -33,6 +33,7 @@ _USUAL_COSTS = (
     Cost("batch_panel", 0, 0, least_megabytes=2000, least_minutes=20),
     Cost("call_regions", 0, 0, least_megabytes=1000, least_minutes=2),
     Cost("cohort", 1200, 1),
+    Cost("tumour_cohort", 0, 0, least_megabytes=500),
     Cost("summarise_run", 0, 0),
     Cost("report", 400, 0),
 )

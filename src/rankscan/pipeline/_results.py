@@ -10,7 +10,12 @@ from rankscan.formats._fasta import Reference
 from rankscan.formats._layout import RunFiles, SampleFiles
 from rankscan.formats._multiqc import write_multiqc
 from rankscan.formats._tables import passing_table, warning_table, write_table
-from rankscan.formats._tracks import seg_rows, write_copy_number_track, write_segments
+from rankscan.formats._tracks import (
+    seg_rows,
+    seg_rows_of_tumour,
+    write_copy_number_track,
+    write_segments,
+)
 from rankscan.formats._vcf import write_sample_vcf
 from rankscan.model._result import Finished
 from rankscan.model._sample import RUN_RESULTS
@@ -33,7 +38,8 @@ def write_results(
     write_sample_vcf(vcf, summary.sample, bins.genome, result.calls, reference)
     write_table(files.result("warnings.tsv"), warning_table(summary.warnings))
     write_copy_number_track(files.result("cn.bedgraph.gz"), label, bins, result.shown)
-    write_segments(files.result("cnv.seg"), label, seg_rows(bins, result.shown))
+    rows = seg_rows_of_tumour(result.segments) if summary.tumour else seg_rows(bins, result.shown)
+    write_segments(files.result("cnv.seg"), label, rows)
     write_multiqc(files.result("rankscan_mqc.json"), label, summary)
     for ending, table_of in preset.tables.items():
         write_table(files.result(ending), table_of(finished))

@@ -15,6 +15,7 @@ from rankscan.formats._depth_table import sample_columns
 from rankscan.formats._text import parse_number
 from rankscan.model._genome import some_names
 from rankscan.model._sample import Sample
+from rankscan.pipeline._off_target_tables import with_cnvkits_off_target
 from rankscan.prepare._allele_counts import column_of, has_reads, no_depths
 from rankscan.reads._header import kind_of, read_header
 
@@ -51,6 +52,7 @@ def name_samples(row: SheetRow) -> list[Sample]:
         tumour_ploidy=_number(row, "tumour_ploidy", row.tumour_ploidy, above=0.99, most=12),
         father=row.father,
         mother=row.mother,
+        off_target=absolute(Path(row.off_target)) if row.off_target else None,
     )
     if row.sample is not None or column is not None:
         return [sample]
@@ -123,6 +125,7 @@ def rows_of(sample: Sample) -> list[SheetRow]:
         tumour_ploidy=text(sample.tumour_ploidy),
         father=sample.father,
         mother=sample.mother,
+        off_target=text(sample.off_target),
     )
     return [replace(row, path=str(path)) for path in sample.files]
 
@@ -237,8 +240,9 @@ def _with_settings(sample: Sample, settings: Settings, is_normal: bool) -> Sampl
     snvs = sample.snvs
     if snvs is None and settings.snvs:
         snvs = absolute(settings.snvs)
-    sample = replace(sample, snvs=snvs, sex=sample.sex or settings.sex)
-    if is_normal or sample.role == "control":
+    sample = replace(sample, snvs=snvs, sex=sample.sex or settings.sex, is_normal=is_normal)
+    sample = with_cnvkits_off_target(sample, settings)
+    if sample.is_healthy:
         return sample
     return replace(
         sample,

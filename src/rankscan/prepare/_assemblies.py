@@ -12,10 +12,14 @@ import numpy as np
 from rankscan._errors import OptionError
 from rankscan.formats._bioframe import Chromosome, chromosomes
 from rankscan.model._genome import Grid, plain_name, some_names
+from rankscan.model._regions import Regions
 
 _CONTIG_END = 2**31  # a PAR that reaches a telomere's gap is taken to the contig's end
 _UNMISTAKABLE_SLACK = 1000  # bp; where lengths are known this well, X alone tells the assembly
 _ALIKE = 0.03  # of a chromosome's length; most differ by less between the human assemblies
+# Of a chromosome. The rows of a table must come as near to the ends of most, or it may be of
+# another species.
+_UNREACHED_END = 0.1
 
 
 class Assembly(NamedTuple):
@@ -159,6 +163,27 @@ def stated_assembly(grid: Grid, slack: int, name: str) -> Assembly:
             )
             raise OptionError(f"assembly: {cause}. {fix}")
     return assembly
+
+
+def assemblies_with_room(regions: Regions) -> list[Assembly]:
+    """For a table, whose contigs end with their last rows: those in which all its rows fit.
+
+    Each has some chromosome that is shorter than in the others, so mostly one is left.
+    """
+    genome = regions.genome
+    widths = regions.widths()
+    # A row of a regular grid may reach past its contig's end.
+    is_on_grid = (regions.starts % widths == 0) & (widths == np.median(widths))
+    reached = np.zeros(len(genome.names), int)
+    np.maximum.at(reached, regions.contigs, np.where(is_on_grid, regions.starts, regions.ends))
+
+    def has_room(assembly: Assembly) -> bool:
+        found = chromosomes_of(genome, assembly)
+        fractions = np.array([reached[contig] / known.length for contig, known in found.items()])
+        spanned = (fractions > 1 - _UNREACHED_END).sum()
+        return bool((fractions <= 1).all() and 2 * spanned > len(chromosomes(assembly.build)))
+
+    return list(filter(has_room, _ASSEMBLIES))
 
 
 def looks_human(grid: Grid) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 
 from rankscan.formats._bioframe import Cytoband, cytobands
 from rankscan.model._genome import Grid
+from rankscan.model._regions import Regions
 from rankscan.prepare._assemblies import Assembly, chromosomes_of, looks_human
 from rankscan.stats._arrays import Flags, Floats
 from rankscan.stats._runs import cover, runs
@@ -19,20 +20,21 @@ _PLACEHOLDER_SLACK = 5000  # bp; in wider bins, its length would be no mark of i
 _LONGEST_GAP_OUTSIDE_BANDS = 3_000_000  # bp: GRCh37's centromere of Y, which its bands miss
 
 
-def satellite_bins(grid: Grid, assembly: Assembly | None, shows_repeats: bool) -> Flags:
+def satellite_bins(layout: Grid | Regions, assembly: Assembly | None, shows_repeats: bool) -> Flags:
     """The bins of centromeres, heterochromatin and acrocentric arms. Only human ones have bands.
 
     Satellites reach past their bands. If the input ``shows_repeats`` itself, that masks the rest.
     """
     margin = 0 if shows_repeats else _BEYOND_BANDS
     if assembly is None:
-        return np.zeros(grid.size, bool)
+        return np.zeros(layout.size, bool)
+    genome = layout.genome
     bands = list(filter(_is_satellite, cytobands(assembly.build)))
-    is_satellite = np.zeros(grid.size, bool)
-    for contig, chromosome in chromosomes_of(grid, assembly).items():
+    is_satellite = np.zeros(layout.size, bool)
+    for contig, chromosome in chromosomes_of(genome, assembly).items():
         for band in bands:
-            if band.chromosome == chromosome.name and band.start - margin < grid.lengths[contig]:
-                touched = grid.bins_touching(contig, band.start - margin, band.end + margin)
+            if band.chromosome == chromosome.name and band.start - margin < genome.lengths[contig]:
+                touched = layout.bins_touching(contig, band.start - margin, band.end + margin)
                 is_satellite[touched] = True
     return is_satellite
 

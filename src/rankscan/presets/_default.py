@@ -13,7 +13,13 @@ from rankscan.formats._tables import contig_table, mask_table, mosaic_table
 from rankscan.model._summary import Summary
 from rankscan.model._words import bases
 from rankscan.prepare._binning import bin_fragments
-from rankscan.presets._preset import RANK_SCAN_PAPER, TUMOUR_SETTINGS, GridPreset, Words
+from rankscan.presets._preset import (
+    RANK_SCAN_PAPER,
+    TUMOUR_COLUMNS,
+    TUMOUR_SETTINGS,
+    GridPreset,
+    Words,
+)
 from rankscan.stats._scan import SIGNS
 
 _SMALLEST_AUTOMATIC_PANEL = 10  # samples
@@ -30,7 +36,7 @@ class _Default(GridPreset):
         no_sex="no sex chromosome to count",
     )
     unused_settings = (*TUMOUR_SETTINGS, "false_calls", "targets")
-    unused_columns = TUMOUR_SETTINGS
+    unused_columns = TUMOUR_COLUMNS
     tables = MappingProxyType(
         {"contigs.tsv": contig_table, "mosaic.bed": mosaic_table, "masked.bed": mask_table}
     )

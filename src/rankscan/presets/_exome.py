@@ -21,7 +21,13 @@ from rankscan.formats._count_table import read_count_table
 from rankscan.formats._tables import contig_table, mosaic_table
 from rankscan.model._regions import CountTable
 from rankscan.model._summary import Summary
-from rankscan.presets._preset import RANK_SCAN_PAPER, TUMOUR_SETTINGS, RegionPreset, Words
+from rankscan.presets._preset import (
+    RANK_SCAN_PAPER,
+    TUMOUR_COLUMNS,
+    TUMOUR_SETTINGS,
+    RegionPreset,
+    Words,
+)
 from rankscan.reads._counted import Counted, count_on_targets
 from rankscan.reads._reader import Alignments
 
@@ -31,7 +37,7 @@ class _Exome(RegionPreset):
         references=(RANK_SCAN_PAPER,), no_gc="", no_sex="too few targets on X or on autosomes"
     )
     unused_settings = (*TUMOUR_SETTINGS, "bin_size", "seed", "reads")
-    unused_columns = TUMOUR_SETTINGS
+    unused_columns = TUMOUR_COLUMNS
     tables = MappingProxyType(
         {
             "contigs.tsv": contig_table,

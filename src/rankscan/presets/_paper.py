@@ -11,7 +11,14 @@ from rankscan.detect._genome_result import genome_result
 from rankscan.detect._work import Work
 from rankscan.detect.paper._scan import bin_sums, paper_calls, paper_null, scan_sums
 from rankscan.model._summary import Summary
-from rankscan.presets._preset import RANK_SCAN_PAPER, TUMOUR_SETTINGS, Cost, GridPreset, Words
+from rankscan.presets._preset import (
+    RANK_SCAN_PAPER,
+    TUMOUR_COLUMNS,
+    TUMOUR_SETTINGS,
+    Cost,
+    GridPreset,
+    Words,
+)
 from rankscan.stats._scan import SIGNS
 
 _NO_PANEL = "the preset paper uses no panel"
@@ -33,7 +40,7 @@ class _Paper(GridPreset):
         *TUMOUR_SETTINGS,
         *("false_calls", "targets", "snvs", "sex", "par", "assembly", "reads"),
     )
-    unused_columns = (*TUMOUR_SETTINGS, "snvs", "sex", "role")
+    unused_columns = (*TUMOUR_COLUMNS, "snvs", "sex", "role")
     most_controls = 0
     refines_edges = False
     shares_calibrations = False

@@ -25,6 +25,7 @@ from rankscan.model._words import bases
 from rankscan.reads._counted import Counted, Counts, counts_of_table
 from rankscan.reads._coverage import Coverage, base_bin_size_for, measure_coverage
 from rankscan.reads._header import kind_of, read_header
+from rankscan.reads._off_target import check_off_target, with_off_target_table
 from rankscan.reads._reader import Alignments
 from rankscan.stats._arrays import Records
 
@@ -37,6 +38,7 @@ RANK_SCAN_PAPER = (
     "Association 113(522), 789-801."
 )
 TUMOUR_SETTINGS = ("normal", "purity", "tumour_ploidy")
+TUMOUR_COLUMNS = (*TUMOUR_SETTINGS, "off_target")
 _Item = TypeVar("_Item")
 
 
@@ -74,6 +76,7 @@ class Preset(ABC):
     other_results: tuple[str, ...] = ()
     most_controls: int  # more add little but time
     is_germline = True  # then alleles are added to its calls; else its detector has used them
+    counts_off_target = False  # the reads between a capture's targets
     counts_false_calls = False  # and so states their number, not the chance of any
     shares_calibrations = True  # between samples of about one size
 
@@ -198,7 +201,11 @@ class RegionPreset(Preset):
 
     def count(self, work: Work) -> None:
         sample = work.sample
-        if kind_of(sample.path) == "table":
+        if sample.off_target:
+            check_off_target(sample)
+            tables = self.read_table(sample.path), self.read_table(sample.off_target)
+            self._put_table(work, with_off_target_table(*tables, sample.off_target))
+        elif kind_of(sample.path) == "table":
             self._put_table(work, self.read_table(sample.path))
         else:
             alignments = Alignments(sample.path, work.shared.reference, sample.lanes)
@@ -210,8 +217,8 @@ class RegionPreset(Preset):
         self._put_table(work, read_count_frame(frame, work.sample.column))
 
     def _put_table(self, work: Work, table: CountTable) -> None:
-        targets = work.settings.targets
-        work.counts.put(counts_of_table(work.sample.path, table, targets, work.shared.reference))
+        given = (work.settings.targets, work.shared.reference, self.counts_off_target)
+        work.counts.put(counts_of_table(work.sample.path, table, *given))
 
     def samples_of_input(self, work: Work) -> list[Sample]:
         if not work.counts.is_filled:

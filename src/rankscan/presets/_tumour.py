@@ -9,10 +9,10 @@ from rankscan.annotate._alleles import on_genome
 from rankscan.detect._detection import Detection
 from rankscan.detect._work import Work
 from rankscan.detect.tumour._bins import bins_for_reads, in_few_bins, read_tumour_table
+from rankscan.detect.tumour._control_fit import MIN_CONTROLS_FOR_TEST
 from rankscan.detect.tumour._controls import TumourPanel
 from rankscan.detect.tumour._detector import Specimen, detect_tumour
-from rankscan.detect.tumour._presence import MIN_CONTROLS_FOR_TEST
-from rankscan.detect.tumour._tables import segment_table, tumour_gene_table
+from rankscan.detect.tumour._tables import arm_table, segment_table, tumour_gene_table
 from rankscan.formats._json import to_json
 from rankscan.formats._tables import contig_table
 from rankscan.model._genome import Grid
@@ -32,11 +32,17 @@ class _Tumour(RegionPreset):
     )
     unused_settings = ("false_calls", "seed", "reads")
     tables = MappingProxyType(
-        {"contigs.tsv": contig_table, "segments.tsv": segment_table, "genes.tsv": tumour_gene_table}
+        {
+            "contigs.tsv": contig_table,
+            "segments.tsv": segment_table,
+            "genes.tsv": tumour_gene_table,
+            "arms.tsv": arm_table,
+        }
     )
     documents = MappingProxyType({"tumour.json": lambda result: to_json(result.summary.tumour)})
     most_controls = 60
     is_germline = False
+    counts_off_target = True
 
     def unused_with(self, settings: Settings, inputs: Sequence[Path]) -> dict[str, str]:
         unused = super().unused_with(settings, inputs)
@@ -53,7 +59,7 @@ class _Tumour(RegionPreset):
         settings = work.settings
         reading = (work.shared.reference, work.threads, work.progress)
         if settings.targets:
-            return count_on_targets(alignments, settings.targets, *reading)
+            return count_on_targets(alignments, settings.targets, *reading, off_target=True)
         return count_reads(alignments, bins_for_reads(alignments, settings.bin_size), *reading)
 
     def counts_of(self, work: Work) -> Counts:

@@ -17,11 +17,12 @@ from rankscan.model._genome import Grid, match_names, naming_notice, other_genom
 from rankscan.model._regions import CountTable, Regions, join_genes
 from rankscan.reads._fragments import RegionCounter
 from rankscan.reads._htslib import Fields
+from rankscan.reads._off_target import bins_between
 from rankscan.reads._reader import Alignments
 from rankscan.stats._arrays import Bytes, Floats, Ints
 
 _KIND = "counts"
-_PARSERS = 2  # raise it when a table or a file of targets is read otherwise than before
+_PARSERS = 3  # raise it when a table or a file of targets is read otherwise than before
 _LEAST_ON_TARGET = 0.1  # of the fragments; even a poor capture has more
 
 
@@ -134,10 +135,13 @@ def count_on_targets(
     reference: Reference | None,
     threads: int,
     progress: Callable[[float], None],
+    off_target: bool = False,
 ) -> Counted:
-    """The fragments on each target."""
-    targets = read_targets(targets_file)
-    targets, notices = on_contigs_of(targets, targets_file, alignments.grid(10**6))
+    """The fragments on each target; with ``off_target``, also those in wide bins between them."""
+    genome = alignments.grid(10**6)
+    targets, notices = on_contigs_of(read_targets(targets_file), targets_file, genome)
+    if off_target:
+        targets, _ = targets.with_off_target(bins_between(targets, genome))
     counted = count_reads(alignments, targets, reference, threads, progress)
     return replace(counted, notices=(*notices, *counted.notices))
 
@@ -181,7 +185,7 @@ def count_reads(
     counter = RegionCounter(regions, match_names(alignments.header.names, regions.genome.names))
     alignments.feed([counter], threads, progress, Fields.PLACEMENT, duplicates=True)
     counts = counter.counts()
-    if not counts.any():
+    if not counts[~regions.is_off_target].any():
         cause = "it holds no usable reads on the targets"
         raise InputError(path, cause, "Are they those of its kit?")
     notices = list(alignments.notices)
@@ -198,23 +202,33 @@ def count_reads(
 
 
 def counts_of_table(
-    path: Path, table: CountTable, targets_file: Path | None, reference: Reference | None
+    path: Path,
+    table: CountTable,
+    targets_file: Path | None,
+    reference: Reference | None,
+    off_target: bool = False,
 ) -> Counted:
-    """The rows are the regions. A file of targets only chooses among them, and names them."""
+    """The rows are the regions. A file of targets only chooses among them, and names them.
+
+    With ``off_target``, the rows that are labelled so are kept too.
+    """
     if targets_file is not None:
-        table = _rows_on_targets(path, table, targets_file)
+        table = _rows_on_targets(path, table, targets_file, off_target)
     return Counted(path, replace(table, regions=_with_gc(table.regions, path, reference)))
 
 
-def _rows_on_targets(path: Path, table: CountTable, targets_file: Path) -> CountTable:
+def _rows_on_targets(
+    path: Path, table: CountTable, targets_file: Path, off_target: bool
+) -> CountTable:
     targets = read_targets(targets_file)
     rows = table.regions
     contigs = match_names(rows.genome.names, targets.genome.names)[rows.contigs]
     firsts, lasts = targets.touching(contigs, rows.starts, rows.ends)
-    kept = lasts > firsts
-    if not kept.any():
+    lasts = np.where(rows.is_off_target, firsts, lasts)
+    if not (lasts > firsts).any():
         cause = f"no row of {path} lies on its targets"
         raise InputError(targets_file, cause, "Leave --targets out: the rows are those.")
+    kept = (lasts > firsts) | (rows.is_off_target & off_target)
     rows = rows.take(kept)
     if rows.genes is None and targets.genes is not None:
         spans = zip(firsts[kept].tolist(), lasts[kept].tolist(), strict=True)

@@ -214,12 +214,16 @@ class RegionCounter:
         self._start_keys = place_key(regions.contigs, regions.starts)
         self._end_keys = place_key(regions.contigs, regions.ends)
         self._contigs = contigs
-        # By whether a duplicate, whether of low MAPQ, and region. The last region is off target.
+        # By whether a duplicate, whether of low MAPQ, and region. The last stands for no region.
         self._counts = np.zeros((2, 2, len(regions) + 1), np.uint32)
-        self._on_target = self._counts[..., :-1]
+        self._targets = np.flatnonzero(~regions.is_off_target)
 
     def add(self, records: Records, data: Bytes) -> None:
         _count_in_regions(records, self._contigs, self._start_keys, self._end_keys, self._counts)
+
+    @property
+    def _on_target(self) -> Ints:
+        return self._counts[..., self._targets]
 
     @property
     def on_target(self) -> float:
@@ -236,7 +240,7 @@ class RegionCounter:
 
         Duplicates count only for amplicons, and fragments of low MAPQ only if nearly all are such.
         """
-        unique, duplicates = self._on_target
+        unique, duplicates = self._counts[..., :-1]
         by_mapq = unique.astype(np.uint64)
         if self.are_amplicons:
             by_mapq += duplicates
@@ -266,7 +270,7 @@ def _count_in_regions(
         if is_too_early or (first > 0 and ends[first - 1] > start):
             first = int(np.searchsorted(ends, start, "right"))
 
-        best_region = region_count  # off target
+        best_region = region_count  # none
         best_overlap = 0
         region = first
         while region < region_count and starts[region] < end:

@@ -88,18 +88,21 @@ def _variance_inflation(values: Floats, weights: Floats, sd: float) -> float:
     return max(variance / sd**2, 1)
 
 
-def partition(tracks: Sequence[Track], bounds: Ints, needed: float) -> Ints:
+def partition(tracks: Sequence[Track], bounds: Ints, needed: float | Floats) -> Ints:
     """The sorted breakpoints that the tracks share, with the bounds among them.
 
-    ``needed`` is the squared statistic that keeps two neighbouring segments apart.
+    ``needed`` is the squared statistic that keeps two neighbouring segments apart. It may be given
+    for each position, for a breakpoint before it. Breakpoints then favour those that need less.
     """
+    costs = np.full(len(tracks[0].values), needed, float)
+    split_square = _SPLIT_FRACTION * float(np.median(costs))
     sums = _prefix_sums_by_track([track.values * track.weights for track in tracks])
     weights = _prefix_sums_by_track([track.weights for track in tracks])
     wave_variances = np.array([track.waves**2 for track in tracks])
     breakpoints = []
     for start, end in pairwise(np.unique(bounds).tolist()):
-        candidates = _split(sums, weights, start, end, _SPLIT_FRACTION * needed)
-        breakpoints.append(_merge(sums, weights, wave_variances, candidates, needed))
+        candidates = _split(sums, weights, start, end, split_square)
+        breakpoints.append(_merge(sums, weights, wave_variances, candidates, costs))
     return np.unique(np.concatenate(breakpoints))
 
 
@@ -173,7 +176,7 @@ def _breakpoint_square(
 
 @kernel
 def _merge(
-    sums: Floats, weights: Floats, wave_variances: Floats, breakpoints: Ints, needed: float
+    sums: Floats, weights: Floats, wave_variances: Floats, breakpoints: Ints, costs: Floats
 ) -> Ints:
     """Drop the weakest breakpoint and move those beside it, until every one is significant."""
     no_waves = np.zeros_like(wave_variances)
@@ -182,21 +185,21 @@ def _merge(
         last = len(breakpoints) - 1
         for i in range(max(move_from, 1), min(move_to, last)):
             start, end = breakpoints[i - 1], breakpoints[i + 1]
-            best_square = -1.0
+            best_gain = -np.inf
             for middle in range(start + 1, end):
                 square = _breakpoint_square(sums, weights, no_waves, start, middle, end)
-                if square > best_square:
-                    best_square = square
+                if square - costs[middle] > best_gain:
+                    best_gain = square - costs[middle]
                     breakpoints[i] = middle
 
         weakest = 0  # none
-        least_square = needed
+        least_gain = 0.0
         for i in range(1, last):
             start, end = breakpoints[i - 1], breakpoints[i + 1]
             square = _breakpoint_square(sums, weights, wave_variances, start, breakpoints[i], end)
-            if square < least_square:
+            if square - costs[breakpoints[i]] < least_gain:
                 weakest = i
-                least_square = square
+                least_gain = square - costs[breakpoints[i]]
         if not weakest:
             break
         breakpoints = np.delete(breakpoints, weakest)

@@ -83,7 +83,7 @@ def call_batch(
             work = replace(work, sample=replace(sample, snvs=counted.source))
             work.alleles.put(sites[sample.name])
         if sample.normal:
-            normal = work_of(Sample(sample.normal, counted.source))
+            normal = work_of(Sample(sample.normal, counted.source, is_normal=True))
             work = replace(work, relatives={sample.normal: normal})
         return work
 

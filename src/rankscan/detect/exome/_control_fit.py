@@ -13,8 +13,8 @@ from rankscan.detect.exome._baseline import LARGEST_GENE_PANEL
 from rankscan.detect.exome._control_model import ControlModel, Observed, SampleFit, TargetCounts
 from rankscan.detect.exome._initial_fit import initial_fit
 from rankscan.detect.exome._likelihood import cap_squared_z
-from rankscan.detect.exome._regression import RidgeRegression, covariate_bias
 from rankscan.stats._arrays import Floats, Ints
+from rankscan.stats._regression import RidgeRegression, covariate_bias
 
 _NULL_TARGETS = 4_000_000  # scanned for the null distribution, over all its samples
 _MAX_NULL_SAMPLES = 400  # enough for a rate of one false call in 20 samples

@@ -15,9 +15,9 @@ from rankscan.detect.exome._likelihood import (
     NoiseTrend,
 )
 from rankscan.detect.exome._own_noise import Inflation, own_noise
-from rankscan.detect.exome._regression import RidgeRegression
 from rankscan.detect.exome._segments import Residuals, Segment, covered_by
 from rankscan.stats._arrays import Flags, Floats, Ints
+from rankscan.stats._regression import RidgeRegression
 from rankscan.stats._robust import thinned
 
 # A few controls cannot show rare outliers, so a likelihood ratio is corrected for as many tests.

@@ -13,7 +13,6 @@ from rankscan._settings import Settings
 from rankscan.detect.exome._baseline import LARGEST_GENE_PANEL, parts_of_contigs
 from rankscan.detect.exome._control_fit import fit_control_model
 from rankscan.detect.exome._control_model import ControlModel, TargetCounts
-from rankscan.detect.exome._regression import RidgeRegression
 from rankscan.detect.exome._sex import SexModel
 from rankscan.formats import _store
 from rankscan.formats._records import region_arrays, stored_regions
@@ -23,6 +22,7 @@ from rankscan.model._regions import Regions
 from rankscan.prepare._exclusions import excluded_bins
 from rankscan.reads._counted import Counts, commonest_regions
 from rankscan.stats._arrays import Bytes, Flags, Floats
+from rankscan.stats._regression import RidgeRegression
 
 _KIND = "target panel"
 FEWEST_CONTROLS = 3  # with two, neither can outvote the other's CNV

@@ -10,9 +10,11 @@ from rankscan.formats._intervals import read_intervals
 from rankscan.model._regions import CountTable, Regions
 from rankscan.reads._counted import Counts
 from rankscan.reads._reader import Alignments
+from rankscan.stats._arrays import Flags, Ints
 
 _MOST_BINS = 125_000  # 25 kb on a human genome: a focal amplification still holds several
 _NARROWEST = 1000  # bp
+_WIDEST_JOINED_GAP = 50_000  # bp; 99 % of introns are shorter
 # Bytes. The rows of a larger table of one sample are laid on a grid, which takes less memory.
 _LARGE_TABLE = 20_000_000
 
@@ -46,6 +48,23 @@ def in_few_bins(sample: Counts) -> Counts:
     rows = len(sample.regions)
     if rows <= 2 * _MOST_BINS:
         return sample
-    firsts = sample.regions.groups_of(-(-rows // _MOST_BINS))
+    firsts = sample.regions.groups_of(-(-rows // _MOST_BINS), run_starts(sample.regions))
     sums = np.add.reduceat(sample.values, firsts)
     return sample._replace(regions=sample.regions.joined(firsts), values=sums)
+
+
+def run_starts(regions: Regions) -> Flags:
+    """The rows that are never joined to the last: after a gap, or of another gene or kind."""
+    is_apart = gaps_before(regions) > _WIDEST_JOINED_GAP
+    is_apart[1:] |= regions.is_off_target[1:] != regions.is_off_target[:-1]
+    if regions.genes is not None:
+        is_apart[1:] |= regions.genes[1:] != regions.genes[:-1]
+    return is_apart
+
+
+def gaps_before(regions: Regions) -> Ints:
+    """In bp, from the row before; 0 for the first of a contig."""
+    gaps = np.zeros(len(regions), int)
+    on_same_contig = np.diff(regions.contigs) == 0
+    gaps[1:] = np.maximum(regions.starts[1:] - regions.ends[:-1], 0) * on_same_contig
+    return gaps

@@ -1,6 +1,7 @@
 """Call one tumour: its analysis as calls, segments, bins and a summary."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,13 @@ import numpy as np
 from rankscan._settings import Settings
 from rankscan.detect._detection import Detection
 from rankscan.detect.tumour._analysis import Analysis, analyse
+from rankscan.detect.tumour._calls import candidates
 from rankscan.detect.tumour._controls import TumourPanel, on_rows_of
-from rankscan.detect.tumour._presence import MIN_CONTROLS_FOR_TEST
+from rankscan.detect.tumour._facts import tumour_facts
+from rankscan.detect.tumour._messages import tumour_notices, tumour_warnings
 from rankscan.detect.tumour._ratios import measure_ratios
-from rankscan.finish._candidates import Breakpoint, Candidate, build_call
-from rankscan.finish._genotypes import Estimate
+from rankscan.detect.tumour._rows import kinds_of
+from rankscan.finish._candidates import build_call
 from rankscan.finish._karyotype import WHOLE_CONTIG
 from rankscan.model._bins import BinFacts, Bins, bins_of_estimates
 from rankscan.model._calls import Loh
@@ -21,26 +24,15 @@ from rankscan.model._regions import Regions
 from rankscan.model._result import Result, TumourSegment
 from rankscan.model._sample import Sample
 from rankscan.model._sites import Sites
-from rankscan.model._summary import (
-    AlleleFacts,
-    ContigCopies,
-    ContigNote,
-    Summary,
-    TumourFacts,
-    TumourFit,
-)
+from rankscan.model._summary import AlleleFacts, ContigCopies, ContigNote, Summary
 from rankscan.model._words import counted
 from rankscan.prepare._allele_frequencies import AlleleFrequencies, is_other_person
 from rankscan.prepare._exclusions import excluded_bins
 from rankscan.reads._counted import Counts
 from rankscan.stats._arrays import Floats
-from rankscan.stats._robust import robust_sd
 
-_AS_GOOD = 2.5  # log odds; a fit that is less behind is a warning
+LOG2_RATIO = "log2_ratio"  # the column of a tumour's bins that has their centred ratios
 _FEWEST_SITES = 50  # heterozygous; fewer say nothing
-_ERROR_IN_COPIES = 0.12  # however long a segment is, purity leaves its estimate off by about this
-_SURE_Z = 3.0  # standard errors from the normal copies, for a passing call
-_NO_TUMOUR = TumourFit(purity=0, ploidy=2)
 
 
 class Specimen(NamedTuple):
@@ -74,40 +66,44 @@ def detect_tumour(
     sample = tumour.sample
     ratios = measure_ratios(counts, normal_counts, controls, sample.sex, is_excluded, settings)
     frequencies, pair_warnings = _allele_frequencies(tumour, normal)
-    analysis = analyse(ratios, frequencies, settings.alpha, sample.purity, sample.tumour_ploidy)
+    analysis = analyse(ratios, frequencies, sample, settings.alpha)
 
-    tumour_facts = _tumour_facts(analysis, compared_with)
-    notices = _notices(normal is not None, panel is not None, len(controls), ratios.regions)
-    log2_noise = robust_sd(np.diff(analysis.segmentation.log2_ratios)) / np.sqrt(2)
+    segments = tuple(_segments(analysis))
+    calls = tuple(map(build_call, candidates(analysis, segments, settings.alpha)))
+    of_tumour = tumour_facts(analysis, segments, compared_with)
+    notices = tumour_notices(analysis, counts.regions, normal is not None, panel is not None)
+    warnings = tumour_warnings(analysis, of_tumour, calls)
     facts = BinFacts(
         library=None,
         ploidy=settings.ploidy,
         notices=(*counts.notices, *exclusion_notices, *ratios.sex.notices, *notices),
-        warnings=(*pair_warnings, *_fit_warnings(tumour_facts), *ratios.sex.warnings),
+        warnings=(*pair_warnings, *warnings, *ratios.sex.warnings),
         sex=ratios.sex.letters,
         sex_is_stated=ratios.sex.is_stated,
+        assembly=ratios.assembly.name if ratios.assembly else None,
         panel_samples=len(controls) or None,
-        noise=log2_noise * np.log(2),
+        noise=analysis.segmentation.noise,
     )
-    genome_bases = int(counts.regions.widths().sum())
+    first_kind = ratios.kinds[0]  # the targets, if there are off-target bins too
+    is_counted = ~counts.regions.is_off_target | ratios.regions.is_off_target.any()
+    genome_bases = int(counts.regions.widths()[is_counted].sum())
     callable_bases = min(int(ratios.regions.widths().sum()), genome_bases)
     summary = Summary.of(
         facts,
         sample=sample.name,
         source=str(counts.source),
-        bin_size=int(np.median(ratios.regions.widths())),
-        depth=float(np.nanmedian(counts.values)),
+        bin_size=int(np.median(ratios.regions.widths()[first_kind])),
+        depth=float(np.nanmedian(counts.values[kinds_of(counts.regions.is_off_target)[0]])),
         depth_unit="per row",
         genome_bases=genome_bases,
         callable_bases=callable_bases,
         callable_share=callable_bases / genome_bases,
         alleles=AlleleFacts(len(frequencies.sites), 0) if frequencies else None,
-        tumour=tumour_facts,
+        tumour=of_tumour,
     )
-    segments = tuple(_segments(analysis))
     result = Result(
         summary,
-        calls=tuple(map(build_call, _candidates(analysis, segments))),
+        calls=calls,
         loh=tuple(_loh(analysis, segments)),
         contigs=tuple(_contig_copies(analysis)),
         segments=segments,
@@ -144,6 +140,9 @@ def _segments(analysis: Analysis) -> Iterator[TumourSegment]:
     is_subclonal = analysis.is_subclonal
     for number, segment in enumerate(analysis.segments):
         contig, start, end = regions.locate(segment["start"], segment["end"] - 1)
+        following = segment["end"]
+        if following < regions.offsets[contig + 1]:  # a table's rows may overlap
+            end = max(min(end, regions.starts[following]), start + 1)
         minor = int(copies.minors[number])
         yield TumourSegment(
             contig=regions.genome.names[contig],
@@ -155,51 +154,19 @@ def _segments(analysis: Analysis) -> Iterator[TumourSegment]:
             minor_copy_number=minor if minor >= 0 else None,
             is_subclonal=bool(is_subclonal[number]),
             bins=int(segment["end"] - segment["start"]),
+            centred_log2_ratio=float(segment["log2_ratio"] - copies.baseline_log2_ratio),
+            estimate_range=(float(copies.lows[number]), float(copies.highs[number])),
+            state=copies.states[number] if analysis.shows_copies else None,
+            has_known_copies=bool(copies.are_known[number] and analysis.shows_copies),
         )
-
-
-def _candidates(analysis: Analysis, segments: Sequence[TumourSegment]) -> Iterator[Candidate]:
-    """One for each segment that has other copies than normal, or is surely a subclonal change."""
-    regions = analysis.segmentation.ratios.regions
-    p_values = analysis.change_p_values()
-    for number, (segment, row) in enumerate(zip(segments, analysis.segments, strict=True)):
-        normal = int(row["expected_copies"])
-        error = float(analysis.copies.errors[number])
-        is_sure = abs(segment.estimate - normal) > _SURE_Z * error
-        if segment.copy_number == normal and not (is_sure and segment.is_subclonal):
-            continue
-        start, end = _breakpoints(regions, int(row["start"]), int(row["end"]) - 1)
-        variance = error**2 + _ERROR_IN_COPIES**2
-        yield Candidate(
-            contig=segment.contig,
-            contig_length=int(regions.genome.lengths[regions.contigs[row["start"]]]),
-            start=start,
-            end=end,
-            is_gain=segment.estimate > normal,
-            estimate=Estimate.with_variance(segment.estimate, normal, variance),
-            p_value=float(p_values[number]),
-            mean_depth=round(2**segment.log2_ratio, 2),
-            least_change=_SURE_Z * error,
-            most_shortfall=0.5,
-        )
-
-
-def _breakpoints(regions: Regions, first: int, last: int) -> tuple[Breakpoint, Breakpoint]:
-    """Of the bins from ``first`` to ``last``. Each may lie anywhere in the bins on either side."""
-    on_contig = regions.bins_of(regions.contigs[first])
-    low = regions.starts[first - 1] if first > on_contig.start else 0
-    high = regions.ends[min(last + 1, on_contig.stop - 1)]
-    start = Breakpoint(int(regions.starts[first]), int(low), int(regions.ends[first]))
-    end = Breakpoint(int(regions.ends[last]), int(regions.starts[last]), int(high))
-    return start, end
 
 
 def _loh(analysis: Analysis, segments: Sequence[TumourSegment]) -> Iterator[Loh]:
     """In the tumour's cells, whatever their total copies."""
-    if not analysis.fits:
+    if not analysis.has_tumour:
         return
     for segment, p_value in zip(segments, analysis.imbalance_p_values().tolist(), strict=True):
-        if segment.minor_copy_number == 0 and segment.copy_number > 0:
+        if segment.has_loh:
             purity = analysis.fit.purity
             yield Loh(segment.contig, segment.start, segment.end, "LOH", purity, p_value)
 
@@ -208,11 +175,14 @@ def _bins(analysis: Analysis, facts: BinFacts) -> Bins[Regions]:
     segmentation = analysis.segmentation
     normal = segmentation.ratios.expected_copies
     purity = analysis.fit.purity
-    scale = analysis.mean_copies / 2
+    scale = analysis.fit.mean_copies / 2
     copies = normal * (2**segmentation.log2_ratios * scale - (1 - purity)) / purity
-    log2_noise = 1 / np.sqrt(np.maximum(segmentation.depth.weights, 1e-3))
+    weights = segmentation.depth.weights_between(segmentation.breakpoints)
+    log2_noise = 1 / np.sqrt(np.maximum(weights, 1e-3))
     noise = np.log(2) * log2_noise * scale / purity
-    return bins_of_estimates(segmentation.ratios.regions, copies, normal, noise, facts)
+    bins = bins_of_estimates(segmentation.ratios.regions, copies, normal, noise, facts)
+    centred = segmentation.log2_ratios - analysis.copies.baseline_log2_ratio
+    return replace(bins, columns={LOG2_RATIO: centred.astype(np.float32)})
 
 
 def _contig_copies(analysis: Analysis) -> Iterator[ContigCopies]:
@@ -236,48 +206,3 @@ def _contig_copies(analysis: Analysis) -> Iterator[ContigCopies]:
             note = ContigNote.LOSS
         estimate = round(float(analysis.copies.estimates[chosen] @ weights), 2)
         yield ContigCopies(name, length, normal, estimate, note)
-
-
-def _tumour_facts(analysis: Analysis, compared_with: str) -> TumourFacts:
-    best, *alternatives = analysis.fits or [_NO_TUMOUR]
-    segments = analysis.segments
-    fractions = segments["length"] / segments["length"].sum()
-    has_other_copies = analysis.copies.totals != segments["expected_copies"]
-    is_altered = has_other_copies | (analysis.copies.minors == 0)
-    return TumourFacts(
-        p_value=analysis.p_value,
-        purity=best.purity,
-        ploidy=best.ploidy,
-        alternatives=tuple(alternatives),
-        compared_with=compared_with,
-        altered_share=round(float(fractions[is_altered].sum()), 3),
-        subclonal_share=round(float(fractions[analysis.is_subclonal].sum()), 3),
-    )
-
-
-def _fit_warnings(facts: TumourFacts) -> Iterator[Message]:
-    rivals = [fit for fit in facts.alternatives if fit.log_odds > -_AS_GOOD]
-    if rivals:
-        fits = "; ".join(f"purity {fit.purity:.2f} with ploidy {fit.ploidy:.1f}" for fit in rivals)
-        yield Message(
-            Code.AMBIGUOUS_FIT,
-            f"Other fits are about as good: {fits}. "
-            "If you know better, give --purity or --tumour-ploidy.",
-        )
-
-
-def _notices(has_normal: bool, has_panel: bool, controls: int, regions: Regions) -> Iterator[str]:
-    if has_normal:
-        if has_panel:
-            yield "A tumour with a matched normal is compared with that, and not with the panel."
-        return
-    if controls < MIN_CONTROLS_FOR_TEST:
-        yield (
-            f"With no normal and fewer than {MIN_CONTROLS_FOR_TEST} controls, "
-            "a tumour of under 10 % may be missed."
-        )
-    if not controls and regions.gc is None:
-        yield (
-            "There is no GC correction, so its waves can pass for a tumour. "
-            "Give --reference, a normal or controls."
-        )

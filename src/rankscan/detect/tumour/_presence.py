@@ -1,135 +1,185 @@
-"""Is there any tumour? The test against control samples.
+"""Is there any tumour, and how little of one could have been seen?
 
-The statistic is how far the depths of chromosome arms lie from the controls'. Each control is left
-out in turn to give its null distribution.
+Three things show one: its arms, against the controls' if there are enough; changes that together
+are too long to be inherited; and an amplification.
 """
 
-import math
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from rankscan.detect.tumour._ratios import Ratios, bias_in
-from rankscan.stats._arrays import Floats, Ints
-from rankscan.stats._robust import robust_sd
+from rankscan.detect.tumour._control_fit import PRIOR_CONTROLS
+from rankscan.detect.tumour._segments import Segmentation, weighted_median
+from rankscan.stats._arrays import Flags, Floats, Records
 
-MIN_CONTROLS_FOR_TEST = 5
-_MAX_BINS = 3000  # a weak tumour shows only over whole arms
-_ARMS = 50  # equal intervals of the genome, each about a human chromosome's arm
-_MAX_COMPONENTS = 4
-_CONTROLS_PER_COMPONENT = 4
-_PRIOR_CONTROLS = 8  # the mean variance of all arms counts for as many in that of one
-_OUTLIER_SDS = 3  # a bin is clipped to this
-
-
-def corrected_controls(ratios: Ratios) -> Floats:
-    """The controls' log2 ratios without their bias by GC and the like, a row for each."""
-    return np.array([_corrected(control, ratios) for control in ratios.controls])
+MIN_P_VALUE = 1e-300
+# Of the genome, 20 Mb of a human one; a shorter change may be inherited, or paralogues.
+_LONG_FRACTION = 1 / 150
+_MOST_INHERITED = 0.03  # of the genome, in short changes; people differ in under 0.01
+_MOST_INHERITED_COPIES = 4.5  # a duplication from each parent gives 4
+_LONGEST_COLLAPSED_REPEAT = 1e6  # bp, outside the centromeres
+# The tumour whose purity is stated as the limit: this much of its genome has lost or gained a copy.
+_USUAL_ALTERED = 0.3
+_NINE_IN_TEN = 1.28  # standard deviations
 
 
-def control_components(controls: Floats) -> Floats:
-    """The controls' leading principal components, a row for each, with unit variance.
-
-    They are the waves that every sample shows with a loading of its own.
-    """
-    centred = controls - controls.mean(axis=0)
-    sds = np.array([robust_sd(control) or 1 for control in centred])
-    scaled = np.clip(centred / sds[:, None], -_OUTLIER_SDS, _OUTLIER_SDS)
-    _, eigenvectors = np.linalg.eigh(scaled @ scaled.T)
-    largest_first = eigenvectors[:, ::-1]
-    count = min(len(controls) // _CONTROLS_PER_COMPONENT, _MAX_COMPONENTS)
-    components = largest_first[:, :count].T @ scaled
-    return components / np.maximum(components.std(axis=1, keepdims=True), 1e-9)
-
-
-def p_value_by_controls(ratios: Ratios, controls: Floats) -> float:
-    """The chance that a sample with no tumour has arms as far from the controls' as this one.
-
-    `controls` are corrected log2 ratios, a row for each.
-    """
-    from scipy.special import stdtr
-
-    scores = _leave_one_out_scores(ratios, controls)
-    statistics = _log_mean_squares(scores)
-    observed = statistics[0]
-    null = statistics[1:]
-
-    # Student's t for one new value. The spread is at least that of independent normal arms.
-    arm_count = scores.shape[1]
-    null_sd = max(np.std(null, ddof=1), np.sqrt(2 / arm_count))
-    prediction_error = null_sd * np.sqrt(1 + 1 / len(null))
-    t_statistic = (observed - np.mean(null)) / prediction_error
-    return float(stdtr(len(null) - 1, -t_statistic))
+def tumour_p_value(segmentation: Segmentation, segments: Records) -> float:
+    """Of the genome's long changes."""
+    has_alleles = segmentation.frequencies is not None
+    long = is_long(segments)
+    arm_test = _ArmTest.of(segmentation)
+    if arm_test is None:
+        p_values = _joint_p_values(segments) if has_alleles else _depth_p_values(segments)
+        return min(float(p_values[long].min(initial=1)), _shattering_p_value(segments))
+    if not has_alleles:
+        return arm_test.p_value
+    by_alleles = _test_count(segments) * _tails(allele_z_scores(segments))
+    return 2 * min(arm_test.p_value, float(by_alleles[long].min(initial=1)))  # for the two tests
 
 
-def _corrected(log2_ratios: Floats, ratios: Ratios) -> Floats:
-    weights = ratios.weights * ratios.is_autosomal
-    return log2_ratios - bias_in(log2_ratios, ratios.covariates, weights)
+def amplification_p_value(segments: Records, is_compared: bool) -> float:
+    """That of the surest segment with more copies than people inherit; 1 if there is none."""
+    p_values = genome_wide(segments, depth_z_scores(segments), sides=2)
+    is_shown = is_amplified(segments) & ~may_be_repeat(segments, is_compared)
+    return float(p_values[is_shown].min(initial=1))
 
 
-def _leave_one_out_scores(ratios: Ratios, controls: Floats) -> Floats:
-    """A z-score for each arm: a row for the sample, then one per control against the others."""
-    samples = np.vstack([_corrected(ratios.log2_ratios, ratios), controls])
-    samples, bounds = _coarse_autosomes(samples, ratios)
-    controls = samples[1:]
-    residuals = [_residuals(samples[0], controls)]
-    for index, control in enumerate(controls):
-        residuals.append(_residuals(control, np.delete(controls, index, axis=0)))
-    arm_starts = _arm_starts(bounds)
-    return np.array([_arm_scores(row, arm_starts) for row in residuals])
+def is_amplified(segments: Records) -> Flags:
+    """Even if all cells are counted as the tumour's."""
+    ratios = 2 ** (segments["log2_ratio"] - median_log2_ratio(segments))
+    return ratios * segments["expected_copies"] > _MOST_INHERITED_COPIES
 
 
-def _coarse_autosomes(samples: Floats, ratios: Ratios) -> tuple[Floats, Ints]:
-    """Each row's means in wider bins of the autosomes, and the bounds of the contigs in those."""
-    bins = ratios.regions.take(ratios.is_autosomal)
-    group_starts = bins.groups_of(math.ceil(len(bins) / _MAX_BINS))
-    group_sizes = np.diff(group_starts, append=len(bins))
-    sums = np.add.reduceat(samples[:, ratios.is_autosomal], group_starts, axis=1)
-    return sums / group_sizes, bins.take(group_starts).offsets
+def may_be_repeat(segments: Records, is_compared: bool) -> Flags:
+    """A repeat that the assembly has collapsed is high in everyone, so a comparison removes it."""
+    return (segments["length"] < _LONGEST_COLLAPSED_REPEAT) & (not is_compared)
 
 
-def _arm_starts(bounds: Ints) -> Ints:
-    """The first bin of each arm. None crosses a contig's end."""
-    genome_fractions = np.diff(bounds) / bounds[-1]
-    arm_counts = np.maximum(np.round(genome_fractions * _ARMS), 1).astype(int)
-    starts = [
-        np.linspace(start, end, count + 1)[:-1]
-        for start, end, count in zip(bounds[:-1], bounds[1:], arm_counts, strict=True)
-    ]
-    return np.setdiff1d(np.concatenate(starts).astype(int), bounds[-1:])
+def detection_limit(segmentation: Segmentation, segments: Records, alpha: float) -> float | None:
+    """The purity at which depth shows a usual tumour nine times in ten; None if at none."""
+    from scipy.special import ndtri
+
+    arm_test = _ArmTest.of(segmentation)
+    long = segments[is_long(segments)]
+    if arm_test is not None:
+        log2_change = arm_test.least_change(alpha)
+    elif len(long):
+        # Some long segment must stand out; one of several always lies a little further out.
+        needed = -ndtri(alpha / 2 / len(long))
+        log2_change = needed * np.sqrt(weighted_median(long["log2_variance"], long["length"]))
+    else:
+        return None
+    purity = 2 * (2**log2_change - 1)
+    return float(purity) if purity <= 1 else None
 
 
-def _residuals(log2_ratios: Floats, controls: Floats) -> Floats:
-    """What the controls' mean and components leave of a sample, over each bin's spread in them."""
-    centred = log2_ratios - controls.mean(axis=0)
-    sds = controls.std(axis=0)
-    spreads = sds + np.median(sds) + 1e-9
-    covariates = np.vstack([np.ones(len(centred)), control_components(controls)])
-    return (centred - bias_in(centred, covariates, spreads**-2)) / spreads
+@dataclass(frozen=True)
+class _ArmTest:
+    """The statistic is the log mean square of the arms' scores. Each control gives a null value."""
+
+    observed: float
+    null: Floats
+    arm_variances: Floats  # of the sample's log2 ratios
+
+    @classmethod
+    def of(cls, segmentation: Segmentation) -> Self | None:
+        controls = segmentation.controls
+        if controls.sample is None:
+            return None
+        is_autosome = segmentation.ratios.is_autosomal[controls.arm_bounds[:-1]]
+        own_means, own_variances = controls.sample.means_between(controls.arm_bounds)
+        means, variances = controls.means_between(controls.arm_bounds)
+        squares = np.vstack([own_means**2 / own_variances, means**2 / variances])[:, is_autosome]
+        inflations = _inflations_by_other_controls(squares)
+        statistics = np.log(np.mean(squares / inflations, axis=1) + 1e-12)
+        return cls(statistics[0], statistics[1:], own_variances[is_autosome] * inflations[0])
+
+    @property
+    def _error(self) -> float:
+        """Of one new value. The spread is at least that of independent normal arms."""
+        null_sd = max(np.std(self.null, ddof=1), np.sqrt(2 / len(self.arm_variances)))
+        return float(null_sd * np.sqrt(1 + 1 / len(self.null)))
+
+    @property
+    def p_value(self) -> float:
+        from scipy.special import stdtr
+
+        return float(stdtr(len(self.null) - 1, (self.null.mean() - self.observed) / self._error))
+
+    def least_change(self, alpha: float) -> float:
+        """In log2, of the changed arms of a usual tumour."""
+        from scipy.special import stdtrit
+
+        critical = self.null.mean() - stdtrit(len(self.null) - 1, alpha) * self._error
+        wanted = np.exp(critical + _NINE_IN_TEN * self._error) - np.exp(self.null.mean())
+        return float(np.sqrt(max(wanted, 0) / (_USUAL_ALTERED * np.mean(1 / self.arm_variances))))
 
 
-def _arm_scores(residuals: Floats, arm_starts: Ints) -> Floats:
-    """Each arm's z-score, by the sample's own noise, since samples differ in depth."""
-    noise = max(robust_sd(np.diff(residuals)) / np.sqrt(2), 1e-9)
-    limit = _OUTLIER_SDS * max(robust_sd(residuals), noise)
-    sums = np.add.reduceat(np.clip(residuals, -limit, limit), arm_starts)
-    arm_sizes = np.diff(arm_starts, append=len(residuals))
-    return sums / noise / np.sqrt(arm_sizes)
-
-
-def _log_mean_squares(scores: Floats) -> Floats:
-    """The statistic of each row: the log mean square of its arms' scores.
-
-    The first row is the sample's and the rest are the controls'. Each square is divided by that
-    arm's variance among the other controls.
-    """
-    control_squares = scores[1:] ** 2
-    control_count, arm_count = control_squares.shape
-    left_out = np.vstack([np.zeros(arm_count), control_squares])
-    sums = control_squares.sum(axis=0) - left_out
-    sample_sizes = np.full((len(scores), 1), control_count - 1)
+def _inflations_by_other_controls(squares: Floats) -> Floats:
+    """Each arm's mean squared score. The first row is the sample's, the rest the controls'."""
+    control_count, arm_count = squares[1:].shape
+    left_out = np.vstack([np.zeros(arm_count), squares[1:]])
+    sums = squares[1:].sum(axis=0) - left_out
+    sample_sizes = np.full((len(squares), 1), control_count - 1)
     sample_sizes[0] = control_count
+    prior_sums = PRIOR_CONTROLS * sums.mean(axis=1, keepdims=True) / sample_sizes
+    return np.maximum((sums + prior_sums) / (sample_sizes + PRIOR_CONTROLS), 1e-12)
 
-    prior_sums = _PRIOR_CONTROLS * sums.mean(axis=1, keepdims=True) / sample_sizes
-    variances = (sums + prior_sums) / (sample_sizes + _PRIOR_CONTROLS)
-    mean_squares = np.mean(scores**2 / np.maximum(variances, 1e-12), axis=1)
-    return np.log(mean_squares + 1e-12)
+
+def is_long(segments: Records) -> Flags:
+    """The autosomal segments that are long enough to show a tumour on their own."""
+    min_length = _LONG_FRACTION * segments["length"].sum()
+    return segments["is_autosomal"] & (segments["length"] >= min_length)
+
+
+def genome_wide(segments: Records, z_scores: Floats, sides: int) -> Floats:
+    """P-values. A short segment was chosen by the data, and could have started at any bin."""
+    long = segments["length"] >= _LONG_FRACTION * segments["length"].sum()
+    tests = np.where(long, max(long.sum(), 1), segments["end"][-1])
+    return np.clip(sides * tests * _tails(z_scores), MIN_P_VALUE, 1)
+
+
+def median_log2_ratio(segments: Records) -> float:
+    """Along the autosomes."""
+    autosomal = segments[segments["is_autosomal"]]
+    return weighted_median(autosomal["log2_ratio"], autosomal["length"])
+
+
+def depth_z_scores(segments: Records) -> Floats:
+    deviations = segments["log2_ratio"] - median_log2_ratio(segments)
+    return deviations / np.sqrt(segments["log2_variance"])
+
+
+def allele_z_scores(segments: Records) -> Floats:
+    return segments["imbalance"] / np.sqrt(segments["imbalance_variance"])
+
+
+def _tails(z_scores: Floats) -> Floats:
+    from scipy.special import ndtr
+
+    return ndtr(-z_scores)
+
+
+def _test_count(segments: Records) -> float:
+    """One for each long segment: it is mostly a contig or an arm, so hardly chosen by the data."""
+    return max(float(is_long(segments).sum()), 1)
+
+
+def _depth_p_values(segments: Records) -> Floats:
+    """Two-sided, and corrected for the number of tests."""
+    return 2 * _test_count(segments) * _tails(np.abs(depth_z_scores(segments)))
+
+
+def _joint_p_values(segments: Records) -> Floats:
+    """Of depth and alleles together, by the chi-squared tail with two degrees of freedom."""
+    by_alleles = np.maximum(allele_z_scores(segments), 0)
+    chi_squares = depth_z_scores(segments) ** 2 + by_alleles**2
+    return _test_count(segments) * np.exp(-chi_squares / 2)
+
+
+def _shattering_p_value(segments: Records) -> float:
+    """That of the weakest of the surest changes that together cover more than is ever inherited."""
+    p_values = genome_wide(segments, np.abs(depth_z_scores(segments)), sides=2)
+    lengths = segments["length"] * segments["is_autosomal"]
+    return float(np.quantile(p_values, _MOST_INHERITED, weights=lengths, method="inverted_cdf"))

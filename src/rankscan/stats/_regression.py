@@ -61,7 +61,7 @@ class RidgeRegression:
     def predict(self, log_ratios: Floats, is_fitted: Flags, left_out: Flags) -> Floats:
         """What is explained of a sample's log ratios, at every target, by its fitted ones."""
         ridge = self._ridge(left_out)
-        deviations = np.where(is_fitted, log_ratios - self._combined(ridge.prior), 0)
+        deviations = np.where(is_fitted, log_ratios - self.combined(ridge.prior), 0)
         weighted = (deviations * self.weights).astype(np.float32)
         by_fold = []
         for fold, all_products in zip(self._folds, self._products_by_fold, strict=True):
@@ -77,8 +77,18 @@ class RidgeRegression:
             others = _Products(total.terms - own.terms, total.sample - own.sample)
             if is_fitted[fold].sum() == is_fitted.sum():
                 others = total
-            predicted.append(self._combined(ridge.coefficients(others, penalty), fold))
+            predicted.append(self.combined(ridge.coefficients(others, penalty), fold))
         return np.concatenate(predicted)
+
+    def coefficients(self, log_ratios: Floats, left_out: Flags) -> Floats:
+        """Those of the covariates and then of the controls, fitted at all targets."""
+        ridge = self._ridge(left_out)
+        deviations = log_ratios - self.combined(ridge.prior)
+        weighted = (deviations * self.weights).astype(np.float32)
+        with_sample = np.concatenate([rows @ weighted for rows in self._terms]).astype(float)
+        products = _Products(np.sum(self._products_by_fold, axis=0), with_sample)
+        penalty = ridge.best_penalty(products, float(deviations @ weighted), len(deviations))
+        return ridge.coefficients(products, penalty)
 
     def predict_from_steps(self, log_ratios: Floats, is_known: Flags, left_out: Flags) -> Floats:
         """A first prediction, up to a constant, from the steps between neighbouring targets.
@@ -89,7 +99,7 @@ class RidgeRegression:
         ridge = self._ridge(left_out)
         stride = len(log_ratios) // _MOST_STEPS + 1
         firsts = np.flatnonzero(is_known[:-1] & is_known[1:])[::stride]
-        deviations = log_ratios - self._combined(ridge.prior)
+        deviations = log_ratios - self.combined(ridge.prior)
         if not len(firsts):
             return log_ratios - deviations
         weights = 1 / (1 / self.weights[firsts] + 1 / self.weights[firsts + 1])
@@ -97,7 +107,7 @@ class RidgeRegression:
         terms = self._terms_at(firsts + 1) - self._terms_at(firsts)
         products = _Products((terms * weights) @ terms.T, terms @ (steps * weights))
         penalty = ridge.best_penalty(products, float(steps**2 @ weights), len(firsts))
-        return self._combined(ridge.coefficients(products, penalty))
+        return self.combined(ridge.coefficients(products, penalty))
 
     def _ridge(self, left_out: Flags) -> "_Ridge":
         spreads = np.diagonal(sum(self._products_by_fold))[len(self.covariates) :]
@@ -111,7 +121,7 @@ class RidgeRegression:
     def _terms_at(self, targets: Ints) -> Floats:
         return np.vstack([rows[:, targets] for rows in self._terms], dtype=float)
 
-    def _combined(self, coefficients: Floats, targets: slice = slice(None)) -> Floats:
+    def combined(self, coefficients: Floats, targets: slice = slice(None)) -> Floats:
         coefficients = coefficients.astype(np.float32)
         bias = coefficients[: len(self.covariates)] @ self.covariates[:, targets]
         return bias + coefficients[len(self.covariates) :] @ self.log_ratios[:, targets]
