@@ -20,6 +20,7 @@ class Code(StrEnum):
     UNCALLED_CHANGE = auto()
     AMBIGUOUS_FIT = auto()
     UNCERTAIN_PURITY = auto()
+    WEAK_CHANGES = auto()
     NOISY_TARGETS = auto()
     NO_COMPARISON = auto()
     UNCONFIRMED_AMPLIFICATION = auto()

@@ -179,7 +179,8 @@ def assemblies_with_room(regions: Regions) -> list[Assembly]:
 
     def has_room(assembly: Assembly) -> bool:
         found = chromosomes_of(genome, assembly)
-        fractions = np.array([reached[contig] / known.length for contig, known in found.items()])
+        lengths = np.array([known.length for known in found.values()])
+        fractions = (reached[list(found)] - 1) / lengths  # a table may count from 1
         spanned = (fractions > 1 - _UNREACHED_END).sum()
         return bool((fractions <= 1).all() and 2 * spanned > len(chromosomes(assembly.build)))
 

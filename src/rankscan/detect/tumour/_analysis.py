@@ -22,6 +22,10 @@ from rankscan.model._sample import Sample
 from rankscan.prepare._allele_frequencies import AlleleFrequencies
 from rankscan.stats._arrays import Flags, Floats, Ints, Records
 
+# Log2. Fixed tissue is captured otherwise than its normal or the controls, so that whole arms of a
+# tumour that an array shows flat lie off by up to this.
+CAPTURE_WAVES = 0.125
+
 
 @dataclass(frozen=True)
 class Analysis:
@@ -86,7 +90,12 @@ def analyse(
         fits = fit_purity_and_ploidy(
             segments, sample.purity, sample.tumour_ploidy, has_long_changes
         )
-    breakpoints = _breakpoints_to_keep(TumourCopies.under(segments, fits), ratios, has_tumour)
+    waves = CAPTURE_WAVES if ratios.is_capture and sample.purity is None else 0
+
+    def copies_of(segments: Records) -> TumourCopies:
+        return TumourCopies.under(segments, fits, has_tumour, waves)
+
+    breakpoints = _breakpoints_to_keep(copies_of(segments), ratios, has_tumour)
     return Analysis(
         segmentation=segmentation,
         p_value=float(np.clip(p_value, MIN_P_VALUE, 1)),
@@ -94,7 +103,7 @@ def analyse(
         is_tested=is_tested,
         has_tumour=has_tumour,
         fits=fits,
-        copies=TumourCopies.under(segmentation.segments_between(breakpoints), fits),
+        copies=copies_of(segmentation.segments_between(breakpoints)),
     )
 
 

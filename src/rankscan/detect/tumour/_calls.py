@@ -1,9 +1,10 @@
 """The segments that differ from their normal copies, as candidates for calls."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from rankscan.detect.tumour._analysis import Analysis
-from rankscan.detect.tumour._presence import is_amplified, may_be_repeat
+from rankscan.detect.tumour._presence import is_amplified
 from rankscan.detect.tumour._purity_ploidy import SURE_Z
 from rankscan.finish._candidates import Breakpoint, Candidate
 from rankscan.finish._genotypes import Estimate
@@ -33,6 +34,7 @@ def candidates(
         start, end = _breakpoints(regions, int(row["start"]), int(row["end"]) - 1)
         variance = error**2 + _ERROR_IN_COPIES**2
         has_other_copies = segment.copy_number != normal
+        is_weak = analysis.copies.is_weak[number] and not has_other_copies
         yield Candidate(
             contig=segment.contig,
             contig_length=int(regions.genome.lengths[regions.contigs[row["start"]]]),
@@ -43,18 +45,18 @@ def candidates(
             copy_number=segment.copy_number if has_other_copies else None,
             p_value=float(p_values[number]),
             mean_depth=round(2**segment.log2_ratio, 2),
-            least_change=SURE_Z * error,
-            most_shortfall=0.5 if has_other_copies else -float("inf"),
+            least_change=math.inf if is_weak else SURE_Z * error,
+            most_shortfall=0.5 if has_other_copies else -math.inf,
             is_significant=bool(is_confirmed[number]),
         )
 
 
 def _is_confirmed(analysis: Analysis, p_values: Floats, alpha: float) -> Flags:
-    """A tumour has many changes. With none found, each must stand on its own."""
-    segments = analysis.segments
-    is_compared = analysis.segmentation.ratios.is_compared
-    is_doubtful = is_amplified(segments) & may_be_repeat(segments, is_compared)
-    return ((p_values <= alpha) & ~is_doubtful) | analysis.has_tumour
+    """A tumour has many changes. With none found, each must stand on its own.
+
+    An amplification that could would have shown a tumour.
+    """
+    return ((p_values <= alpha) & ~is_amplified(analysis.segments)) | analysis.has_tumour
 
 
 def _breakpoints(regions: Regions, first: int, last: int) -> tuple[Breakpoint, Breakpoint]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from rankscan.detect.tumour._fit_model import (
     has_alleles,
     minor_densities,
 )
+from rankscan.detect.tumour._karyotypes import MINORS
+from rankscan.detect.tumour._presence import allele_z_scores, is_long
 from rankscan.detect.tumour._purity_ploidy import SURE_Z, Fit, Fits
 from rankscan.detect.tumour._segments import weighted_median
 from rankscan.model._result import CopyState
@@ -20,6 +22,12 @@ MIN_SUBCLONAL_DISTANCE = 0.25  # copies from a whole number
 _INTERVAL_Z = 1.96  # standard errors, for 95 %
 # An amplification has more than twice the baseline's copies, and more than this.
 _MOST_COPIES_OF_GAIN = 4
+# A loss that would leave fewer is inherited, or an artefact; unless the purity is wrong.
+_LEAST_COPIES = -0.5
+# Standard errors. In a tumour, a third of the long segments have changed; so one that lies this far
+# from the baseline has more likely changed than not, though it is no passing call.
+_LIKELY_Z = 2.0
+_IMBALANCE_PENALTY = 0.4  # log odds against each copy between the major and the minor allele
 
 
 @dataclass(frozen=True)
@@ -33,20 +41,28 @@ class TumourCopies:
     highs: Floats
     totals: Ints
     minors: Ints  # -1 without alleles
+    is_weak: Flags  # too near the baseline for its copies to be told, whatever its error
+    is_too_deep: Flags  # for the tumour's cells alone; its copies are those of all cells
     baseline: int  # the copies of the median autosomal base
 
     @classmethod
-    def under(cls, segments: Records, fits: Fits) -> Self:
-        """The total is by depth and the minor by alleles."""
+    def under(cls, segments: Records, fits: Fits, has_tumour: bool, waves: float) -> Self:
+        """The total is by depth and the minor by alleles.
+
+        A change of under ``waves``, in log2, gives other copies only if the alleles show it too.
+        """
         fit = fits.best
-        estimates, errors = _estimate_copies(segments, fit)
-        extremes = [
-            _estimate_copies(segments, fit._replace(purity=purity)) for purity in fits.purity_range
-        ]
-        lows = np.min([copies - _INTERVAL_Z * error for copies, error in extremes], axis=0)
-        highs = np.max([copies + _INTERVAL_Z * error for copies, error in extremes], axis=0)
-        totals = _totals(segments, fit, estimates, errors)
+        copies = _Copies.in_tumour(segments, fits)
+        is_too_deep = (copies.highs < _LEAST_COPIES) & (segments["expected_copies"] > 1)
+        in_all_cells = _Copies.in_all_cells(segments, fit)
+        estimates, errors, lows, highs = np.where(is_too_deep, in_all_cells, copies)
+
+        floors = waves * (allele_z_scores(segments) < SURE_Z)
+        is_weak = np.abs(segments["log2_ratio"] - fit.level) < floors
+        least_z = np.where(is_long(segments) & has_tumour, _LIKELY_Z, SURE_Z)
+        totals = _totals(segments, fit, estimates, np.where(is_weak, np.inf, least_z * errors))
         totals[(totals == 0) & (highs >= 1)] = 1
+        totals[is_too_deep] = np.minimum(estimates.round(), 1)[is_too_deep]
         lengths = segments["length"] * segments["is_autosomal"]
         return cls(
             segments=segments,
@@ -56,6 +72,8 @@ class TumourCopies:
             highs=np.maximum(highs, 0),
             totals=totals,
             minors=_minors(segments, fit, totals),
+            is_weak=is_weak,
+            is_too_deep=is_too_deep,
             baseline=max(int(weighted_median(totals, lengths)), 1),
         )
 
@@ -63,14 +81,14 @@ class TumourCopies:
     def is_subclonal(self) -> Flags:
         """Whether it lies surely between whole copies."""
         distances = np.abs(self.estimates - self.totals)
-        return distances > np.maximum(MIN_SUBCLONAL_DISTANCE, SURE_Z * self.errors)
+        is_between = distances > np.maximum(MIN_SUBCLONAL_DISTANCE, SURE_Z * self.errors)
+        return is_between & ~self.is_weak & ~self.is_too_deep
 
     @cached_property
     def are_known(self) -> Flags:
-        """Whether only one whole number lies within reach of its interval."""
-        lows = np.round(self.lows)
-        highs = np.round(self.highs)
-        return (lows == self.totals) & (highs == self.totals) & ~self.is_subclonal
+        """Whether all of its interval rounds to its copy number."""
+        is_within = (self.lows.round() == self.totals) & (self.highs.round() == self.totals)
+        return is_within & ~self.is_subclonal & ~self.is_too_deep
 
     @cached_property
     def baseline_log2_ratio(self) -> float:
@@ -90,6 +108,8 @@ class TumourCopies:
         total = self.totals[number]
         if total == 0:
             return CopyState.DEEP_DELETION
+        if self.is_too_deep[number]:
+            return CopyState.LOSS
         if self.lows[number] > max(2 * baseline, _MOST_COPIES_OF_GAIN):
             return CopyState.AMPLIFICATION
         change = self.estimates[number] - baseline
@@ -97,6 +117,27 @@ class TumourCopies:
         if abs(change) <= least and abs(total - baseline) < 1:
             return CopyState.NEUTRAL
         return CopyState.GAIN if change > 0 else CopyState.LOSS
+
+
+class _Copies(NamedTuple):
+    estimates: Floats
+    errors: Floats
+    lows: Floats
+    highs: Floats
+
+    @classmethod
+    def in_tumour(cls, segments: Records, fits: Fits) -> Self:
+        extremes = [
+            _estimate_copies(segments, fits.best._replace(purity=purity))
+            for purity in fits.purity_range
+        ]
+        lows = np.min([copies - _INTERVAL_Z * errors for copies, errors in extremes], axis=0)
+        highs = np.max([copies + _INTERVAL_Z * errors for copies, errors in extremes], axis=0)
+        return cls(*_estimate_copies(segments, fits.best), lows, highs)
+
+    @classmethod
+    def in_all_cells(cls, segments: Records, fit: Fit) -> Self:
+        return cls.in_tumour(segments, Fits(Fit(1, 2, fit.level), [], (1, 1)))
 
 
 def _estimate_copies(segments: Records, fit: Fit) -> tuple[Floats, Floats]:
@@ -108,11 +149,11 @@ def _estimate_copies(segments: Records, fit: Fit) -> tuple[Floats, Floats]:
     return estimates, errors
 
 
-def _totals(segments: Records, fit: Fit, estimates: Floats, errors: Floats) -> Ints:
-    """The nearest whole number, if the segment surely differs from the baseline."""
+def _totals(segments: Records, fit: Fit, estimates: Floats, least_changes: Floats) -> Ints:
+    """The nearest whole number, if the segment differs from the baseline by so many copies."""
     baselines = fit.baseline * segments["expected_copies"] / 2
     totals = np.maximum(estimates.round(), 0)
-    is_unsure = np.abs(estimates - baselines) <= SURE_Z * errors
+    is_unsure = np.abs(estimates - baselines) <= least_changes
     totals[is_unsure] = np.clip(totals, np.floor(baselines), np.ceil(baselines))[is_unsure]
 
     if_lost, if_kept = deep_deletion_log_odds(segments, _log2_ratios_of_half_a_copy(segments, fit))
@@ -127,5 +168,6 @@ def _log2_ratios_of_half_a_copy(segments: Records, fit: Fit) -> Floats:
 
 
 def _minors(segments: Records, fit: Fit, totals: Ints) -> Ints:
-    likeliest = minor_densities(segments, fit.purity, totals).argmax(axis=-1)
+    priors = np.exp(2 * _IMBALANCE_PENALTY * MINORS)
+    likeliest = (priors * minor_densities(segments, fit.purity, totals)).argmax(axis=-1)
     return np.where(has_alleles(segments), likeliest, -1)

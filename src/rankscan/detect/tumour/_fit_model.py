@@ -9,31 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rankscan.detect.tumour._karyotypes import (
+    EVENT_PENALTY,
+    MINORS,
+    ONE_ALLELE_SHARE,
+    PARTIAL_SHARE,
+    SCATTERED_SHARE,
+    SUBCLONE_CHANCE,
+    SUBCLONE_SHARES,
+    TOTALS,
+    USUAL_DEEP_DELETION,
+    altered_chances,
+    change_chances,
+    subclone_fractions,
+)
 from rankscan.detect.tumour._ratios import LOWEST_RATIO
 from rankscan.stats._arrays import Flags, Floats, Ints, Records
 
-MAX_COPIES = 12  # that are told apart in the fit
-_TOTALS = np.arange(MAX_COPIES + 1)
-
 # Standard deviations in log2: samples differ in how far their segments scatter about their copies.
-_SCATTERS = (0.0, 0.02, 0.05)
+_SCATTERS = (0.0, 0.02, 0.045, 0.08)
+_IMBALANCE_PER_SCATTER = 0.02  # small subclones scatter the alleles along with the depth
 _CHANGE_ERROR = 0.05  # of a change in log2; even a clonal one is off by as much
 _NO_COPY_SD = 0.1  # of the ratio; misplaced reads and the normal cells' own bias leave as much
 _IMBALANCE_ERROR = 0.06  # as a fraction of the imbalance
+_SCATTERED_IMBALANCE_ERROR = 0.15  # the same, where the copies are known only by the depth
 _OUTLIER_DENSITY = 2e-3  # of a segment that a fit does not explain
-
-_ALTERED_SHARES = (0.1, 0.3, 0.5, 0.7)  # of the genome, off the baseline; each is as likely
-# Log odds against each further step from the baseline. A step is a copy, or two once doubled.
-_STEP_PENALTY = 1.5
-_IMBALANCE_PENALTY = 0.4  # the same for each copy between the major and the minor allele
-_SCATTERED_SHARE = 0.15  # of the changes lie anywhere between whole copies
-# One subclone may hold many changes. It is in one of these fractions of the tumour's cells.
-_SUBCLONE_FRACTIONS = np.arange(0.2, 0.81, 0.075)
-_SUBCLONE_SHARES = (0.3, 0.65)  # of the changes
-_SUBCLONE_CHANCE = 0.3  # that a tumour has one
-_ZERO_COPY_PENALTY = 2.0  # log odds against a segment with no copy, however short
-# And more for each of so many bp: cells need most genes, so such losses have about this length.
-_USUAL_DEEP_DELETION = 2e6
+# Standard errors of a segment's mean. A step of this height in its middle is just a breakpoint.
+_RESOLVING_Z = 10
 _MOST_COPIES_IF_LOST = 0.6  # with fewer, most of the tumour's cells have none
 
 
@@ -54,19 +56,31 @@ def log_likelihoods(evidence: Evidence, baseline: int, purities: Floats, levels:
     centred = (segments["log2_ratio"] - levels[..., None])[..., None]
     states = _States.around(baseline)
     expected = log2_change(states.totals, baseline, purity)
-    by_alleles = states.allele_densities(segments, purities)[:, None].astype(np.float32)
     squares = ((centred - expected) ** 2).astype(np.float32)
     own_variances = (_CHANGE_ERROR * expected) ** 2 + _no_copy_variances(states.totals, expected)
 
+    hidden = _hidden_breakpoint_chances(segments, baseline, purity[..., 0])
+
     scores = []
     for scatter in _SCATTERS:
-        noise = segments["log2_variance"] + scatter**2
+        segments = _widened(evidence.segments, scatter)
+        noise = segments["log2_variance"]
+        by_alleles = states.allele_densities(segments, purities)[:, None].astype(np.float32)
         variances = (noise[:, None] + own_variances).astype(np.float32)
         densities = _normal_density(squares, variances) * by_alleles
         scattered = _scattered_densities(segments, noise, centred[..., 0], baseline, purity[..., 0])
-        for log_prior, mixture in _mixtures(densities, scattered.astype(np.float32), baseline):
+        for log_prior, mixture in _mixtures(
+            densities, scattered.astype(np.float32), hidden, baseline
+        ):
             scores.append(log_prior + np.log(mixture + _OUTLIER_DENSITY) @ evidence.weights)
-    return logsumexp(scores, axis=0) - np.log(len(_SCATTERS) * len(_ALTERED_SHARES))
+    return logsumexp(scores, axis=0) - np.log(len(_SCATTERS))
+
+
+def _widened(segments: Records, scatter: float) -> Records:
+    widened = segments.copy()
+    widened["log2_variance"] += scatter**2
+    widened["imbalance_variance"] += (_IMBALANCE_PER_SCATTER * scatter) ** 2
+    return widened
 
 
 def deep_deletion_penalties(
@@ -75,16 +89,14 @@ def deep_deletion_penalties(
     """Log odds against each fit, for the bases of which it leaves most cells no copy."""
     limits = levels + log2_change(_MOST_COPIES_IF_LOST, baseline, purities[:, None])
     if_lost, if_kept = deep_deletion_log_odds(segments, limits[..., None])
-    return -np.minimum(np.logaddexp(if_kept, if_lost), 0).sum(axis=-1)
+    return -np.maximum(if_kept, if_lost).sum(axis=-1)
 
 
 def deep_deletion_log_odds(segments: Records, limits: Floats) -> tuple[Floats, Floats]:
     """For two accounts of a segment below its limit in log2: it is lost, or it is low by chance."""
-    from scipy.special import log_ndtr
-
     errors = np.sqrt(segments["log2_variance"] + _SCATTERS[1] ** 2)
-    if_kept = log_ndtr((segments["log2_ratio"] - limits) / errors)
-    return -segments["length"] / _USUAL_DEEP_DELETION, if_kept
+    shortfalls = np.maximum(limits - segments["log2_ratio"], 0) / errors
+    return -segments["length"] / USUAL_DEEP_DELETION, -(shortfalls**2) / 2
 
 
 def log2_change(copies: Floats | Ints | float, baseline: float, purity: Floats | float) -> Floats:
@@ -99,16 +111,14 @@ def copies_in_mixture(purity: Floats | float, tumour_copies: Floats | Ints | flo
 
 
 def minor_densities(segments: Records, purity: Floats | float, totals: Ints) -> Floats:
-    """The joint density of a segment's imbalance and its minor copies, given its total.
+    """That of a segment's imbalance, given its total and each number of minor copies.
 
     The last axis is the minor copies. The others are those of the arguments, broadcast.
     """
     totals = totals[..., None]
-    minors = np.arange(MAX_COPIES // 2 + 1)
-    priors = np.exp(2 * _IMBALANCE_PENALTY * minors) * (2 * minors <= totals)
-    priors /= priors.sum(axis=-1, keepdims=True)
     purities = np.asarray(purity)[..., None]
-    return priors * _imbalance_densities(segments[..., None], purities, totals, minors)
+    is_possible = 2 * MINORS <= totals
+    return is_possible * _imbalance_densities(segments[..., None], purities, totals, MINORS)
 
 
 def has_alleles(segments: Records) -> Flags:
@@ -116,58 +126,60 @@ def has_alleles(segments: Records) -> Flags:
 
 
 class _States(NamedTuple):
-    """Whole copies first; then the subclone's losses and its gains, for each of its fractions."""
+    """Changes to each whole number; the subclone's losses and its gains; and last the baseline."""
 
+    baseline: int
     totals: Floats
-    subclone_minors: Floats
 
     @classmethod
     def around(cls, baseline: int) -> "_States":
-        losses = baseline - _SUBCLONE_FRACTIONS
-        gains = baseline + _SUBCLONE_FRACTIONS
-        minor = baseline // 2
-        minors = np.r_[np.maximum(minor - _SUBCLONE_FRACTIONS, 0), np.full(len(gains), minor)]
-        return cls(np.r_[_TOTALS, losses, gains], minors)
+        changes = subclone_fractions(baseline)
+        return cls(baseline, np.r_[TOTALS, baseline - changes, baseline + changes, baseline])
 
     def allele_densities(self, segments: Records, purities: Floats) -> Floats:
         """By purity, segment and state."""
         if not has_alleles(segments).any():
             return np.ones((1, 1, 1))
         purity = purities[:, None, None]
-        whole = minor_densities(segments[:, None], purity, _TOTALS).sum(axis=-1)
-        subclonal = _imbalance_densities(
-            segments[:, None], purity, self.totals[len(_TOTALS) :], self.subclone_minors
-        )
-        return np.concatenate([whole, subclonal], axis=-1)
+        chances = change_chances(self.baseline)
+        minor_chances = chances / np.maximum(chances.sum(axis=1, keepdims=True), 1e-300)
+        whole = (minor_densities(segments[:, None], purity, TOTALS) * minor_chances).sum(axis=-1)
+        totals = self.totals[len(TOTALS) :]
+        minors = _minors_if_one_allele_changed(totals, self.baseline)
+        others = _imbalance_densities(segments[:, None], purity, totals, minors)
+        return np.concatenate([whole, others], axis=-1)
 
 
-def _mixtures(densities: Floats, scattered: Floats, baseline: int) -> list[tuple[float, Floats]]:
+def _hidden_breakpoint_chances(segments: Records, baseline: int, purity: Floats) -> Floats:
+    """That only a part of a changed segment has changed. Where a copy is faint, that is not seen."""
+    squared_z = log2_change(baseline + 1, baseline, purity) ** 2 / segments["log2_variance"]
+    return (PARTIAL_SHARE * np.exp(-squared_z / _RESOLVING_Z**2)).astype(np.float32)
+
+
+def _mixtures(
+    densities: Floats, scattered: Floats, hidden: Floats, baseline: int
+) -> list[tuple[float, Floats]]:
     """Each segment's density for each make-up of a genome, with the log prior of that."""
-    unchanged = densities[..., baseline]
-    clonal = densities[..., : len(_TOTALS)] @ _step_chances(baseline).astype(np.float32)
-    losses, gains = np.split(densities[..., len(_TOTALS) :], 2, axis=-1)
+    unchanged = densities[..., -1]
+    total_chances = change_chances(baseline).sum(axis=1).astype(np.float32)
+    clonal = densities[..., : len(TOTALS)] @ total_chances
+    losses, gains = np.split(densities[..., len(TOTALS) : -1], 2, axis=-1)
+    subclonals = (losses + gains) / 2
 
-    common = _SCATTERED_SHARE * scattered
-    changes = [(np.log(1 - _SUBCLONE_CHANCE), common + (1 - _SCATTERED_SHARE) * clonal)]
-    log_prior = np.log(_SUBCLONE_CHANCE / len(_SUBCLONE_FRACTIONS) / len(_SUBCLONE_SHARES))
-    for share in _SUBCLONE_SHARES:
-        others = common + (1 - _SCATTERED_SHARE - share) * clonal
-        for subclonal in np.moveaxis((losses + gains) / 2, -1, 0):
+    common = SCATTERED_SHARE * scattered
+    changes = [(np.log(1 - SUBCLONE_CHANCE), common + (1 - SCATTERED_SHARE) * clonal)]
+    log_prior = np.log(SUBCLONE_CHANCE / subclonals.shape[-1] / len(SUBCLONE_SHARES))
+    for share in SUBCLONE_SHARES:
+        others = common + (1 - SCATTERED_SHARE - share) * clonal
+        for subclonal in np.moveaxis(subclonals, -1, 0):
             changes.append((log_prior, others + share * subclonal))
+    partial = hidden * subclonals.mean(axis=-1)
+    changes = [(log_prior, partial + (1 - hidden) * changed) for log_prior, changed in changes]
     return [
-        (log_prior, (1 - altered) * unchanged + altered * changed)
-        for altered in _ALTERED_SHARES
+        (log_prior + np.log(chance), (1 - altered) * unchanged + altered * changed)
+        for altered, chance in altered_chances(baseline).items()
         for log_prior, changed in changes
     ]
-
-
-def _step_chances(baseline: int) -> Floats:
-    """Of each number of copies, for a segment that has changed in all of the tumour's cells."""
-    steps = np.abs(_TOTALS - baseline) / max(baseline / 2, 1)
-    chances = np.exp(-_STEP_PENALTY * steps)
-    chances[0] *= np.exp(-_ZERO_COPY_PENALTY)
-    chances[baseline] = 0
-    return chances / chances.sum()
 
 
 def _no_copy_variances(totals: Floats, expected: Floats) -> Floats:
@@ -183,15 +195,23 @@ def _scattered_densities(
     changes = (2**centred - 1) * copies_per_ratio
     copies_per_log2 = np.log(2) * 2**centred * copies_per_ratio
     errors = np.sqrt(noise) * np.log(2) * copies_per_ratio
-    scales = np.hypot(max(baseline / 2, 1) / _STEP_PENALTY, errors / np.sqrt(2))
+    scales = np.hypot(max(baseline / 2, 1) / EVENT_PENALTY, errors / np.sqrt(2))
     by_depth = copies_per_log2 * np.exp(-np.abs(changes) / scales) / (2 * scales)
     if not has_alleles(segments).any():
         return by_depth
-    return by_depth * _scattered_allele_densities(segments, purity, baseline + changes + errors)
+    totals = np.maximum(baseline + changes, 0)
+    minors = _minors_if_one_allele_changed(totals, baseline)
+    of_one = _imbalance_densities(segments, purity, totals, minors, _SCATTERED_IMBALANCE_ERROR)
+    of_both = _scattered_allele_densities(segments, purity, totals + errors)
+    return by_depth * (ONE_ALLELE_SHARE * of_one + (1 - ONE_ALLELE_SHARE) * of_both)
+
+
+def _minors_if_one_allele_changed(totals: Floats, baseline: int) -> Floats:
+    return np.clip(baseline // 2 + totals - baseline, 0, baseline // 2)
 
 
 def _scattered_allele_densities(segments: Records, purity: Floats, max_copies: Floats) -> Floats:
-    """Between whole copies, the B-allele frequency may be anything that this purity allows."""
+    """If both alleles changed, the B-allele frequency may be anything that this purity allows."""
     from scipy.special import ndtr
 
     imbalances = segments["imbalance"]
@@ -210,13 +230,17 @@ def _scattered_allele_densities(segments: Records, purity: Floats, max_copies: F
 
 
 def _imbalance_densities(
-    segments: Records, purity: Floats, totals: Floats | Ints, minors: Floats | Ints
+    segments: Records,
+    purity: Floats,
+    totals: Floats | Ints,
+    minors: Floats | Ints,
+    error: float = _IMBALANCE_ERROR,
 ) -> Floats:
     """Given these copies; 1 for a segment without alleles."""
     mixed_minors = purity * minors + 1 - purity
     mixed_totals = np.maximum(copies_in_mixture(purity, totals), 1e-9)
     expected = (0.5 - mixed_minors / mixed_totals).clip(0) ** 2
-    variances = _imbalance_variances(segments) + (_IMBALANCE_ERROR * expected) ** 2
+    variances = _imbalance_variances(segments) + (error * expected) ** 2
     densities = _normal_density((segments["imbalance"] - expected) ** 2, variances)
     return np.where(has_alleles(segments), densities, 1)
 

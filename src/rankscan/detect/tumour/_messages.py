@@ -10,14 +10,19 @@ from rankscan.model._calls import Call, Filter
 from rankscan.model._genome import some_names
 from rankscan.model._messages import Code, Message
 from rankscan.model._regions import Regions
+from rankscan.model._result import CopyState
 from rankscan.model._summary import TumourFacts
 from rankscan.model._words import counted
 from rankscan.prepare._arms import arms_of
 
 _CLOSE_LOG_ODDS = 2.5  # a fit that is less behind is a warning
 _WIDEST_PURITY_RANGE = 2.5  # its top over its bottom; in a wider one, a gain's copies are a guess
+# A fit is in doubt if most changes, and a good part of the genome, lie between its whole copies.
+_MOST_BETWEEN = 0.5
+_LEAST_BETWEEN = 0.2
 # Of a target's depth. With more, a gene of ten targets shows no copy lost at a purity of a half.
 _NOISY_TARGET = 0.22
+_MOST_WEAK_SHARE = 0.1  # of the genome; a few arms lie just off the baseline in most tumours
 _SUSPECT_COPIES = 10  # in all cells; few collapsed repeats reach as many
 
 
@@ -27,6 +32,7 @@ def tumour_warnings(
     if not analysis.is_tested:
         return
     yield from _capture_warnings(analysis)
+    yield from _weak_change_warnings(analysis)
     yield from _fit_warnings(facts)
     high = [
         call.locus
@@ -61,6 +67,20 @@ def _capture_warnings(analysis: Analysis) -> Iterator[Message]:
         )
 
 
+def _weak_change_warnings(analysis: Analysis) -> Iterator[Message]:
+    copies = analysis.copies
+    lengths = copies.segments["length"]
+    is_changed = np.array([state != CopyState.NEUTRAL for state in copies.states])
+    share = lengths[is_changed & copies.is_weak].sum() / lengths.sum()
+    if analysis.has_tumour and share > _MOST_WEAK_SHARE:
+        yield Message(
+            Code.WEAK_CHANGES,
+            f"{share:.0%} of the genome is gained or lost, but too weakly for a capture to tell "
+            "from its own waves. Those segments have a ratio and a state, and no passing call. "
+            "Give --snvs; or, if you know it, --purity.",
+        )
+
+
 def _fit_warnings(facts: TumourFacts) -> Iterator[Message]:
     low = facts.purity_low
     high = facts.purity_high
@@ -69,6 +89,13 @@ def _fit_warnings(facts: TumourFacts) -> Iterator[Message]:
             Code.UNCERTAIN_PURITY,
             f"Its changes are too few or too weak to give the purity, which may be from {low:.2f} "
             f"to {high:.2f}. Go by ratios and states, and not by copies; or give --purity.",
+        )
+    elif facts.subclonal_share > max(_MOST_BETWEEN * facts.altered_share, _LEAST_BETWEEN):
+        yield Message(
+            Code.UNCERTAIN_PURITY,
+            f"{facts.subclonal_share:.0%} of the genome lies between whole copies. That may be "
+            "subclones, or a doubled genome of lower purity. Go by ratios and states, and not by "
+            "copies; or give --snvs, --purity or --tumour-ploidy.",
         )
     rivals = [fit for fit in facts.alternatives if fit.log_odds > -_CLOSE_LOG_ODDS]
     if rivals:
@@ -95,6 +122,11 @@ def tumour_notices(
         )
     if rows.is_off_target.any() and not ratios.regions.is_off_target.any():
         yield "Off-target bins were not used: the sample, or what it is compared with, has too few."
+    if analysis.copies.is_too_deep.any():
+        yield (
+            "Some losses are deeper than the tumour's cells alone could make them. They are "
+            "inherited or artefacts, unless the purity is too low, and have the copies of all cells."
+        )
     if has_normal:
         if has_panel:
             yield "A tumour with a matched normal is compared with that, and not with the panel."

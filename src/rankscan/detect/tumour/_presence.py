@@ -17,7 +17,7 @@ MIN_P_VALUE = 1e-300
 # Of the genome, 20 Mb of a human one; a shorter change may be inherited, or paralogues.
 _LONG_FRACTION = 1 / 150
 _MOST_INHERITED = 0.03  # of the genome, in short changes; people differ in under 0.01
-_MOST_INHERITED_COPIES = 4.5  # a duplication from each parent gives 4
+_MOST_INHERITED_COPIES = 4  # by a duplication from each parent
 _LONGEST_COLLAPSED_REPEAT = 1e6  # bp, outside the centromeres
 # The tumour whose purity is stated as the limit: this much of its genome has lost or gained a copy.
 _USUAL_ALTERED = 0.3
@@ -40,18 +40,23 @@ def tumour_p_value(segmentation: Segmentation, segments: Records) -> float:
 
 def amplification_p_value(segments: Records, is_compared: bool) -> float:
     """That of the surest segment with more copies than people inherit; 1 if there is none."""
-    p_values = genome_wide(segments, depth_z_scores(segments), sides=2)
-    is_shown = is_amplified(segments) & ~may_be_repeat(segments, is_compared)
+    excesses = _log2_copies(segments) - np.log2(_MOST_INHERITED_COPIES)
+    p_values = genome_wide(segments, excesses / np.sqrt(segments["log2_variance"]), sides=1)
+    is_shown = is_amplified(segments) & ~_may_be_repeat(segments, is_compared)
     return float(p_values[is_shown].min(initial=1))
 
 
 def is_amplified(segments: Records) -> Flags:
-    """Even if all cells are counted as the tumour's."""
-    ratios = 2 ** (segments["log2_ratio"] - median_log2_ratio(segments))
-    return ratios * segments["expected_copies"] > _MOST_INHERITED_COPIES
+    return _log2_copies(segments) > np.log2(_MOST_INHERITED_COPIES + 0.5)
 
 
-def may_be_repeat(segments: Records, is_compared: bool) -> Flags:
+def _log2_copies(segments: Records) -> Floats:
+    """If all cells are counted as the tumour's."""
+    ratios = segments["log2_ratio"] - median_log2_ratio(segments)
+    return ratios + np.log2(segments["expected_copies"])
+
+
+def _may_be_repeat(segments: Records, is_compared: bool) -> Flags:
     """A repeat that the assembly has collapsed is high in everyone, so a comparison removes it."""
     return (segments["length"] < _LONGEST_COLLAPSED_REPEAT) & (not is_compared)
 

@@ -12,6 +12,7 @@ from rankscan.detect.tumour._fit_model import (
     has_alleles,
     log_likelihoods,
 )
+from rankscan.detect.tumour._karyotypes import BASELINE_PENALTIES, PENALTY_WITHOUT_ALLELES
 from rankscan.detect.tumour._presence import (
     allele_z_scores,
     depth_z_scores,
@@ -22,8 +23,9 @@ from rankscan.model._summary import TumourFit
 from rankscan.stats._arrays import Floats, Records
 
 SURE_Z = 3.0  # standard errors
-_PURITIES = np.geomspace(0.01, 1, 94)  # in steps of 5 %
-_FINE_STEPS = np.geomspace(1 / 1.05, 1.05, 11)  # around a peak
+_PURITIES = np.geomspace(0.01, 1, 94)  # by the next factor
+_PURITY_STEP = 1.05
+_PEAK_REACH = 1.6  # times a peak's purity; at twice that, the same changes are a subclone's
 _LEVEL_QUANTILES = np.arange(0.1, 0.91, 0.05)  # of the genome's log2 ratios; one is the baseline's
 _LEVEL_STEP = 0.003  # log2; nearer ones are not told apart
 _PURITY_RANGE = 12  # the lowest that is tried is so many times below the highest
@@ -32,10 +34,6 @@ _MAX_SEGMENTS = 100  # more add only time
 _INDEPENDENT_SEGMENTS = 40  # that a genome counts for, however finely it was cut
 _MAX_SEGMENT_WEIGHT = 2  # of those, for one segment
 
-# Log odds against a baseline of so many copies. A third of tumours have doubled their genome, but
-# depth alone cannot show that: any diploid fit has a twin with a copy more everywhere.
-_BASELINE_PENALTIES = {1: 3.0, 2: 0.0, 3: 2.0, 4: 2.0, 5: 5.0, 6: 6.0}
-_PENALTY_WITHOUT_ALLELES = 4.0  # on top, for any baseline but two
 _PURITY_PREFERENCE = 1.0  # log odds for each factor e, so that all purities are as likely
 _PURITY_MARGIN = 1.15  # times the purity that the largest change implies
 _MAX_UNSEEN_PURITY = 0.1  # of a tumour that only the controls show
@@ -44,6 +42,9 @@ _INTERVAL = 0.95
 _MAX_ALTERNATIVES = 4
 _MAX_LOG_ODDS_BEHIND = 7.0  # a fit that is less behind the best is listed
 _PEAK_WIDTH = 7  # points of the grid; a fit is listed only if it is the best of them
+# Fits that differ by less than this factor in purity, and these copies in ploidy, are the same.
+_SAME_PURITY = 1.15
+_SAME_PLOIDY = 0.3
 
 
 class Fit(NamedTuple):
@@ -60,6 +61,10 @@ class Fit(NamedTuple):
     @property
     def ploidy(self) -> float:
         return (self.mean_copies - 2 * (1 - self.purity)) / self.purity
+
+    def is_like(self, other: "Fit") -> bool:
+        low, high = sorted((self.purity, other.purity))
+        return high < _SAME_PURITY * low and abs(self.ploidy - other.ploidy) < _SAME_PLOIDY
 
     def as_reported(self) -> TumourFit:
         return TumourFit(round(self.purity, 3), round(self.ploidy, 2), round(self.log_odds, 1) + 0)
@@ -89,11 +94,12 @@ def fit_purity_and_ploidy(
 
     peaks.sort(reverse=True)
     fits = []
-    for score, baseline, peak_purity in _listed(peaks):
-        near = np.minimum(peak_purity * _FINE_STEPS, 1) if purity is None else np.array([purity])
-        fit = search.best_among(baseline, near)
+    for score, baseline, peak_purity in peaks:
+        if score < peaks[0][0] - _MAX_LOG_ODDS_BEHIND:
+            break
+        fit = search.best_at(baseline, _mean_near(peak_purity, *curves[baseline]))
         fits.append(fit._replace(log_odds=float(score - peaks[0][0])))
-    best, *alternatives = fits
+    best, *alternatives = _listed(fits)
     low, high = _interval(*curves[best.baseline])
     return Fits(best, alternatives, (min(low, best.purity), max(high, best.purity)))
 
@@ -111,15 +117,14 @@ class _Search:
         scores -= deep_deletion_penalties(self.autosomal, baseline, purities, levels)
         scores += _PURITY_PREFERENCE * np.log(purities)[:, None]
         if self.ploidy is None:
-            scores -= _BASELINE_PENALTIES[baseline]
+            scores -= BASELINE_PENALTIES[baseline]
             if baseline != 2 and not has_alleles(self.autosomal).any():
-                scores -= _PENALTY_WITHOUT_ALLELES
+                scores -= PENALTY_WITHOUT_ALLELES
         return scores, levels
 
-    def best_among(self, baseline: int, purities: Floats) -> Fit:
-        scores, levels = self.scores(baseline, purities)
-        row, column = np.unravel_index(scores.argmax(), scores.shape)
-        return Fit(float(purities[row]), baseline, float(levels[row, column]))
+    def best_at(self, baseline: int, purity: float) -> Fit:
+        scores, levels = self.scores(baseline, np.array([purity]))
+        return Fit(purity, baseline, float(levels[0, scores.argmax()]))
 
     def _levels(self, baseline: int, purities: Floats) -> Floats:
         if self.ploidy is not None:
@@ -155,7 +160,7 @@ def _evidence(segments: Records) -> Evidence:
 
 def _baselines(ploidy: float | None) -> list[int]:
     if ploidy is None:
-        return list(_BASELINE_PENALTIES)
+        return list(BASELINE_PENALTIES)
     return sorted({max(int(np.floor(ploidy)), 1), int(np.ceil(ploidy))})
 
 
@@ -186,14 +191,21 @@ def _peaks(curve: Floats) -> list[int]:
     return np.flatnonzero(curve == maximum_filter1d(curve, _PEAK_WIDTH)).tolist()
 
 
-_Peak = tuple[float, int, float]  # its score, baseline and purity
+def _mean_near(peak: float, purities: Floats, curve: Floats) -> float:
+    """The posterior mean about a peak. Where few cells are the tumour's, it leans to one side."""
+    is_near = np.abs(np.log(purities / peak)) < np.log(_PEAK_REACH)
+    chances = np.exp(np.minimum(curve - curve[purities == peak], 0))
+    return float(np.average(purities[is_near], weights=chances[is_near]))
 
 
-def _listed(peaks: list[_Peak]) -> list[_Peak]:
-    """The best, and those close behind it. The simplest, a diploid one, keeps its place."""
-    close = [peak for peak in peaks if peak[0] > peaks[0][0] - _MAX_LOG_ODDS_BEHIND]
-    listed = close[: _MAX_ALTERNATIVES + 1]
-    diploid = [peak for peak in close if peak[1] == 2]
+def _listed(fits: list[Fit]) -> list[Fit]:
+    """The best few that differ. The simplest, a diploid one, keeps its place."""
+    distinct: list[Fit] = []
+    for fit in fits:
+        if not any(map(fit.is_like, distinct)):
+            distinct.append(fit)
+    listed = distinct[: _MAX_ALTERNATIVES + 1]
+    diploid = [fit for fit in distinct if fit.baseline == 2]
     if diploid and diploid[0] not in listed:
         listed[-1] = diploid[0]
     return listed
@@ -205,4 +217,4 @@ def _interval(purities: Floats, curve: Floats) -> tuple[float, float]:
     low, high = np.quantile(purities, [tail, 1 - tail], weights=chances, method="inverted_cdf")
     if len(purities) == 1:
         return float(low), float(high)
-    return float(low * _FINE_STEPS[0]), float(min(high * _FINE_STEPS[-1], 1))
+    return float(low / _PURITY_STEP), float(min(high * _PURITY_STEP, 1))
