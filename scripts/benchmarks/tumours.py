@@ -1,11 +1,14 @@
 """Alleles and tumours: simulated pairs, and real tumours and plasmas."""
 
 import argparse
+import runpy
+import tempfile
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import print_table, real_data
+from common import RANKSCAN, print_table, real_data, run
 
 from rankscan._settings import Settings
 from rankscan.annotate._loh import find_loh
@@ -15,12 +18,14 @@ from rankscan.formats._snvs import read_snvs
 from rankscan.model._result import Finished
 from rankscan.model._sample import Sample
 from rankscan.model._sites import HETEROZYGOUS, HOMOZYGOUS, SITE, Sites
+from rankscan.model._summary import TumourFacts
 from rankscan.reads._counted import Counted
 from rankscan.simulate._tumours import simulated_pair
 from rankscan.study._in_memory import call_batch
 
 _SETTINGS = Settings(preset="tumour")
 _PLACE = ["chrom", "start", "end"]
+_PATIENTS_FRACTION = 0.26  # of tumour in MBC_315, by ichorCNA
 Row = tuple[str, str]
 
 
@@ -253,20 +258,71 @@ def plasma(seed: int) -> Iterator[Row]:
         names = list(counted.table.columns)
         found = sum(is_found(counted, name, names) for name in names)
         yield f"A tumour in {file}", f"{found} of {len(names)}"
-    counted = _counted(_read("cfdna_ichor/dilution_log2_1Mb.tsv.gz"), logs=True)
-    donors = [name.removesuffix("_w0") for name in counted.table.columns if name.endswith("_w0")]
-    for weight, percent in ((12, 3.1), (20, 5.2)):
-        found = 0
-        for donor in donors:
-            others = [f"{other}_w0" for other in donors if other != donor]
-            found += is_found(counted, f"{donor}_w{weight}", others)
-        yield f"Found in mixtures with {percent} % of tumour", f"{found} of {len(donors)}"
     counted = _counted(_read("cfdna_ichor/tumour_counts_1Mb.tsv.gz"))
     yield "MBC_315, alone", _fit(_call(counted, "MBC_315"))
 
 
+def series(seed: int) -> Iterator[Row]:
+    """Each donor's plasma with a share of a patient's, against the other donors."""
+    counted = _counted(_read("cfdna_ichor/dilution_log2_1Mb.tsv.gz"), logs=True)
+    donors = [name.removesuffix("_w0") for name in counted.table.columns if name.endswith("_w0")]
+
+    def facts_of(donor: str, weight: int) -> TumourFacts:
+        others = [f"{other}_w0" for other in donors if other != donor]
+        return _call(counted, f"{donor}_w{weight}", controls=others).result.summary.tumour
+
+    limits = {donor: facts_of(donor, 0).detection_limit for donor in donors}
+    above_limit = []
+    for weight in (40, 20, 12, 6):
+        truth = weight / 100 * _PATIENTS_FRACTION
+        mixtures = {donor: facts_of(donor, weight) for donor in donors}
+        above_limit += [mixtures[one].purity > 0 for one in donors if truth >= limits[one]]
+        found = [facts for facts in mixtures.values() if facts.purity]
+        purities = np.array([facts.purity for facts in found])
+        near = (np.abs(purities - truth) <= truth / 3).sum()
+        covered = sum(facts.purity_low <= truth <= facts.purity_high for facts in found)
+        yield (
+            f"Plasma of {truth:.1%}: found; median fraction; within a third; in the interval",
+            f"{len(found)} of {len(donors)}; {np.median(purities):.1%}; {near}; {covered}",
+        )
+    yield (
+        "The donors' stated limit: median; mixtures at or above it that are found",
+        f"{np.median(list(limits.values())):.1%}; {sum(above_limit)} of {len(above_limit)}",
+    )
+
+
+def melanomas(seed: int) -> Iterator[Row]:
+    """Whole runs, scored against array CGH by the scorer that comes with the data."""
+    folder = real_data().resolve() / "tumour/melanoma_panel"
+    score = runpy.run_path(str(folder / "score.py"))["score"]
+    pooled = _read("melanoma_panel/pooled.tsv").assign(path=folder / "targets.tsv.gz")
+    tumours = pooled["sample"].where(pooled.role == "case")
+    paired = pooled.drop(columns="role").assign(normal=tumours.str.replace("_T", "_N"))
+    off_target = folder / "off_target.tsv.gz"
+    scores = []
+    for sheet in (
+        pooled,
+        pooled.assign(off_target=off_target),
+        paired.assign(off_target=off_target),
+    ):
+        with tempfile.TemporaryDirectory() as scratch:
+            out = Path(scratch)
+            sheet.to_csv(out / "sheet.tsv", sep="\t", index=False)
+            words = ("--samples", out / "sheet.tsv", "--preset", "tumour", "--out", out)
+            run(*RANKSCAN, "run", *words, log=out / "benchmark.log")
+            scores.append(score(folder, out))
+    for measure in scores[0]:
+        yield (
+            f"Melanomas, {measure.replace('_', ' ')}: pooled; with off-target reads; paired too",
+            "; ".join(str(one[measure]) for one in scores),
+        )
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (loh, pairs, nipt, prostate, stomach, plasma)}
+    parts = {
+        part.__name__: part
+        for part in (loh, pairs, nipt, prostate, stomach, plasma, series, melanomas)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--seed", type=int, default=2, help="1 was used in development")

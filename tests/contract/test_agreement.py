@@ -74,11 +74,13 @@ def test_the_index_finds_every_record(any_run):
 def test_a_call_that_holds_no_other_is_a_row_of_the_seg(any_run):
     calls = list(any_run.table("cnv.bed").itertuples())
     ratios = any_run.table("cnv.seg").set_index(PLACE).log2_ratio.to_dict()
+    purity = any_run.samples().purity.fillna(1)["s"]  # a tumour's has the ratio of all cells
     for call in calls:
         if not any(holds(call, other) for other in calls):
             assert place_of(call) in ratios
-            expected = max(call.estimate / normal_copies(call.chrom), 2**-5)
-            assert ratios[place_of(call)] == pytest.approx(np.log2(expected), abs=0.01), call
+            expected = max(purity * call.estimate / normal_copies(call.chrom) + 1 - purity, 2**-5)
+            tolerance = 0.01 if purity == 1 else 0.03
+            assert ratios[place_of(call)] == pytest.approx(np.log2(expected), abs=tolerance), call
 
 
 def test_rows_of_the_seg_never_overlap(any_run):

@@ -59,7 +59,7 @@ def test_purity_ploidy_and_both_copies(purity, is_doubled):
         abs(facts.purity - purity) <= 0.05
         and abs(facts.ploidy - pair.copies.sum(axis=1).mean()) <= 0.2
     )
-    found = np.repeat([row[5:7] for row in rows], [row[-1] for row in rows], axis=0)
+    found = np.repeat([row[5:7] for row in rows], [row[8] for row in rows], axis=0)
     assert (found == np.c_[pair.copies.sum(axis=1), pair.copies[:, 1]]).all(axis=1).mean() >= 0.9
     assert len(rows) <= 1.5 * pair.segments
     assert Code.WRONG_NORMAL not in codes_of(called.result.summary.warnings)

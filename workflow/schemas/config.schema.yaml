@@ -9,7 +9,7 @@ properties:
     items:
       type: object
       required: [path]
-      propertyNames: {enum: [sample, path, column, sex, role, snvs, normal, purity, tumour_ploidy, father, mother]}
+      propertyNames: {enum: [sample, path, column, sex, role, snvs, normal, purity, tumour_ploidy, father, mother, off_target]}
       additionalProperties: {type: [string, number], minLength: 1}
   out:
     description: The folder for the results.

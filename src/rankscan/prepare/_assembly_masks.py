@@ -33,9 +33,9 @@ def satellite_bins(layout: Grid | Regions, assembly: Assembly | None, shows_repe
     is_satellite = np.zeros(layout.size, bool)
     for contig, chromosome in chromosomes_of(genome, assembly).items():
         for band in bands:
-            if band.chromosome == chromosome.name and band.start - margin < genome.lengths[contig]:
-                touched = layout.bins_touching(contig, band.start - margin, band.end + margin)
-                is_satellite[touched] = True
+            start = max(band.start - margin, 0)
+            if band.chromosome == chromosome.name and start < genome.lengths[contig]:
+                is_satellite[layout.bins_touching(contig, start, band.end + margin)] = True
     return is_satellite
 
 

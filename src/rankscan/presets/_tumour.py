@@ -102,10 +102,11 @@ class _Tumour(RegionPreset):
         if (summary.panel_samples or 0) >= MIN_CONTROLS_FOR_TEST:
             null = "the controls, each left out in turn"
         return [
-            f"{counted}, and corrected for GC where that was known.",
+            f"{counted}, and corrected by regression on GC and on any controls.",
             f"{measured} segmented by recursive scans of intervals.",
             f"The sample was tested for any tumour against {null}, at {level}.",
-            "Purity and ploidy were those under which the segments lie nearest to whole copies.",
+            "Purity and ploidy were the likeliest under a model of clonal and subclonal changes, "
+            "with priors against long homozygous deletions and against a baseline other than two.",
         ]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from rankscan.model._messages import Message
 from rankscan.model._summary import Summary, TumourFacts
 from rankscan.model._words import bases, counted, depth
+from rankscan.report._tumour_words import interval_in_words, limit_in_words, purity_in_words
 
 _MOST_SAMPLES = 20
 _MOST_NOTICES = 10
@@ -58,7 +59,7 @@ def _calls(summary: Summary) -> str:
 def _metrics(summary: Summary) -> str:
     phrases = []
     if summary.tumour:
-        phrases.append(f"{_tumour_fit(summary.tumour)} (p = {summary.tumour.p_value:.2g})")
+        phrases.append(_tumour_fit(summary.tumour))
     phrases.append(f"depth {depth(summary.depth, summary.depth_unit)}")
     if summary.targets:
         targets = f"{summary.targets.detectable:,} of {summary.targets.targets:,} targets"
@@ -75,6 +76,10 @@ def _metrics(summary: Summary) -> str:
 
 
 def _tumour_fit(facts: TumourFacts) -> str:
+    if not facts.is_tested:
+        return "not tested for a tumour"
+    p_value = f"p = {facts.p_value:.2g}"
     if not facts.purity:
-        return "no tumour found"
-    return f"purity {facts.purity:.2f}, ploidy {facts.ploidy:.2f}"
+        return f"no tumour found ({p_value}; {limit_in_words(facts)})"
+    purity = f"{purity_in_words(facts.purity)} ({interval_in_words(facts)})"
+    return f"purity {purity}, ploidy {facts.ploidy:.2f} ({p_value})"

@@ -113,8 +113,10 @@ def _segment_row(segment: TumourSegment) -> _Row:
         "Place": _Cell(f"{segment.start + 1:,}-{segment.end:,}", segment.start),
         "Length": _Cell(bases(length), length),
         "Log2 ratio": _Cell(f"{segment.log2_ratio:z.4f}", segment.log2_ratio),
+        "State": _Cell(segment.state or ".", hint="Against the tumour's own baseline"),
         "Estimate": _Cell(f"{segment.estimate:.2f}", segment.estimate),
         "Copies": _Cell(str(segment.copy_number)),
+        "Copies known": _Cell(yes_or_no(segment.has_known_copies)),
         "Minor copies": _Cell("NA" if minor_copies is None else str(minor_copies)),
         "Subclonal": _Cell(yes_or_no(segment.is_subclonal)),
     }

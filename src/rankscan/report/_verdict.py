@@ -11,6 +11,7 @@ from rankscan.model._summary import MosaicLimit, SmallestEvents, Summary, Target
 from rankscan.model._words import bases, counted, depth, percent
 from rankscan.presets import preset_named
 from rankscan.presets._preset import Words
+from rankscan.report._tumour_words import interval_in_words, limit_in_words, purity_in_words
 
 _UNKNOWN = "n/a"
 
@@ -36,6 +37,8 @@ def headline(summary: Summary) -> str:
 def calls_in_words(summary: Summary) -> str:
     if summary.has_failed:
         return "It could not be judged, so the lack of a call says nothing."
+    if summary.tumour and not summary.tumour.is_tested and not summary.called_bases:
+        return "It served as a normal. With nothing to be compared with, it may hide changes."
     has_calls = summary.losses + summary.gains > 0
     sentences = []
     if has_calls:
@@ -87,16 +90,20 @@ def _exome_measures(summary: Summary, facts: TargetFacts, words: Words) -> list[
 
 
 def _tumour_measures(summary: Summary, facts: TumourFacts, words: Words) -> list[Measure]:
-    purity = f"{facts.purity:.2f}" if facts.purity else _UNKNOWN
+    purity = purity_in_words(facts.purity) if facts.purity else _UNKNOWN
+    of_purity = limit_in_words(facts) if facts.is_tested else "not tested"
+    if facts.purity:
+        of_purity = f"{interval_in_words(facts)}; {counted(len(facts.alternatives), 'other fit')}"
     ploidy = f"{facts.ploidy:.2f}" if facts.purity else _UNKNOWN
     subclonal = f"of the genome; {percent(facts.subclonal_share)} subclonal"
     return [
         _tumour_presence(facts),
-        Measure("Purity", purity, counted(len(facts.alternatives), "other fit"), facts.purity),
+        Measure("Purity", purity, of_purity, facts.purity),
         Measure("Ploidy", ploidy, "mean copies in the tumour", facts.ploidy),
         Measure("Altered", percent(facts.altered_share), subclonal, facts.altered_share),
         _noise(summary),
         _heterozygous_sites(summary),
+        _scars(facts),
         _sex(summary, words),
     ]
 
@@ -161,10 +168,19 @@ def _smallest_mosaic(limit: MosaicLimit | None, words: Words) -> Measure:
 
 
 def _tumour_presence(facts: TumourFacts) -> Measure:
+    if not facts.is_tested:
+        return Measure("Tumour", "not tested", "a normal with nothing to be compared with")
     note = f"p = {facts.p_value:.2g}"
     if facts.compared_with:
         note += f"; against {facts.compared_with}"
     return Measure("Tumour", "found" if facts.purity else "not found", note, facts.p_value)
+
+
+def _scars(facts: TumourFacts) -> Measure:
+    hrd = facts.hrd
+    if hrd is None:
+        return Measure("HRD", _UNKNOWN, "needs a human tumour with SNVs throughout")
+    return Measure("HRD", str(hrd.sum), f"LOH {hrd.loh}, TAI {hrd.tai}, LST {hrd.lst}", hrd.sum)
 
 
 def _heterozygous_sites(summary: Summary) -> Measure:

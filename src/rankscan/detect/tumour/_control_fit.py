@@ -38,8 +38,7 @@ class ControlFit:
         if not fit.residuals:
             return fit
         is_autosome = ratios.is_autosomal[fit.arm_bounds[:-1]]
-        means, variances = fit.means_between(fit.arm_bounds)
-        squares = (means**2 / variances)[:, is_autosome].mean(axis=1)
+        squares = np.array([fit.arm_squares(one)[is_autosome].mean() for one in fit.residuals])
         is_healthy = squares <= _MOST_ARM_VARIANCE * np.median(squares)
         return fit if is_healthy.all() else cls._of_all(ratios, ratios.controls[is_healthy])
 
@@ -79,7 +78,13 @@ class ControlFit:
             sample=depth(ratios.log2_ratios - model.bias(ratios.log2_ratios), by_all),
         )
 
-    def means_between(self, breakpoints: Ints) -> tuple[Floats, Floats]:
+    def arm_squares(self, depth: Depth) -> Floats:
+        """The squared score of each arm, by noise alone."""
+        long_changes = depth.without_short_changes(self.arm_bounds)
+        means, variances = long_changes.means_between(self.arm_bounds)
+        return means**2 / variances
+
+    def _means_between(self, breakpoints: Ints) -> tuple[Floats, Floats]:
         """Of the segments, and their variances by noise alone: a row for each control."""
         means, variances = zip(
             *(depth.means_between(breakpoints) for depth in self.residuals), strict=True
@@ -95,7 +100,7 @@ class ControlFit:
         return np.maximum((count * own + PRIOR_CONTROLS * usual) / (count + PRIOR_CONTROLS), 0)
 
     def _excess_variances(self, breakpoints: Ints) -> Floats:
-        means, variances = self.means_between(breakpoints)
+        means, variances = self._means_between(breakpoints)
         typical = np.maximum(np.median(means**2, axis=0) / _MEDIAN_SQUARE, variances)
         squares = np.minimum(means**2, OUTLIER_SDS**2 * typical)
         return np.average(squares - variances, axis=0, weights=1 / typical**2)

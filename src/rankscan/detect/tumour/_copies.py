@@ -61,7 +61,9 @@ class TumourCopies:
         is_weak = np.abs(segments["log2_ratio"] - fit.level) < floors
         least_z = np.where(is_long(segments) & has_tumour, _LIKELY_Z, SURE_Z)
         totals = _totals(segments, fit, estimates, np.where(is_weak, np.inf, least_z * errors))
-        totals[(totals == 0) & (highs >= 1)] = 1
+        copies_per_log2 = errors / np.sqrt(segments["log2_variance"])
+        may_have_a_copy = highs + waves * copies_per_log2 >= 1
+        totals[(totals == 0) & may_have_a_copy] = 1
         totals[is_too_deep] = np.minimum(estimates.round(), 1)[is_too_deep]
         lengths = segments["length"] * segments["is_autosomal"]
         return cls(

@@ -117,7 +117,7 @@ def minor_densities(segments: Records, purity: Floats | float, totals: Ints) -> 
     """
     totals = totals[..., None]
     purities = np.asarray(purity)[..., None]
-    is_possible = 2 * MINORS <= totals
+    is_possible = totals >= 2 * MINORS
     return is_possible * _imbalance_densities(segments[..., None], purities, totals, MINORS)
 
 
@@ -151,7 +151,7 @@ class _States(NamedTuple):
 
 
 def _hidden_breakpoint_chances(segments: Records, baseline: int, purity: Floats) -> Floats:
-    """That only a part of a changed segment has changed. Where a copy is faint, that is not seen."""
+    """That a segment has changed only in part. Where a copy is faint, that cannot be seen."""
     squared_z = log2_change(baseline + 1, baseline, purity) ** 2 / segments["log2_variance"]
     return (PARTIAL_SHARE * np.exp(-squared_z / _RESOLVING_Z**2)).astype(np.float32)
 

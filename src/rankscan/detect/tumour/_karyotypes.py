@@ -14,7 +14,7 @@ TOTALS = np.arange(MAX_COPIES + 1)
 MINORS = np.arange(MAX_COPIES // 2 + 1)
 
 # Log odds against a baseline of so many copies. A third of tumours have doubled their genome.
-BASELINE_PENALTIES = {1: 3.0, 2: 0.0, 3: 2.0, 4: 2.0, 5: 5.0, 6: 8.0}
+BASELINE_PENALTIES = {1: 1.5, 2: 0.0, 3: 2.0, 4: 2.0, 5: 5.0, 6: 8.0}
 # On top, for any baseline but two: by depth alone, each diploid fit has a twin with more copies.
 PENALTY_WITHOUT_ALLELES = 3.0
 

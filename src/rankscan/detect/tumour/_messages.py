@@ -125,7 +125,7 @@ def tumour_notices(
     if analysis.copies.is_too_deep.any():
         yield (
             "Some losses are deeper than the tumour's cells alone could make them. They are "
-            "inherited or artefacts, unless the purity is too low, and have the copies of all cells."
+            "inherited or artefacts, unless the purity is higher, and get the copies of all cells."
         )
     if has_normal:
         if has_panel:

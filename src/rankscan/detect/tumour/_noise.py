@@ -19,6 +19,8 @@ _FEWEST_TARGETS = 4  # of a gene that shows the shared error; in fewer, their ow
 _USUAL_GENE_SD = 0.03
 _PRIOR_GENES = 10  # pairs of neighbours, that this counts for
 _GENE_SDS = np.geomspace(0.005, 1, 60)  # that are tried
+_LEAST_INHERITED = 0.3  # log2; half of what a third copy adds
+_FAR_Z = 4  # standard errors
 _MEDIAN_SQUARE = 0.455  # of a standard normal
 
 
@@ -55,6 +57,20 @@ class Depth:
         weights = self.weights_between(np.array([0, len(self.values)]))
         mean = np.average(self.values[chosen], weights=weights[chosen])
         return replace(self, values=self.values - mean)
+
+    def without_short_changes(self, bounds: Ints) -> Self:
+        """A gene or a bin that lies far from the rest of its arm gets the arm's median.
+
+        An inherited CNV then moves no arm's mean, even on a panel that has few genes there.
+        """
+        _, firsts, labels = np.unique(self.clusters, return_index=True, return_inverse=True)
+        totals = np.maximum(np.bincount(labels, self.weights), 1e-12)
+        means = np.bincount(labels, self.values * self.weights) / totals
+        by_arm = np.split(means, firsts.searchsorted(bounds[1:-1]))
+        medians = np.concatenate([np.full(len(arm), np.median(arm)) for arm in by_arm if len(arm)])
+        errors = np.sqrt(1 / totals + self.shared_variances[firsts])
+        is_far = np.abs(means - medians) > np.maximum(_LEAST_INHERITED, _FAR_Z * errors)
+        return replace(self, values=np.where(is_far[labels], medians[labels], self.values))
 
     def weights_between(self, breakpoints: Ints) -> Floats:
         """Those of the bins in the means of these segments."""

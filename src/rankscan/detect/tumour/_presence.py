@@ -93,9 +93,9 @@ class _ArmTest:
         if controls.sample is None:
             return None
         is_autosome = segmentation.ratios.is_autosomal[controls.arm_bounds[:-1]]
-        own_means, own_variances = controls.sample.means_between(controls.arm_bounds)
-        means, variances = controls.means_between(controls.arm_bounds)
-        squares = np.vstack([own_means**2 / own_variances, means**2 / variances])[:, is_autosome]
+        _, own_variances = controls.sample.means_between(controls.arm_bounds)
+        depths = [controls.sample, *controls.residuals]
+        squares = np.array([controls.arm_squares(depth)[is_autosome] for depth in depths])
         inflations = _inflations_by_other_controls(squares)
         statistics = np.log(np.mean(squares / inflations, axis=1) + 1e-12)
         return cls(statistics[0], statistics[1:], own_variances[is_autosome] * inflations[0])

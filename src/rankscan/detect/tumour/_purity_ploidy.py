@@ -25,6 +25,8 @@ from rankscan.stats._arrays import Floats, Records
 SURE_Z = 3.0  # standard errors
 _PURITIES = np.geomspace(0.01, 1, 94)  # by the next factor
 _PURITY_STEP = 1.05
+_FINE_STEPS = _PURITY_STEP ** np.array([-0.5, -0.33, -0.17, 0.17, 0.33, 0.5])
+_MOST_PEAKS = 10  # that are looked at more closely
 _PEAK_REACH = 1.6  # times a peak's purity; at twice that, the same changes are a subclone's
 _LEVEL_QUANTILES = np.arange(0.1, 0.91, 0.05)  # of the genome's log2 ratios; one is the baseline's
 _LEVEL_STEP = 0.003  # log2; nearer ones are not told apart
@@ -93,6 +95,8 @@ def fit_purity_and_ploidy(
         peaks += [(curve[peak], baseline, purities[peak]) for peak in _peaks(curve)]
 
     peaks.sort(reverse=True)
+    if purity is None:
+        peaks = sorted((search.refined(*peak) for peak in peaks[:_MOST_PEAKS]), reverse=True)
     fits = []
     for score, baseline, peak_purity in peaks:
         if score < peaks[0][0] - _MAX_LOG_ODDS_BEHIND:
@@ -121,6 +125,13 @@ class _Search:
             if baseline != 2 and not has_alleles(self.autosomal).any():
                 scores -= PENALTY_WITHOUT_ALLELES
         return scores, levels
+
+    def refined(self, score: float, baseline: int, purity: float) -> tuple[float, int, float]:
+        """Alleles make a peak so narrow that the first grid may have missed its top."""
+        from scipy.special import logsumexp
+
+        scores, _ = self.scores(baseline, np.minimum(purity * _FINE_STEPS, 1))
+        return max(score, logsumexp(scores, axis=1).max()), baseline, purity
 
     def best_at(self, baseline: int, purity: float) -> Fit:
         scores, levels = self.scores(baseline, np.array([purity]))
