@@ -220,10 +220,11 @@ def prostate(seed: int) -> Iterator[Row]:
             states = [
                 np.digitize(copies - np.nanmedian(copies), [-0.5, 0.5]) for copies in (ours, theirs)
             ]
-            cells.append(f"{_fit(called)}, {np.mean(states[0] == states[1]):.0%}")
+            shares = np.mean(states[0] == states[1]), np.mean(np.abs(ours - theirs) < 0.5)
+            cells.append(f"{_fit(called)}, {shares[0]:.0%}, {shares[1]:.0%}")
         yield (
             f"{name}, HATCHet {purity:.2f} / {ploidy:.2f}: "
-            "fit and agreement, with alleles; from depth alone",
+            "fit, agreement in direction and in copies, with alleles; from depth alone",
             "; ".join(cells),
         )
 

@@ -95,8 +95,7 @@ def test_a_shattered_genome_is_a_tumour(most, purity):
 
 
 def test_a_fit_that_leaves_most_changes_between_whole_copies_is_warned_of():
-    levels = np.linspace(1.25, 2.8, 12)
-    changes = {str(n): copies for n, copies in enumerate(levels, 1)} | {"13q": 1, "16": 1}
+    changes = {"1": 2.4, "2": 1.6, "3": 2.4, "4": 1.6, "13q": 1, "16": 1, "20": 3}
     assert "uncertain_purity" in call(counts(genome(), changes, 0.9)).warning_codes
     assert call(counts(genome(), USUAL, 0.9)).warning_codes == []
 

@@ -74,6 +74,9 @@ def test_weak_changes_of_a_capture_have_a_state_and_no_copies_until_more_is_know
     assert "weak_changes" in result.warning_codes
     segment = segment_at(result, "7")
     assert (segment.state, segment.copy_number, segment.copies_known) == ("gain", 2, "no")
+    fainter = call(counts(panel(), ARMS, 0.05, controls=8, depth=20_000))
+    assert fainter.summary["purity"] > 0
+    assert set(fainter.tables["genes"].state) == {"neutral"}
     expected = [("1", 3), ("3", 1), ("7", 3), ("10", 1)]
     assert called(call(table, purity=0.12)) == expected
     assert called(call(table, alleles=sites(ARMS, 0.12))) == expected
@@ -89,6 +92,13 @@ def test_off_target_bins_show_what_lies_between_the_genes(controls):
     segments = result.tables["segments"]
     follows = segments.chrom == segments.chrom.shift()
     assert (segments.start >= segments.end.shift())[follows].all()
+
+
+def test_short_losses_beside_a_centromere_are_not_joined_across_it():
+    changes = ARMS | {("chr9", 37 * MB, 41.5 * MB): 1, ("chr9", 61 * MB, 66 * MB): 1}
+    calls = call(counts(panel_with_off_target(), changes, 0.6)).calls.query("chrom == 'chr9'")
+    assert len(calls) == 2
+    assert (calls.end - calls.start < 6 * MB).all()
 
 
 def test_empty_off_target_bins_are_left_out():

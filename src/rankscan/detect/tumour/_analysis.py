@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rankscan.detect.tumour._bins import gaps_before
 from rankscan.detect.tumour._control_fit import ControlFit
 from rankscan.detect.tumour._copies import MIN_SUBCLONAL_DISTANCE, TumourCopies
 from rankscan.detect.tumour._presence import (
@@ -118,5 +119,8 @@ def _breakpoints_to_keep(copies: TumourCopies, ratios: Ratios, has_tumour: bool)
     errors = np.hypot(copies.errors[1:], copies.errors[:-1])
     least_step = MIN_SUBCLONAL_DISTANCE if has_tumour else 0
     changes_depth = np.abs(np.diff(copies.estimates)) > np.maximum(least_step, SURE_Z * errors)
-    is_kept = changes_label | changes_depth
+    # Two short changes beside a centromere say nothing of what lies between them.
+    gaps = gaps_before(ratios.regions)[segments["start"][1:]]
+    is_apart = gaps > segments["length"][1:] + segments["length"][:-1]
+    is_kept = changes_label | changes_depth | (is_apart & (np.array(scores[1:]) != 0))
     return np.r_[0, segments["start"][1:][is_kept], segments["end"][-1]]

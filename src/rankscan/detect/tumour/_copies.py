@@ -41,6 +41,7 @@ class TumourCopies:
     highs: Floats
     totals: Ints
     minors: Ints  # -1 without alleles
+    waves: Floats  # in copies; 0 but on a capture, where the alleles show no change
     is_weak: Flags  # too near the baseline for its copies to be told, whatever its error
     is_too_deep: Flags  # for the tumour's cells alone; its copies are those of all cells
     baseline: int  # the copies of the median autosomal base
@@ -74,6 +75,7 @@ class TumourCopies:
             highs=np.maximum(highs, 0),
             totals=totals,
             minors=_minors(segments, fit, totals),
+            waves=floors * copies_per_log2,
             is_weak=is_weak,
             is_too_deep=is_too_deep,
             baseline=max(int(weighted_median(totals, lengths)), 1),
@@ -93,12 +95,22 @@ class TumourCopies:
         return is_within & ~self.is_subclonal & ~self.is_too_deep
 
     @cached_property
+    def _at_baseline(self) -> Flags:
+        """The autosomal segments that have its copies, or else those that are nearest."""
+        distances = np.where(
+            self.segments["is_autosomal"], abs(self.totals - self.baseline), np.inf
+        )
+        return distances == distances.min()
+
+    @cached_property
     def baseline_log2_ratio(self) -> float:
-        """The median of the autosomal segments that have the baseline's copies."""
-        segments = self.segments[self.segments["is_autosomal"]]
-        distances = np.abs(self.totals[self.segments["is_autosomal"]] - self.baseline)
-        at_baseline = segments[distances == distances.min()]
+        at_baseline = self.segments[self._at_baseline]
         return weighted_median(at_baseline["log2_ratio"], at_baseline["length"])
+
+    @cached_property
+    def _baseline_estimate(self) -> float:
+        lengths = self.segments["length"][self._at_baseline]
+        return weighted_median(self.estimates[self._at_baseline], lengths)
 
     @cached_property
     def states(self) -> list[CopyState]:
@@ -106,7 +118,8 @@ class TumourCopies:
 
     def _state(self, number: int) -> CopyState:
         # A man's X has half of the baseline's copies, which need not be a whole number.
-        baseline = self.baseline * self.segments["expected_copies"][number] / 2
+        share = self.segments["expected_copies"][number] / 2
+        baseline = self.baseline * share
         total = self.totals[number]
         if total == 0:
             return CopyState.DEEP_DELETION
@@ -114,9 +127,13 @@ class TumourCopies:
             return CopyState.LOSS
         if self.lows[number] > max(2 * baseline, _MOST_COPIES_OF_GAIN):
             return CopyState.AMPLIFICATION
-        change = self.estimates[number] - baseline
+        if abs(total - baseline) >= 1:
+            return CopyState.GAIN if total > baseline else CopyState.LOSS
+
+        # Against the baseline as it was measured, which in a subclone is no whole number.
+        change = self.estimates[number] - self._baseline_estimate * share
         least = max(MIN_SUBCLONAL_DISTANCE + baseline % 1, SURE_Z * self.errors[number])
-        if abs(change) <= least and abs(total - baseline) < 1:
+        if abs(change) <= max(least, self.waves[number] / 2):
             return CopyState.NEUTRAL
         return CopyState.GAIN if change > 0 else CopyState.LOSS
 

@@ -71,7 +71,8 @@ def _weak_change_warnings(analysis: Analysis) -> Iterator[Message]:
     copies = analysis.copies
     lengths = copies.segments["length"]
     is_changed = np.array([state != CopyState.NEUTRAL for state in copies.states])
-    share = lengths[is_changed & copies.is_weak].sum() / lengths.sum()
+    is_uncalled = copies.is_weak & (copies.totals == copies.baseline)
+    share = lengths[is_changed & is_uncalled].sum() / lengths.sum()
     if analysis.has_tumour and share > _MOST_WEAK_SHARE:
         yield Message(
             Code.WEAK_CHANGES,

@@ -24,7 +24,7 @@ from rankscan.stats._arrays import Floats, Records
 
 SURE_Z = 3.0  # standard errors
 _PURITIES = np.geomspace(0.01, 1, 94)  # by the next factor
-_PURITY_STEP = 1.05
+_PURITY_STEP = 1.051
 _FINE_STEPS = _PURITY_STEP ** np.array([-0.5, -0.33, -0.17, 0.17, 0.33, 0.5])
 _MOST_PEAKS = 10  # that are looked at more closely
 _PEAK_REACH = 1.6  # times a peak's purity; at twice that, the same changes are a subclone's
