@@ -153,6 +153,25 @@ def test_real_plasmas(data):
     assert long[["chrom", "type"]].to_numpy().tolist() == [["21", "DUP"]]
 
 
+def test_the_gc_waves_of_a_healthy_genome_are_no_sound_tumour(data):
+    result = call_cnvs(data / "1000g_30x/counts_50kb.tsv.gz", column="NA18526", preset="tumour")
+    assert result.summary["purity"] == 0 or "no_comparison" in result.warning_codes
+
+
+def test_the_melanoma_that_an_array_shows_flat_and_one_with_amplified_genes(data):
+    table = pd.read_csv(data / "tumour/melanoma_panel/targets.tsv.gz", sep="\t")
+    normals = [*table.columns[:5], *table.filter(regex="_N$")]
+
+    def genes_of(name):
+        result = call_cnvs(table[[*normals, name]], column=name, preset="tumour", panel="cohort")
+        return result.tables["genes"].query("chrom not in ('chrX', 'chrY')").set_index("gene")
+
+    assert (genes_of("TR_28_T").copy_number.dropna() != 2).mean() < 0.2
+    genes = genes_of("TR_11_T")
+    assert genes.state[["CCND1", "CDKN2A", "EGFR"]].tolist() == ["amplification", "loss", "neutral"]
+    assert genes.copy_number.min() == 1
+
+
 def test_controls_calibrate_the_test_for_a_weak_tumour(data):
     table = pd.read_csv(
         data / "tumour/cfdna_ichor/dilution_log2_1Mb.tsv.gz", sep="\t", dtype={"chrom": str}

@@ -103,7 +103,6 @@ def _tumour_measures(summary: Summary, facts: TumourFacts, words: Words) -> list
         Measure("Altered", percent(facts.altered_share), subclonal, facts.altered_share),
         _noise(summary),
         _heterozygous_sites(summary),
-        _scars(facts),
         _sex(summary, words),
     ]
 
@@ -176,18 +175,15 @@ def _tumour_presence(facts: TumourFacts) -> Measure:
     return Measure("Tumour", "found" if facts.purity else "not found", note, facts.p_value)
 
 
-def _scars(facts: TumourFacts) -> Measure:
-    hrd = facts.hrd
-    if hrd is None:
-        return Measure("HRD", _UNKNOWN, "needs a human tumour with SNVs throughout")
-    return Measure("HRD", str(hrd.sum), f"LOH {hrd.loh}, TAI {hrd.tai}, LST {hrd.lst}", hrd.sum)
-
-
 def _heterozygous_sites(summary: Summary) -> Measure:
     sites = summary.alleles.heterozygous if summary.alleles else 0
     if not sites:
         return Measure("Alleles", _UNKNOWN, "needs --snvs", 0)
-    return Measure("Alleles", f"{sites:,}", "heterozygous sites", sites)
+    note = "heterozygous sites"
+    hrd = summary.tumour.hrd if summary.tumour else None
+    if hrd:
+        note += f"; HRD {hrd.sum} (LOH {hrd.loh}, TAI {hrd.tai}, LST {hrd.lst})"
+    return Measure("Alleles", f"{sites:,}", note, sites)
 
 
 def methods_paragraph(summary: Summary, settings: Settings) -> str:

@@ -23,6 +23,7 @@ _LEAST_BETWEEN = 0.2
 # Of a target's depth. With more, a gene of ten targets shows no copy lost at a purity of a half.
 _NOISY_TARGET = 0.22
 _MOST_WEAK_SHARE = 0.1  # of the genome; a few arms lie just off the baseline in most tumours
+_PURITY_OF_GC_WAVES = 0.2  # healthy genomes with no correction are fitted at up to 0.14
 _SUSPECT_COPIES = 10  # in all cells; few collapsed repeats reach as many
 
 
@@ -32,6 +33,7 @@ def tumour_warnings(
     if not analysis.is_tested:
         return
     yield from _capture_warnings(analysis)
+    yield from _gc_warnings(analysis)
     yield from _weak_change_warnings(analysis)
     yield from _fit_warnings(facts)
     high = [
@@ -64,6 +66,20 @@ def _capture_warnings(analysis: Analysis) -> Iterator[Message]:
             Code.NOISY_TARGETS,
             f"The depth of its targets scatters by {noise:.0%}, as in old FFPE tissue or a shallow "
             "library. A change of one copy in a single gene may be missed.",
+        )
+
+
+def _gc_warnings(analysis: Analysis) -> Iterator[Message]:
+    segmentation = analysis.segmentation
+    ratios = segmentation.ratios
+    is_corrected = ratios.is_compared or ratios.regions.gc is not None
+    if is_corrected or ratios.is_capture or segmentation.frequencies is not None:
+        return
+    if analysis.has_tumour and analysis.fit.purity < _PURITY_OF_GC_WAVES:
+        yield Message(
+            Code.NO_COMPARISON,
+            "With no GC correction, healthy genomes often show a tumour as weak as this one. "
+            "Give --reference, a normal or controls.",
         )
 
 
