@@ -5,6 +5,10 @@ import pandas as pd
 import pytest
 from tumour.profiles import MB, call, called, counts, gene, genome, panel, segment_at, sites
 
+from rankscan.detect.tumour._copies import TumourCopies
+from rankscan.detect.tumour._purity_ploidy import Fit, Fits
+from rankscan.detect.tumour._segments import SEGMENT
+
 LAYOUTS = {"genome": genome, "panel": panel}
 layouts = pytest.mark.parametrize("layout", LAYOUTS)
 USUAL = {"1q": 3, "3p": 1, "7": 3, "8p": 1, "8q": 3, "10": 1, "13q": 1, "17p": 1}
@@ -38,6 +42,13 @@ def test_a_subclone_keeps_its_ratio_and_direction(layout):
         assert segment.estimate == pytest.approx(copies, abs=0.1)
         assert 2**segment.centred_log2_ratio == pytest.approx(0.4 * copies + 0.2, abs=0.02)
     assert segment_at(result, "10").copies_known == "yes"
+
+
+def test_an_arm_with_few_targets_keeps_a_copy():
+    """Most changes are one subclone's, so half the purity would fit all but this arm."""
+    changes = dict.fromkeys(["1", "2", "3"], 1.5) | dict.fromkeys(["4", "5", "6"], 2.5)
+    result = call(counts(panel(), changes | {("chr9", 100 * MB, 131 * MB): 1}, 0.4))
+    assert result.summary["purity"] == pytest.approx(0.4, abs=0.05)
 
 
 def test_a_short_homozygous_deletion_is_believed():
@@ -94,6 +105,14 @@ def test_a_shattered_genome_is_a_tumour(most, purity):
     assert len({(round(fit["purity"], 1), round(fit["ploidy"])) for fit in fits}) == len(fits)
 
 
+def test_short_changes_of_one_copy_show_a_tumour_only_if_they_are_more_than_people_inherit():
+    rows = genome(200_000)
+    for every, purity in ((20, 0.8), (200, 0)):
+        is_gained = rows.start // (2 * MB) % every == 7
+        depth = np.random.default_rng(0).poisson(np.where(is_gained, 1400, 1000))
+        assert call(rows.assign(t=depth)).summary["purity"] == pytest.approx(purity, abs=0.1)
+
+
 def test_a_fit_that_leaves_most_changes_between_whole_copies_is_warned_of():
     changes = {"1": 2.4, "2": 1.6, "3": 2.4, "4": 1.6, "13q": 1, "16": 1, "20": 3}
     assert "uncertain_purity" in call(counts(genome(), changes, 0.9)).warning_codes
@@ -111,6 +130,21 @@ def test_a_plasmas_fraction_and_arms(purity):
     assert facts["purity_low"] <= purity <= facts["purity_high"]
     arms = result.tables["arms"].set_index("arm")
     assert arms.copy_number[["1p", "1q", "8p", "8q", "13q"]].tolist() == [2, 3, 1, 3, 1]
+
+
+def test_an_arm_needs_less_evidence_for_its_likeliest_copies_than_a_short_segment():
+    """Both lie at three copies, and 2.5 standard errors from two."""
+    segments = np.zeros(3, SEGMENT)
+    segments["length"] = [2000 * MB, 50 * MB, 2 * MB]
+    segments["log2_ratio"] = [0, np.log2(1.05), np.log2(1.05)]
+    segments["log2_variance"] = (np.log2(1.05) / 2.5) ** 2
+    segments["imbalance_variance"] = np.inf
+    segments["expected_copies"] = 2
+    segments["is_autosomal"] = True
+    fits = Fits(Fit(purity=0.1, baseline=2, level=0), [], (0.1, 0.1))
+    copies = TumourCopies.under(segments, fits, has_tumour=True, waves=0)
+    assert copies.totals.tolist() == [2, 3, 2]
+    assert not copies.are_known[1:].any()
 
 
 def test_no_tumour_states_a_limit_at_which_one_is_found():

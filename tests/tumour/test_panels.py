@@ -32,8 +32,10 @@ ARMS = {"1q": 3, "3p": 1, "7": 3, "10": 1}
 BETWEEN_GENES = ("chr5", 62 * MB, 68 * MB)
 
 
-def test_noise_is_warned_of_and_joins_no_targets_across_a_gap():
-    result = call(counts(panel(), ARMS | {gene(17, 40): 40}, 0.6, noise=0.3))
+@pytest.mark.parametrize("has_names", [True, False])
+def test_noise_is_warned_of_and_joins_no_targets_across_a_gap(has_names):
+    table = counts(panel(), ARMS | {gene(17, 40): 40}, 0.6, noise=0.42)
+    result = call(table if has_names else table.drop(columns="name"))
     (amplified,) = result.calls.query("chrom == 'chr17'")[PLACE].to_numpy().tolist()
     assert tuple(amplified) == gene(17, 40)
     assert "noisy_targets" in result.warning_codes
@@ -150,12 +152,17 @@ def test_cnvkits_empty_file_of_an_amplicon_panel_is_passed_over(cnvkit, tmp_path
     normal = str(cnvkit / "n.targetcoverage.cnn")
     result = call_cnvs(tmp_path / "t.targetcoverage.cnn", preset="tumour", normal=normal)
     assert len(result.calls) == len(ARMS)
+    assert any("Off-target" in notice for notice in result.notices)
 
 
-def test_the_targets_given_again_as_off_target_are_refused(cnvkit):
+@pytest.mark.parametrize(
+    ("first", "cause"), [("target", "is one of the targets"), ("antitarget", "has no targets")]
+)
+def test_the_targets_given_as_off_target_are_refused(cnvkit, first, cause):
+    table = read_count_table(cnvkit / f"t.{first}coverage.cnn")
     path = cnvkit / "t.targetcoverage.cnn"
-    with pytest.raises(InputError, match="is one of the targets"):
-        with_off_target_table(read_count_table(path), read_count_table(path), path)
+    with pytest.raises(InputError, match=cause):
+        with_off_target_table(table, read_count_table(path), path)
 
 
 def test_off_target_reads_are_counted_in_the_same_pass(tmp_path, monkeypatch):

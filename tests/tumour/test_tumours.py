@@ -153,7 +153,7 @@ def test_real_plasmas(data):
     assert long[["chrom", "type"]].to_numpy().tolist() == [["21", "DUP"]]
 
 
-def test_the_gc_waves_of_a_healthy_genome_are_no_sound_tumour(data):
+def test_the_waves_of_a_healthy_genome_are_no_sound_tumour(data):
     result = call_cnvs(data / "1000g_30x/counts_50kb.tsv.gz", column="NA18526", preset="tumour")
     assert result.summary["purity"] == 0 or "no_comparison" in result.warning_codes
 

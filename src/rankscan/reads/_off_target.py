@@ -51,6 +51,9 @@ def check_off_target(sample: Sample) -> None:
 
 def with_off_target_table(targets: CountTable, bins: CountTable, path: Path) -> CountTable:
     """One table of both. ``path`` is that of the bins, which have the same samples."""
+    if targets.regions.is_off_target.all():
+        cause = "it is given as off_target beside a table that has no targets"
+        raise InputError(path, cause, "Give the table of targets as the path.")
     rows = bins.regions
     repeated = np.flatnonzero(targets.regions.find(rows) >= 0)
     if len(repeated):

@@ -23,7 +23,7 @@ _LEAST_BETWEEN = 0.2
 # Of a target's depth. With more, a gene of ten targets shows no copy lost at a purity of a half.
 _NOISY_TARGET = 0.22
 _MOST_WEAK_SHARE = 0.1  # of the genome; a few arms lie just off the baseline in most tumours
-_PURITY_OF_GC_WAVES = 0.2  # healthy genomes with no correction are fitted at up to 0.14
+_PURITY_OF_WAVES = 0.2  # real healthy genomes on their own are fitted at up to 0.14
 _SUSPECT_COPIES = 10  # in all cells; few collapsed repeats reach as many
 
 
@@ -33,7 +33,7 @@ def tumour_warnings(
     if not analysis.is_tested:
         return
     yield from _capture_warnings(analysis)
-    yield from _gc_warnings(analysis)
+    yield from _wave_warnings(analysis)
     yield from _weak_change_warnings(analysis)
     yield from _fit_warnings(facts)
     high = [
@@ -69,17 +69,16 @@ def _capture_warnings(analysis: Analysis) -> Iterator[Message]:
         )
 
 
-def _gc_warnings(analysis: Analysis) -> Iterator[Message]:
+def _wave_warnings(analysis: Analysis) -> Iterator[Message]:
     segmentation = analysis.segmentation
     ratios = segmentation.ratios
-    is_corrected = ratios.is_compared or ratios.regions.gc is not None
-    if is_corrected or ratios.is_capture or segmentation.frequencies is not None:
+    if ratios.is_compared or ratios.is_capture or segmentation.frequencies is not None:
         return
-    if analysis.has_tumour and analysis.fit.purity < _PURITY_OF_GC_WAVES:
+    if analysis.has_tumour and analysis.fit.purity < _PURITY_OF_WAVES:
         yield Message(
             Code.NO_COMPARISON,
-            "With no GC correction, healthy genomes often show a tumour as weak as this one. "
-            "Give --reference, a normal or controls.",
+            "With no normal or controls, the waves of a healthy genome often pass for a tumour as "
+            "weak as this one. Give either, or --snvs.",
         )
 
 
@@ -137,8 +136,11 @@ def tumour_notices(
             "No chromosome arms are known, so arms.tsv has no rows. "
             "For a human genome, give --assembly."
         )
-    if rows.is_off_target.any() and not ratios.regions.is_off_target.any():
-        yield "Off-target bins were not used: the sample, or what it is compared with, has too few."
+    if ratios.is_capture and not ratios.regions.is_off_target.any():
+        why = "the input has none that could be read"
+        if rows.is_off_target.any():
+            why = "the sample, or what it is compared with, has too few reads there"
+        yield f"Off-target bins were not used: {why}."
     if analysis.copies.is_too_deep.any():
         yield (
             "Some losses are deeper than the tumour's cells alone could make them. They are "
