@@ -147,6 +147,15 @@ def test_an_arm_needs_less_evidence_for_its_likeliest_copies_than_a_short_segmen
     assert not copies.are_known[1:].any()
 
 
+@pytest.mark.parametrize(("log_odds", "is_known"), [(-1, False), (-5, True)])
+def test_copies_are_not_known_if_a_close_fit_has_others(log_odds, is_known):
+    segments = np.zeros(1, SEGMENT)
+    segments[["length", "log2_variance", "expected_copies", "is_autosomal"]] = MB, 1e-5, 2, True
+    segments["imbalance_variance"] = np.inf
+    fits = Fits(Fit(0.5, 2, 0), [Fit(0.33, 4, 0, log_odds)], (0.48, 0.52))
+    assert TumourCopies.under(segments, fits, True, 0).are_known.tolist() == [is_known]
+
+
 def test_no_tumour_states_a_limit_at_which_one_is_found():
     changes = dict.fromkeys(["1q", "7", "8q", "20"], 3) | dict.fromkeys(["4", "13q", "18"], 1)
     healthy = call(counts(genome(), {}, 0, controls=10)).summary

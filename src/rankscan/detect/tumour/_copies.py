@@ -13,7 +13,7 @@ from rankscan.detect.tumour._fit_model import (
 )
 from rankscan.detect.tumour._karyotypes import MINORS
 from rankscan.detect.tumour._presence import allele_z_scores, is_long
-from rankscan.detect.tumour._purity_ploidy import SURE_Z, Fit, Fits
+from rankscan.detect.tumour._purity_ploidy import CLOSE_LOG_ODDS, SURE_Z, Fit, Fits
 from rankscan.detect.tumour._segments import weighted_median
 from rankscan.model._result import CopyState
 from rankscan.stats._arrays import Flags, Floats, Ints, Records
@@ -39,6 +39,7 @@ class TumourCopies:
     errors: Floats  # standard errors of the estimates, given the fit
     lows: Floats  # their 95 % intervals, with that of the purity
     highs: Floats
+    by_rivals: list[Floats]  # the estimates under each fit that cannot be ruled out
     totals: Ints
     minors: Ints  # -1 without alleles
     waves: Floats  # in copies; 0 but on a capture, where the alleles show no change
@@ -67,12 +68,14 @@ class TumourCopies:
         totals[(totals == 0) & may_have_a_copy] = 1
         totals[is_too_deep] = np.minimum(estimates.round(), 1)[is_too_deep]
         lengths = segments["length"] * segments["is_autosomal"]
+        rivals = [other for other in fits.alternatives if other.log_odds > -CLOSE_LOG_ODDS]
         return cls(
             segments=segments,
             estimates=np.maximum(estimates, 0),
             errors=errors,
             lows=np.maximum(lows, 0),
             highs=np.maximum(highs, 0),
+            by_rivals=[_estimate_copies(segments, rival)[0].clip(0) for rival in rivals],
             totals=totals,
             minors=_minors(segments, fit, totals),
             waves=floors * copies_per_log2,
@@ -82,24 +85,26 @@ class TumourCopies:
         )
 
     @cached_property
+    def _is_between(self) -> Flags:
+        distances = np.abs(self.estimates - self.totals)
+        return distances > np.maximum(MIN_SUBCLONAL_DISTANCE, SURE_Z * self.errors)
+
+    @cached_property
     def is_subclonal(self) -> Flags:
         """Whether it lies surely between whole copies."""
-        distances = np.abs(self.estimates - self.totals)
-        is_between = distances > np.maximum(MIN_SUBCLONAL_DISTANCE, SURE_Z * self.errors)
-        return is_between & ~self.is_weak & ~self.is_too_deep
+        return self._is_between & ~self.is_weak & ~self.is_too_deep
 
     @cached_property
     def are_known(self) -> Flags:
-        """Whether all of its interval rounds to its copy number."""
-        is_within = (self.lows.round() == self.totals) & (self.highs.round() == self.totals)
-        return is_within & ~self.is_subclonal & ~self.is_too_deep
+        """Whether all of its interval rounds to its copy number, and every close fit agrees."""
+        possible = np.round([self.lows, self.highs, *self.by_rivals])
+        return (possible == self.totals).all(axis=0) & ~self._is_between & ~self.is_too_deep
 
     @cached_property
     def _at_baseline(self) -> Flags:
         """The autosomal segments that have its copies, or else those that are nearest."""
-        distances = np.where(
-            self.segments["is_autosomal"], abs(self.totals - self.baseline), np.inf
-        )
+        is_autosomal = self.segments["is_autosomal"]
+        distances = np.where(is_autosomal, np.abs(self.totals - self.baseline), np.inf)
         return distances == distances.min()
 
     @cached_property

@@ -69,9 +69,8 @@ def log_likelihoods(evidence: Evidence, baseline: int, purities: Floats, levels:
         variances = (noise[:, None] + own_variances).astype(np.float32)
         densities = _normal_density(squares, variances) * by_alleles
         scattered = _scattered_densities(segments, noise, centred[..., 0], baseline, purity[..., 0])
-        for log_prior, mixture in _mixtures(
-            densities, scattered.astype(np.float32), hidden, baseline
-        ):
+        scattered = scattered.astype(np.float32)
+        for log_prior, mixture in _mixtures(densities, scattered, hidden, baseline):
             scores.append(log_prior + np.log(mixture + _OUTLIER_DENSITY) @ evidence.weights)
     return logsumexp(scores, axis=0) - np.log(len(_SCATTERS))
 

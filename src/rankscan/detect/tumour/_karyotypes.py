@@ -57,7 +57,7 @@ def change_chances(baseline: int) -> Floats:
     first = _allele_odds(baseline - base_minor)
     second = _allele_odds(base_minor)
     chances = np.zeros((len(TOTALS), len(MINORS)))
-    for one in TOTALS:
+    for one in range(MAX_COPIES + 1):
         for other in range(MAX_COPIES - one + 1):
             chances[one + other, min(one, other)] += first[one] * second[other]
     chances[0] *= np.exp(-_ZERO_COPY_PENALTY)

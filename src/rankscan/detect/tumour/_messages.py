@@ -6,6 +6,7 @@ import numpy as np
 
 from rankscan.detect.tumour._analysis import Analysis
 from rankscan.detect.tumour._control_fit import MIN_CONTROLS_FOR_TEST
+from rankscan.detect.tumour._purity_ploidy import CLOSE_LOG_ODDS
 from rankscan.model._calls import Call, Filter
 from rankscan.model._genome import some_names
 from rankscan.model._messages import Code, Message
@@ -15,7 +16,6 @@ from rankscan.model._summary import TumourFacts
 from rankscan.model._words import counted
 from rankscan.prepare._arms import arms_of
 
-_CLOSE_LOG_ODDS = 2.5  # a fit that is less behind is a warning
 _WIDEST_PURITY_RANGE = 2.5  # its top over its bottom; in a wider one, a gain's copies are a guess
 # A fit is in doubt if most changes, and a good part of the genome, lie between its whole copies.
 _MOST_BETWEEN = 0.5
@@ -113,7 +113,7 @@ def _fit_warnings(facts: TumourFacts) -> Iterator[Message]:
             "subclones, or a doubled genome of lower purity. Go by ratios and states, and not by "
             "copies; or give --snvs, --purity or --tumour-ploidy.",
         )
-    rivals = [fit for fit in facts.alternatives if fit.log_odds > -_CLOSE_LOG_ODDS]
+    rivals = [fit for fit in facts.alternatives if fit.log_odds > -CLOSE_LOG_ODDS]
     if rivals:
         fits = "; ".join(f"purity {fit.purity:.2f} with ploidy {fit.ploidy:.1f}" for fit in rivals)
         yield Message(

@@ -23,6 +23,7 @@ from rankscan.model._summary import TumourFit
 from rankscan.stats._arrays import Floats, Records
 
 SURE_Z = 3.0  # standard errors
+CLOSE_LOG_ODDS = 2.5  # a fit that is less behind the best cannot be ruled out
 _PURITIES = np.geomspace(0.01, 1, 94)  # by the next factor
 _PURITY_STEP = 1.051
 _FINE_STEPS = _PURITY_STEP ** np.array([-0.5, -0.33, -0.17, 0.17, 0.33, 0.5])
