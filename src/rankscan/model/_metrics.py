@@ -148,21 +148,9 @@ METRICS = (
         "%",
         in_multiqc=False,
     ),
-    Metric(
-        "purity",
-        "Purity",
-        "Fraction of tumour cells; 0 if no tumour was found",
-        lambda summary: summary.tumour.purity if summary.tumour else None,
-        in_multiqc=False,
-    ),
+    _of_tumour("purity", "Purity", "Fraction of tumour cells; 0 if no tumour was found"),
     Metric("ploidy", "Ploidy", "Mean copies in the tumour", _tumour_ploidy, in_multiqc=False),
-    Metric(
-        "altered_share",
-        "Altered",
-        "Fraction of the genome that the tumour has changed",
-        lambda summary: summary.tumour.altered_share if summary.tumour else None,
-        in_multiqc=False,
-    ),
+    _of_tumour("altered_share", "Altered", "Fraction of the genome that the tumour has changed"),
     _of_tumour(
         "fraction_genome_altered",
         "FGA",

@@ -1,9 +1,9 @@
 """Which table holds the off-target bins of a tumour that is given as a table of targets."""
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 from rankscan._errors import InputError
@@ -22,12 +22,15 @@ def fold_off_target_tables(samples: Sequence[Sample], settings: Settings) -> lis
     """Such a table is no sample of its own, if a table of targets has one of that name."""
     if not preset_named(settings.preset).counts_off_target:
         return list(samples)
-    is_off_target = cache(_is_off_target)
-    with_targets = {sample.name for sample in samples if not is_off_target(sample.path)}
+    # Only a file whose sample's name is shared need be opened.
+    times_named = Counter(sample.name for sample in samples)
+    suspects = {sample.path for sample in samples if times_named[sample.name] > 1}
+    off_target = set(filter(_is_off_target, suspects))
+    with_targets = {sample.name for sample in samples if sample.path not in off_target}
     tables: dict[str, Path] = {}
     kept = []
     for sample in samples:
-        if is_off_target(sample.path) and sample.name in with_targets - set(tables):
+        if sample.path in off_target and sample.name in with_targets and sample.name not in tables:
             tables[sample.name] = sample.path
         else:
             kept.append(sample)

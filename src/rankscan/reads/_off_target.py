@@ -1,7 +1,6 @@
 """The wide bins between a capture's targets. Stray reads there show the rest of the genome."""
 
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,9 @@ def bins_between(targets: Regions, genome: Grid) -> Regions:
     """On every chromosome of the genome, whether or not it has a target."""
     width = max(int(genome.lengths.sum()) // _BINS, _NARROWEST)
     matches = match_names(genome.names, targets.genome.names).tolist()
-    rows = []
+    contigs: list[int] = []
+    starts: list[int] = []
+    ends: list[int] = []
     for contig, (name, length) in enumerate(genome.contigs.items()):
         if is_organelle(name) or is_alternate(name):
             continue
@@ -32,11 +33,12 @@ def bins_between(targets: Regions, genome: Grid) -> Regions:
         is_wide = gap_ends - gap_starts >= _LEAST_PART * width
         for start, end in zip(gap_starts[is_wide], gap_ends[is_wide], strict=True):
             bounds = np.linspace(start, end, max(round((end - start) / width), 1) + 1).astype(int)
-            rows += [(contig, *pair) for pair in pairwise(bounds)]
-    contigs, starts, ends = np.array(rows, int).reshape(-1, 3).T
-    used, contigs = np.unique(contigs, return_inverse=True)
+            contigs += [contig] * (len(bounds) - 1)
+            starts += bounds[:-1].tolist()
+            ends += bounds[1:].tolist()
+    used, numbers = np.unique(np.array(contigs, int), return_inverse=True)
     with_bins = Grid([genome.names[contig] for contig in used], genome.lengths[used], 1)
-    return Regions(with_bins, contigs, starts, ends)
+    return Regions(with_bins, numbers, np.array(starts, int), np.array(ends, int))
 
 
 def check_off_target(sample: Sample) -> None:

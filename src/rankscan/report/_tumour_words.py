@@ -1,6 +1,7 @@
 """How the terminal and the report word a tumour's purity."""
 
 from rankscan.model._summary import TumourFacts
+from rankscan.model._words import percent
 
 
 def purity_in_words(purity: float) -> str:
@@ -19,4 +20,4 @@ def interval_in_words(facts: TumourFacts) -> str:
 def limit_in_words(facts: TumourFacts) -> str:
     if facts.detection_limit is None:
         return "even a pure one could be missed"
-    return f"one of {facts.detection_limit:.1%} or more would mostly be seen"
+    return f"one of {percent(facts.detection_limit)} or more would mostly be seen"

@@ -15,8 +15,8 @@ from rankscan.finish._candidates import build_call
 from rankscan.model._calls import Call
 from rankscan.model._regions import Regions
 from rankscan.stats._arrays import Flags, Floats, Ints
+from rankscan.stats._normal import POWER_MARGIN
 
-POWER_MARGIN = 1.28  # standard deviations: found nine times in ten
 # Standard deviations from where a change would lie, to rule it out: once in 700 it lies so far.
 RULING_OUT_MARGIN = 3.0
 LONG_LOSS = 20  # targets, as in a large gene; a sample that could not show its loss fails

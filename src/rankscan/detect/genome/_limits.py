@@ -11,10 +11,10 @@ from rankscan.model._bins import LEAST_CHANGE, Bins
 from rankscan.model._summary import SmallestEvents
 from rankscan.stats._arrays import Flags, Floats, Ints
 from rankscan.stats._breakpoint_scan import BreakpointScan
+from rankscan.stats._normal import POWER_MARGIN
 from rankscan.stats._scan import fine_grid
 from rankscan.stats._scores import normal_scores
 
-POWER_MARGIN = 1.28  # standard deviations above the threshold: found nine times in ten
 _HIGHEST_RATIO = 2  # the scan would find an event beside a collapsed repeat, not across it
 _TRIALS = 500  # places at which events are planted
 # For nine in ten to be called: a real event also bends the baseline, and has to pass the filters.

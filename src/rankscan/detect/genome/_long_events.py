@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankscan.detect.genome._hits import SEGMENT, ratio_per_bin
-from rankscan.detect.genome._limits import POWER_MARGIN
 from rankscan.detect.genome._noise import likeliest_breakpoint
 from rankscan.detect.genome._panel import Panel
 from rankscan.detect.genome._step_scan import (
@@ -22,6 +21,7 @@ from rankscan.model._bins import CALLABLE_CHANGE, LEAST_CHANGE, Bins
 from rankscan.model._summary import MosaicLimit
 from rankscan.stats._arrays import Flags, Floats, Ints, Records
 from rankscan.stats._breakpoint_scan import Intervals
+from rankscan.stats._normal import POWER_MARGIN
 from rankscan.stats._runs import cover, runs
 from rankscan.stats._scan import prefix_sums
 from rankscan.stats._spectrum import spread_of_means

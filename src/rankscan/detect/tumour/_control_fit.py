@@ -4,6 +4,7 @@ Each control is left out in turn and corrected by the others, just as a tumour i
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,12 +13,12 @@ from rankscan.detect.tumour._bias import OUTLIER_SDS, BiasModel, group_of_each_b
 from rankscan.detect.tumour._noise import Depth
 from rankscan.detect.tumour._ratios import Ratios
 from rankscan.stats._arrays import Flags, Floats, Ints
+from rankscan.stats._normal import MEDIAN_SQUARE
 from rankscan.stats._robust import robust_sd
 
 MIN_CONTROLS_FOR_TEST = 5  # fewer are only divided by, and say nothing of the noise
 PRIOR_CONTROLS = 8  # what all bins or arms show counts for as many, in the variance of one
 _ARMS = 50  # where they are not known: equal parts of the genome, each about a human arm
-_MEDIAN_SQUARE = 0.455  # of a standard normal
 # Times the variance of the median control's arms. One that has more holds a tumour itself.
 _MOST_ARM_VARIANCE = 10
 
@@ -38,7 +39,7 @@ class ControlFit:
         if not fit.residuals:
             return fit
         is_autosome = ratios.is_autosomal[fit.arm_bounds[:-1]]
-        squares = np.array([fit.arm_squares(one)[is_autosome].mean() for one in fit.residuals])
+        squares = fit.arm_squares[1:, is_autosome].mean(axis=1)
         is_healthy = squares <= _MOST_ARM_VARIANCE * np.median(squares)
         return fit if is_healthy.all() else cls._of_all(ratios, ratios.controls[is_healthy])
 
@@ -56,7 +57,7 @@ class ControlFit:
             z_scores[index] = _z_scores(residuals[index], ratios)
 
         # A CNV of one control is no noise of the bin, and must not enter the tumour's bias.
-        typical = np.maximum(np.median(z_scores**2, axis=0) / _MEDIAN_SQUARE, 1)
+        typical = np.maximum(np.median(z_scores**2, axis=0) / MEDIAN_SQUARE, 1)
         squares = np.minimum(z_scores**2, OUTLIER_SDS**2 * typical)
         kept = np.sqrt((squares + 1e-9) / (z_scores**2 + 1e-9))
         cleaned = controls - residuals * (1 - kept)
@@ -78,11 +79,16 @@ class ControlFit:
             sample=depth(ratios.log2_ratios - model.bias(ratios.log2_ratios), by_all),
         )
 
-    def arm_squares(self, depth: Depth) -> Floats:
-        """The squared score of each arm, by noise alone."""
-        long_changes = depth.without_short_changes(self.arm_bounds)
-        means, variances = long_changes.means_between(self.arm_bounds)
-        return means**2 / variances
+    @cached_property
+    def arm_squares(self) -> Floats:
+        """Each arm's squared score by noise alone: a row for the sample, then for each control."""
+        assert self.sample is not None
+        rows = []
+        for depth in (self.sample, *self.residuals):
+            long_changes = depth.without_short_changes(self.arm_bounds)
+            means, variances = long_changes.means_between(self.arm_bounds)
+            rows.append(means**2 / variances)
+        return np.array(rows)
 
     def _means_between(self, breakpoints: Ints) -> tuple[Floats, Floats]:
         """Of the segments, and their variances by noise alone: a row for each control."""
@@ -101,7 +107,7 @@ class ControlFit:
 
     def _excess_variances(self, breakpoints: Ints) -> Floats:
         means, variances = self._means_between(breakpoints)
-        typical = np.maximum(np.median(means**2, axis=0) / _MEDIAN_SQUARE, variances)
+        typical = np.maximum(np.median(means**2, axis=0) / MEDIAN_SQUARE, variances)
         squares = np.minimum(means**2, OUTLIER_SDS**2 * typical)
         return np.average(squares - variances, axis=0, weights=1 / typical**2)
 

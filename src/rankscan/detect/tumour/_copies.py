@@ -56,8 +56,8 @@ class TumourCopies:
         fit = fits.best
         copies = _Copies.in_tumour(segments, fits)
         is_too_deep = (copies.highs < _LEAST_COPIES) & (segments["expected_copies"] > 1)
-        in_all_cells = _Copies.in_all_cells(segments, fit)
-        estimates, errors, lows, highs = np.where(is_too_deep, in_all_cells, copies)
+        copies = copies.replaced_at(is_too_deep, _Copies.in_all_cells(segments, fit))
+        estimates, errors, lows, highs = copies
 
         floors = waves * (allele_z_scores(segments) < SURE_Z)
         is_weak = np.abs(segments["log2_ratio"] - fit.level) < floors
@@ -162,6 +162,10 @@ class _Copies(NamedTuple):
     @classmethod
     def in_all_cells(cls, segments: Records, fit: Fit) -> Self:
         return cls.in_tumour(segments, Fits(Fit(1, 2, fit.level), [], (1, 1)))
+
+    def replaced_at(self, chosen: Flags, others: "_Copies") -> "_Copies":
+        pairs = zip(others, self, strict=True)
+        return _Copies(*(np.where(chosen, theirs, ours) for theirs, ours in pairs))
 
 
 def _estimate_copies(segments: Records, fit: Fit) -> tuple[Floats, Floats]:

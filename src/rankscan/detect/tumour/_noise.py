@@ -12,6 +12,7 @@ import numpy as np
 from rankscan.detect.tumour._bins import run_starts
 from rankscan.detect.tumour._ratios import Ratios
 from rankscan.stats._arrays import Flags, Floats, Ints
+from rankscan.stats._normal import MEDIAN_SQUARE
 from rankscan.stats._segmentation import Track
 
 _FEWEST_TARGETS = 4  # of a gene that shows the shared error; in fewer, their own noise hides it
@@ -21,7 +22,6 @@ _PRIOR_GENES = 10  # pairs of neighbours, that this counts for
 _GENE_SDS = np.geomspace(0.005, 1, 60)  # that are tried
 _LEAST_INHERITED = 0.3  # log2; half of what a third copy adds
 _FAR_Z = 4  # standard errors
-_MEDIAN_SQUARE = 0.455  # of a standard normal
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Depth:
 
     values: Floats
     weights: Floats  # inverse variances, but for the shared error
-    clusters: Ints  # a label for each bin; the targets of one gene have the same
+    clusters: Ints  # for each bin, the first target of its gene; or else the bin itself
     shared_variances: Floats  # of each bin's cluster
 
     @classmethod
@@ -63,7 +63,8 @@ class Depth:
 
         An inherited CNV then moves no arm's mean, even on a panel that has few genes there.
         """
-        _, firsts, labels = np.unique(self.clusters, return_index=True, return_inverse=True)
+        firsts = np.unique(self.clusters)
+        labels = firsts.searchsorted(self.clusters)
         totals = np.maximum(np.bincount(labels, self.weights), 1e-12)
         means = np.bincount(labels, self.values * self.weights) / totals
         by_arm = np.split(means, firsts.searchsorted(bounds[1:-1]))
@@ -106,6 +107,6 @@ def _gene_variance(values: Floats, weights: Floats, firsts: Ints, arms: Ints) ->
     variances = 1 / totals[is_large]
     by_noise = (variances[1:] + variances[:-1])[are_neighbours]
     median_squares = np.median(squares / (by_noise + 2 * _GENE_SDS[:, None] ** 2), axis=1)
-    sd = _GENE_SDS[np.abs(median_squares - _MEDIAN_SQUARE).argmin()]
+    sd = _GENE_SDS[np.abs(median_squares - MEDIAN_SQUARE).argmin()]
     total = len(squares) * sd**2 + _PRIOR_GENES * _USUAL_GENE_SD**2
     return float(total / (len(squares) + _PRIOR_GENES))

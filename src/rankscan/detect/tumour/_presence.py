@@ -12,6 +12,7 @@ import numpy as np
 from rankscan.detect.tumour._control_fit import PRIOR_CONTROLS
 from rankscan.detect.tumour._segments import Segmentation, weighted_median
 from rankscan.stats._arrays import Flags, Floats, Records
+from rankscan.stats._normal import POWER_MARGIN
 
 MIN_P_VALUE = 1e-300
 # Of the genome, 20 Mb of a human one; a shorter change may be inherited, or paralogues.
@@ -21,7 +22,6 @@ _MOST_INHERITED_COPIES = 4  # by a duplication from each parent
 _LONGEST_COLLAPSED_REPEAT = 1e6  # bp, outside the centromeres
 # The tumour whose purity is stated as the limit: this much of its genome has lost or gained a copy.
 _USUAL_ALTERED = 0.3
-_NINE_IN_TEN = 1.28  # standard deviations
 
 
 def tumour_p_value(segmentation: Segmentation, segments: Records) -> float:
@@ -94,8 +94,7 @@ class _ArmTest:
             return None
         is_autosome = segmentation.ratios.is_autosomal[controls.arm_bounds[:-1]]
         _, own_variances = controls.sample.means_between(controls.arm_bounds)
-        depths = [controls.sample, *controls.residuals]
-        squares = np.array([controls.arm_squares(depth)[is_autosome] for depth in depths])
+        squares = controls.arm_squares[:, is_autosome]
         inflations = _inflations_by_other_controls(squares)
         statistics = np.log(np.mean(squares / inflations, axis=1) + 1e-12)
         return cls(statistics[0], statistics[1:], own_variances[is_autosome] * inflations[0])
@@ -117,7 +116,7 @@ class _ArmTest:
         from scipy.special import stdtrit
 
         critical = self.null.mean() - stdtrit(len(self.null) - 1, alpha) * self._error
-        wanted = np.exp(critical + _NINE_IN_TEN * self._error) - np.exp(self.null.mean())
+        wanted = np.exp(critical + POWER_MARGIN * self._error) - np.exp(self.null.mean())
         return float(np.sqrt(max(wanted, 0) / (_USUAL_ALTERED * np.mean(1 / self.arm_variances))))
 
 
@@ -134,13 +133,16 @@ def _inflations_by_other_controls(squares: Floats) -> Floats:
 
 def is_long(segments: Records) -> Flags:
     """The autosomal segments that are long enough to show a tumour on their own."""
-    min_length = _LONG_FRACTION * segments["length"].sum()
-    return segments["is_autosomal"] & (segments["length"] >= min_length)
+    return segments["is_autosomal"] & _is_long_anywhere(segments)
+
+
+def _is_long_anywhere(segments: Records) -> Flags:
+    return segments["length"] >= _LONG_FRACTION * segments["length"].sum()
 
 
 def genome_wide(segments: Records, z_scores: Floats, sides: int) -> Floats:
     """P-values. A short segment was chosen by the data, and could have started at any bin."""
-    long = segments["length"] >= _LONG_FRACTION * segments["length"].sum()
+    long = _is_long_anywhere(segments)
     tests = np.where(long, max(long.sum(), 1), segments["end"][-1])
     return np.clip(sides * tests * _tails(z_scores), MIN_P_VALUE, 1)
 

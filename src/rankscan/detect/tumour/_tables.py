@@ -74,14 +74,15 @@ def arm_table(finished: Finished) -> Table:
     headings = ("arm", "log2_ratio", "copy_number", "state", "changed_share")
     assembly = finished.result.summary.assembly
     arms = arms_of(finished.bins.genome, assembly_named(assembly) if assembly else None)
-    return Table(headings, [(arm.name, *_arm_cells(arm, finished)) for arm in arms])
+    segment_of_bin = _segment_of_each_bin(finished.result.segments)
+    return Table(headings, [(arm.name, *_arm_cells(arm, finished, segment_of_bin)) for arm in arms])
 
 
-def _arm_cells(arm: Arm, finished: Finished) -> tuple[object, ...]:
+def _arm_cells(arm: Arm, finished: Finished, segment_of_bin: Ints) -> tuple[object, ...]:
     bins = _bins_of(finished)
     middles = bins.middles(arm.contig)
     on_arm = bins.offsets[arm.contig] + np.flatnonzero((middles >= arm.start) & (middles < arm.end))
-    numbers = np.unique(_segment_of_each_bin(finished.result.segments)[on_arm])
+    numbers = np.unique(segment_of_bin[on_arm])
     segments = [finished.result.segments[number] for number in numbers.tolist()]
     if not segments or segments[0].state is None:
         return "NA", "NA", ".", "NA"
